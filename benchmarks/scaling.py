@@ -1,0 +1,45 @@
+"""Simulated time for a Tune searcher to reach a fixed quality. No Ray cluster is started."""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+
+from benchmarks.cache import Run
+from benchmarks.problems import BOX_PROBLEMS
+from benchmarks.studies import durations
+
+# About the median that TPE reaches in 100 sequential trials.
+GOALS = {"p1-moved": -6.5, "p2-moved": 57.0, "p5-moved": -36.9, "p6-moved": -8.7}
+
+
+def time_to_goal(run: Run) -> float:
+    """In mean trial lengths; infinite if the budget runs out first."""
+    from ray import tune
+    from ray.tune.search.optuna import OptunaSearch
+
+    from miso_samplers import MisoSearch
+
+    problem = BOX_PROBLEMS[run.problem]
+    space = {
+        f"z{i}": tune.randint(int(low), int(high) + 1) if whole else tune.uniform(low, high)
+        for i, (low, high, whole) in enumerate(
+            zip(problem.lower, problem.upper, problem.integrality, strict=True)
+        )
+    }
+    kind = {"tune-miso": MisoSearch, "tune-optuna": OptunaSearch}[run.method]
+    searcher = kind(space, metric="loss", mode="min", seed=run.seed)
+    running: list[tuple[float, str, float]] = []
+    lengths, now = durations(run.seed), 0.0
+    for number in range(run.budget):
+        config = searcher.suggest(str(number))
+        value = problem.fun(np.array([config[name] for name in space], dtype=float))
+        heapq.heappush(running, (now + next(lengths), str(number), value))
+        if len(running) == run.workers:
+            now, trial_id, value = heapq.heappop(running)
+            if value <= GOALS[run.problem]:
+                return now
+            searcher.on_trial_complete(trial_id, result={"loss": value})
+    return math.inf

@@ -1,0 +1,103 @@
+"""Solvers that call a function of a vector: `minimize`, NOMAD and pymoo's genetic algorithm."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from benchmarks.problems.base import BoxProblem, Vector
+from miso_samplers import minimize
+
+SOLVED = 1e-6  # a run this close to a known optimum has nothing left to show, and stops
+
+
+class Recorder:
+    """Evaluates a problem and keeps the best feasible value after each evaluation."""
+
+    def __init__(self, problem: BoxProblem) -> None:
+        self.problem = problem
+        self.curve: list[float] = []
+
+    def __call__(self, z: Vector) -> tuple[float, Vector]:
+        value = self.problem.fun(z)
+        limits = self.problem.constraints(z) if self.problem.constraints else np.empty(0)
+        best = self.curve[-1] if self.curve else math.inf
+        self.curve.append(min(best, value) if np.all(limits <= 0) else best)
+        return value, limits
+
+
+def count_constraints(problem: BoxProblem) -> int:
+    return len(problem.constraints(problem.upper)) if problem.constraints else 0
+
+
+def run_minimize(problem: BoxProblem, strategy: str, seed: int, budget: int) -> list[float]:
+    recorder = Recorder(problem)
+    minimize(
+        lambda z: recorder(z)[0],
+        list(zip(problem.lower, problem.upper, strict=True)),
+        integrality=problem.integrality,
+        constraints=problem.constraints or (),
+        max_evals=budget,
+        strategy=strategy,
+        seed=seed,
+        callback=lambda x: recorder.curve[-1] <= problem.optimum + SOLVED,
+    )
+    return recorder.curve
+
+
+def run_nomad(problem: BoxProblem, seed: int, budget: int) -> list[float]:
+    """As in the paper: from the best of 2(d + 1) design points, with the VNS search."""
+    import PyNomad
+    from scipy.stats.qmc import LatinHypercube
+
+    recorder, d = Recorder(problem), len(problem.lower)
+    unit = LatinHypercube(d, seed=seed).random(2 * (d + 1))
+    design = problem.lower + unit * (problem.upper - problem.lower)
+    design = np.where(problem.integrality, np.round(design), design)
+    ranks = [(np.maximum(limits, 0).sum(), value) for value, limits in map(recorder, design)]
+
+    def black_box(point: Any) -> int:
+        value, limits = recorder(np.array([point.get_coord(i) for i in range(d)]))
+        point.setBBO(" ".join(str(float(output)) for output in [value, *limits]).encode())
+        return 1
+
+    kinds = " ".join("I" if integer else "R" for integer in problem.integrality)
+    settings = [
+        "BB_OUTPUT_TYPE OBJ" + " PB" * count_constraints(problem),
+        f"BB_INPUT_TYPE ({kinds})",
+        f"MAX_BB_EVAL {budget - len(design)}",
+        "VNS_MADS_SEARCH true",
+        "DISPLAY_DEGREE 0",
+        f"SEED {seed + 1}",
+    ]
+    start = design[ranks.index(min(ranks))].tolist()
+    PyNomad.optimize(black_box, start, problem.lower.tolist(), problem.upper.tolist(), settings)
+    return recorder.curve
+
+
+def run_genetic(problem: BoxProblem, seed: int, budget: int) -> list[float]:
+    """pymoo's mixed-variable algorithm, with the paper's population of 20."""
+    from pymoo.core.mixed import MixedVariableGA
+    from pymoo.core.problem import ElementwiseProblem
+    from pymoo.core.variable import Integer, Real
+    from pymoo.optimize import minimize as evolve
+
+    recorder = Recorder(problem)
+    variables = {
+        f"z{i}": Integer(bounds=(int(low), int(high)))
+        if i < problem.n_integer
+        else Real(bounds=(low, high))
+        for i, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True))
+    }
+
+    class Task(ElementwiseProblem):  # type: ignore[misc]
+        def _evaluate(self, x: dict[str, float], out: dict[str, Any]) -> None:
+            out["F"], limits = recorder(np.array([x[name] for name in variables], dtype=float))
+            if len(limits):
+                out["G"] = limits
+
+    task = Task(vars=variables, n_obj=1, n_ieq_constr=count_constraints(problem))
+    evolve(task, MixedVariableGA(pop_size=20), ("n_evals", budget), seed=seed)
+    return recorder.curve

@@ -1,0 +1,44 @@
+"""Tune gradient boosting on the diabetes data, and compare the result with the defaults."""
+
+import argparse
+
+import optuna
+from sklearn.datasets import load_diabetes
+from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.model_selection import cross_val_score
+
+from miso_samplers import MisoSampler
+
+X, y = load_diabetes(return_X_y=True)
+
+
+def score(**params) -> float:
+    model = GradientBoostingRegressor(random_state=0, **params)
+    return cross_val_score(model, X, y, cv=5, scoring="r2").mean()
+
+
+def objective(trial: optuna.Trial) -> float:
+    return score(
+        n_estimators=trial.suggest_int("n_estimators", 20, 300),
+        max_depth=trial.suggest_int("max_depth", 1, 6),
+        min_samples_leaf=trial.suggest_int("min_samples_leaf", 1, 50, log=True),
+        learning_rate=trial.suggest_float("learning_rate", 1e-3, 1, log=True),
+        subsample=trial.suggest_float("subsample", 0.3, 1),
+        max_features=trial.suggest_categorical("max_features", ["sqrt", None]),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=50)
+    trials = parser.parse_args().trials
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(sampler=MisoSampler(seed=0), direction="maximize")
+    study.optimize(objective, n_trials=trials, show_progress_bar=True)
+
+    defaults = GradientBoostingRegressor().get_params()
+    rows = [(name, defaults[name], value) for name, value in study.best_params.items()]
+    for row in [("", "default", "tuned"), *rows, ("cross-validated R2", score(), study.best_value)]:
+        cells = [f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row]
+        print("{:20}{:>10}{:>10}".format(*cells))

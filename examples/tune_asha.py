@@ -1,0 +1,51 @@
+"""Tune a small network with Ray Tune, while ASHA stops the poor trials early."""
+
+import argparse
+import tempfile
+
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler
+from sklearn.datasets import load_digits
+from sklearn.model_selection import train_test_split
+from sklearn.neural_network import MLPClassifier
+
+from miso_samplers import MisoSearch
+
+EPOCHS = 16
+
+
+def train(config: dict) -> None:
+    X, y = load_digits(return_X_y=True)
+    X_train, X_test, y_train, y_test = train_test_split(X / 16, y, random_state=0)
+    model = MLPClassifier(random_state=0, **config)
+    for _ in range(EPOCHS):
+        model.partial_fit(X_train, y_train, classes=range(10))
+        tune.report({"accuracy": model.score(X_test, y_test)})
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=40)
+    trials = parser.parse_args().trials
+
+    with tempfile.TemporaryDirectory() as folder:
+        tuner = tune.Tuner(
+            train,
+            param_space={
+                "hidden_layer_sizes": [tune.lograndint(8, 256)],
+                "activation": tune.choice(["relu", "tanh"]),
+                "learning_rate_init": tune.loguniform(1e-4, 0.3),
+                "alpha": tune.loguniform(1e-6, 1),
+            },
+            tune_config=tune.TuneConfig(
+                search_alg=MisoSearch(seed=0),
+                scheduler=ASHAScheduler(max_t=EPOCHS),
+                metric="accuracy",
+                mode="max",
+                num_samples=trials,
+                reuse_actors=True,
+            ),
+            run_config=tune.RunConfig(storage_path=folder, verbose=1),
+        )
+        best = tuner.fit().get_best_result()
+    print(f"Best accuracy {best.metrics['accuracy']:.4f} with {best.config}")

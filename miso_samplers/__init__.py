@@ -1,0 +1,36 @@
+"""Mixed-integer surrogate optimization for Optuna, Ray Tune and plain Python."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from miso_samplers._explain import TrialInfo, explain
+from miso_samplers._minimize import minimize
+from miso_samplers._optimizer import Optimizer, Suggestion
+from miso_samplers._variables import Categorical, Integer, Real
+
+if _TYPE_CHECKING:
+    from miso_samplers._optuna.sampler import MisoSampler
+    from miso_samplers._ray.searcher import MisoSearch as MisoSearch
+
+__version__ = "0.1.0"
+# MisoSearch is left out so that `import *` works without Ray.
+__all__ = [
+    "Categorical",
+    "Integer",
+    "MisoSampler",
+    "Optimizer",
+    "Real",
+    "Suggestion",
+    "TrialInfo",
+    "explain",
+    "minimize",
+]
+
+_ADAPTERS = {"MisoSampler": "_optuna.sampler", "MisoSearch": "_ray.searcher"}
+
+
+def __getattr__(name: str) -> object:
+    """Load a host only when its class is used."""
+    if name not in _ADAPTERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_ADAPTERS[name]}"), name)

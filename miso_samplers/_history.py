@@ -1,0 +1,124 @@
+"""The trials so far, as clean arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from miso_samplers._records import Record
+from miso_samplers._space import Space
+from miso_samplers._types import Floats, Ints, Mask
+from miso_samplers._values import Scaled, objective_values, scale_constraint
+
+# A running trial is presumed lost once this many later trials have finished.
+LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4
+FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
+
+
+class History:
+    """Row i of every array belongs to `records[i]`. Records are in the order of their numbers.
+
+    Attributes:
+        inside: Could be proposed now: within the bounds, and with the variables that are in use.
+        valued: Has objective values, observed or (if pruned) estimated.
+        failed: Finished with no usable value, at a point that has never given one.
+        running: Expected to deliver a value.
+        constraints: Shape (n, constraints), scaled, NaN where unknown, feasible at <= 0.
+    """
+
+    def __init__(self, space: Space, records: Sequence[Record]) -> None:
+        self.space = space
+        self.records = records
+        self.numbers = np.array([record.number for record in records], dtype=int)
+        with np.errstate(over="ignore"):
+            self.points = np.clip(space.encode([record.params for record in records]), -9, 9)
+        self.keys = space.keys(self.points)
+        self._sorted_keys = np.sort(self.keys)
+
+        states = np.array([record.state[0] for record in records], dtype="U1")
+        unfinished = states == "r"
+        outside = np.fmax.reduce(np.abs(self.points - 0.5) - 0.5, axis=1, initial=-1)
+        relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
+        self.inside = outside <= 1e-9
+        for name in space.conditions:
+            self.inside &= space.uses(name, self.points) != np.isnan(
+                self.points[:, space.column[name]]
+            )
+        self.values = objective_values(records)
+        self.valued = relevant & ~np.isnan(self.values[:, 0])
+        self.complete = self.valued & (states == "c")
+        self.failed = relevant & ~unfinished & ~self.valued
+        if self.failed.any():
+            self.failed &= ~np.isin(self.keys, self.keys[self.valued])
+        overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
+        patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
+        self.running = relevant & unfinished & (overtaken_by < patience)
+
+        self.constraint_names = sorted({name for record in records for name in record.constraints})
+        self.constraints = np.empty((len(records), len(self.constraint_names)))
+        for k, name in enumerate(self.constraint_names):
+            raw = np.array([record.constraints.get(name, np.nan) for record in records])
+            self.constraints[:, k] = scale_constraint(np.where(relevant, raw, np.nan))
+        self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @property
+    def n_objectives(self) -> int:
+        return int(self.values.shape[1])
+
+    def features(self, rows: Ints | Mask, limit: int | None = None) -> Floats:
+        """The embedded points of `rows`, or of the last `limit` of them."""
+        return self.space.embed(self.points[rows][-(limit or 0) :])
+
+    def untried(self, points: Floats) -> Mask:
+        if not len(self):
+            return np.ones(len(points), dtype=bool)
+        keys = self.space.keys(points)
+        places = np.minimum(np.searchsorted(self._sorted_keys, keys), len(self) - 1)
+        return np.asarray(self._sorted_keys[places] != keys)
+
+    @cached_property
+    def losses(self) -> Floats:
+        """One value a trial, NaN if it has none.
+
+        Several objectives become the weighted Chebyshev norm of their ranks, with weights that
+        change as the history grows, so that a one-objective step travels along the front.
+        """
+        losses = np.full(len(self), np.nan)
+        values = self.values[self.valued]
+        if self.n_objectives == 1:
+            losses[self.valued] = values[:, 0]
+        elif len(values):
+            ranks = np.column_stack([np.searchsorted(np.sort(v), v) for v in values.T])
+            weights = np.random.default_rng(len(self) // 3).dirichlet([1] * self.n_objectives)
+            losses[self.valued] = (ranks * weights).max(axis=1) + 0.05 * ranks @ weights
+        return losses
+
+    def scaled_losses(self, rows: Ints) -> Scaled:
+        return Scaled.of(self.losses[rows])
+
+    @cached_property
+    def ranking(self) -> Ints:
+        """The valued rows, best first: inside the box, then feasible, then complete, then low."""
+        order = np.lexsort((self.losses, ~self.complete, self.violations, ~self.inside))
+        return order[self.valued[order]]
+
+    def nearest(self, rows: Ints, centre: int) -> Ints:
+        """`rows` by their distance from row `centre`."""
+        points, origin = self.points[rows], self.points[centre]
+        offsets = np.where(np.isnan(points) == np.isnan(origin), 0, 0.5)
+        np.subtract(points, origin, out=offsets, where=~np.isnan(points + origin))
+        offsets[:, self.space.categorical] = offsets[:, self.space.categorical] != 0
+        return rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")]
+
+    def thinned(self, rows: Ints, centre: int, limit: int) -> Ints:
+        """At most `limit` rows: those nearest to `centre`, and an even share of the others."""
+        if len(rows) <= limit:
+            return rows
+        ordered, near = self.nearest(rows, centre), limit // 2
+        far = np.linspace(near, len(rows) - 1, limit - near).astype(int)
+        return np.sort(np.concatenate([ordered[:near], ordered[far]]))

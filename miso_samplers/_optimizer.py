@@ -1,0 +1,236 @@
+"""Ask and tell, with no host."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from miso_samplers import _files, _serialize
+from miso_samplers._explain import Snapshot, TrialInfo
+from miso_samplers._propose import propose
+from miso_samplers._records import Record
+from miso_samplers._settings import Settings
+from miso_samplers._space import Space
+from miso_samplers._variables import Variable, same_value
+
+
+class Suggestion(dict[str, Any]):
+    """A dict of parameter values that remembers which ask it answers.
+
+    Attributes:
+        number: The trial's number, from 0.
+        step: The step that proposed it. "repeat" means that no untried point is left.
+    """
+
+    number: int
+    step: str
+
+
+class Optimizer:
+    """Minimizes over `space`, a dict of `Real`, `Integer` and `Categorical` variables.
+
+    Any number of asks may be outstanding, and their results may come in any order.
+
+    Args:
+        strategy: "auto", or a strategy of the paper.
+        seed: The same seed and the same calls give the same suggestions.
+        max_evals: The planned number of trials. It is a hint and stops nothing.
+        n_startup_trials: The size of the starting design.
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Variable],
+        *,
+        strategy: str = "auto",
+        seed: int | None = None,
+        max_evals: int | None = None,
+        n_startup_trials: int | None = None,
+    ) -> None:
+        if not isinstance(space, Mapping) or not space:
+            raise ValueError(f"space must be a dict of at least one variable, got {space!r}")
+        for name, variable in space.items():
+            if not isinstance(name, str) or not isinstance(variable, Variable):
+                raise TypeError(
+                    "space must map strings to Real, Integer or Categorical; "
+                    f"got {name!r}: {variable!r}"
+                )
+        self._space = Space(space)
+        self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
+        self._records: list[Record] = []
+        self._lock = threading.Lock()
+
+    def ask(self) -> Suggestion:
+        """The next point to evaluate."""
+        with self._lock:
+            number = len(self._records)
+            params, note = propose(self._settings, self._space, self._records, number)
+            values = self._space.to_user(params)
+            self._records.append(Record(number, self._to_raw(values, params), note=note))
+        suggestion = Suggestion(values)
+        suggestion.number, suggestion.step = number, note["step"]
+        return suggestion
+
+    def tell(
+        self,
+        point: Mapping[str, Any] | int,
+        value: float | Sequence[float] | None,
+        *,
+        constraints: Mapping[str, float] | Sequence[float] | None = None,
+    ) -> None:
+        """Record a result.
+
+        Args:
+            point: What `ask` returned, its number, or any other point of the space.
+            value: The value, or one for each objective. None or NaN marks a failure.
+            constraints: Values that are all at most 0 if the point is feasible.
+        """
+        values = () if value is None else as_floats("value", value)
+        if isinstance(constraints, Mapping):
+            names, limits = list(constraints), as_floats("constraints", list(constraints.values()))
+        else:
+            limits = () if constraints is None else as_floats("constraints", constraints)
+            names = [str(i) for i in range(len(limits))]
+        failed = not values or any(map(math.isnan, values))
+        with self._lock:
+            width = next((len(r.values) for r in self._records if r.values), len(values))
+            if not failed and len(values) != width:
+                raise ValueError(f"value must have {width} objective(s) as before, got {value!r}")
+            record = replace(
+                self._record_for(point),
+                state="failed" if failed else "complete",
+                values=() if failed else values,
+                # A constraint that could not be computed is not known to hold.
+                constraints={
+                    str(name): math.inf if math.isnan(limit) else limit
+                    for name, limit in zip(names, limits, strict=True)
+                    if not (failed and math.isnan(limit))
+                },
+            )
+            self._records[record.number : record.number + 1] = [record]
+
+    @property
+    def best(self) -> TrialInfo | None:
+        """The lowest feasible trial, or else the least infeasible; None before any value.
+
+        With several objectives, the first decides, then the next.
+        """
+
+        def rank(record: Record) -> tuple[float, ...]:
+            return sum(max(limit, 0) for limit in record.constraints.values()), *record.values
+
+        complete = [record for record in self._records if record.state == "complete"]
+        return self._snapshot().describe(min(complete, key=rank).number) if complete else None
+
+    @property
+    def pending(self) -> dict[int, dict[str, Any]]:
+        """The points that were asked for and not told, by number."""
+        running = [record for record in self._records if record.state == "running"]
+        return {record.number: self._space.to_user(record.params) for record in running}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything, outstanding asks included, to a JSON file."""
+        _files.write(path, self._dump())
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], *, space: Mapping[str, Variable] | None = None
+    ) -> Optimizer:
+        """Read what `save` wrote. `space` is needed only if a choice is not plain data."""
+        optimizer = cls.__new__(cls)
+        optimizer._restore(_files.read("optimizer", path), space)
+        return optimizer
+
+    def __getstate__(self) -> dict[str, Any]:
+        variables = self._space.variables.items()
+        choices = {name: v.choices for name, v in variables if hasattr(v, "choices")}
+        return {**self._dump(), "choices": choices}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _files.check_stamp("optimizer", state, "the pickle")
+        space = {
+            name: _serialize.load_variable(name, data, state["choices"].get(name))
+            for name, data in state["space"].items()
+        }
+        self._restore(state, space)
+
+    def _dump(self) -> dict[str, Any]:
+        with self._lock:
+            content = {
+                "settings": asdict(self._settings),
+                "space": {n: _serialize.dump_variable(v) for n, v in self._space.variables.items()},
+                "records": [_serialize.dump_record(record) for record in self._records],
+            }
+        return _files.stamped("optimizer", content)
+
+    def _restore(self, state: dict[str, Any], space: Mapping[str, Variable] | None) -> None:
+        saved = state["space"]
+        if space is None:
+            space = {name: _serialize.load_variable(name, data) for name, data in saved.items()}
+        elif repr({n: _serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
+            raise ValueError(f"space must equal the saved one, in the same order: {saved}")
+        Optimizer.__init__(self, space, **state["settings"])
+        self._records = [_serialize.load_record(data) for data in state["records"]]
+
+    def _snapshot(self) -> Snapshot:
+        width = max((len(record.values) for record in self._records), default=1) or 1
+        return Snapshot(self._space, list(self._records), (1.0,) * width)
+
+    def _to_raw(
+        self, point: Mapping[str, Any], proposed: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """`proposed` tells equal choices apart."""
+        if set(point) != set(self._space.names):
+            raise ValueError(f"point must have the keys {self._space.names}, got {list(point)}")
+        params = {}
+        for name, variable in self._space.variables.items():
+            if proposed and hasattr(variable, "choices"):
+                params[name] = proposed[name]
+                continue
+            try:
+                params[name] = variable._to_raw(point[name])
+            except ValueError as error:
+                raise ValueError(f"point[{name!r}]: {error}") from None
+            if not proposed and not variable._allows(params[name]):
+                raise ValueError(f"point[{name!r}] must be in {variable}, got {point[name]!r}")
+        return params
+
+    def _record_for(self, point: Mapping[str, Any] | int) -> Record:
+        """The outstanding ask that `point` answers, or a new record."""
+        running = {record.number: record for record in self._records if record.state == "running"}
+        if isinstance(point, Mapping) and not isinstance(point, Suggestion):
+            params = self._to_raw(point)
+            asked = (record for record in running.values() if record.params == params)
+            return next(asked, Record(len(self._records), params))
+        number = point.number if isinstance(point, Suggestion) else point
+        if not isinstance(number, numbers.Integral) or int(number) not in running:
+            raise ValueError(
+                f"point must be an outstanding ask (numbers {list(running)}) or a plain dict of "
+                f"values; ask {number!r} is unknown or was already told"
+            )
+        record = running[int(number)]
+        if isinstance(point, Suggestion) and not same_point(self._space, record, point):
+            raise ValueError(
+                f"point is not what ask {number} of this optimizer returned; "
+                "tell a changed or foreign point as a plain dict"
+            )
+        return record
+
+
+def same_point(space: Space, record: Record, point: Mapping[str, Any]) -> bool:
+    asked = space.to_user(record.params)
+    return set(point) == set(asked) and all(same_value(point[n], asked[n]) for n in asked)
+
+
+def as_floats(name: str, value: Any) -> tuple[float, ...]:
+    items = value if isinstance(value, Sequence) else np.ravel(value)
+    if isinstance(value, str | bytes) or not all(hasattr(item, "__float__") for item in items):
+        raise TypeError(f"{name} must be a number or a sequence of numbers, got {value!r}")
+    return tuple(float(item) for item in items)

@@ -1,0 +1,51 @@
+"""Everything that touches Optuna's private names, or differs between its versions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from optuna import Study
+from optuna.samplers import PartialFixedSampler
+from optuna.storages import BaseStorage, InMemoryStorage
+from optuna.trial import FrozenTrial
+
+CONSTRAINTS_ATTR = "constraints"
+
+
+def identity(study: Study) -> tuple[BaseStorage, int]:
+    """Hyperband wraps the study anew for each call, so the object itself identifies nothing."""
+    return study._storage, study._study_id
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """The storage's own objects, of every Hyperband bracket, by number."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def other_processes_possible(study: Study) -> bool:
+    return not isinstance(study._storage, InMemoryStorage)
+
+
+def set_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
+    return dict(trial.system_attrs.get("fixed_params", {}))
+
+
+def wrapper_params(study: Study) -> dict[str, Any]:
+    """The values that any `PartialFixedSampler` around ours imposes."""
+    fixed: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        fixed = {**sampler._fixed_params, **fixed}
+        sampler = sampler._base_sampler
+    return fixed
+
+
+def constraints(trial: FrozenTrial) -> dict[str, float]:
+    if hasattr(FrozenTrial, "constraints"):
+        return trial.constraints
+    listed = trial.system_attrs.get(CONSTRAINTS_ATTR) or ()  # Optuna 4
+    return {str(i): value for i, value in enumerate(listed)}

@@ -1,0 +1,122 @@
+"""Optuna's trials as the engine's records."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from optuna import Study
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from miso_samplers._discovery import Sighting, discover
+from miso_samplers._explain import Snapshot
+from miso_samplers._optuna import private
+from miso_samplers._optuna.distributions import to_raw, to_variable
+from miso_samplers._records import Note, Record, State
+from miso_samplers._variables import Variable
+
+NOTE_ATTR, NOTE_VERSION = "miso:note", 1
+STATES: dict[TrialState, State] = {
+    TrialState.COMPLETE: "complete",
+    TrialState.PRUNED: "pruned",
+    TrialState.FAIL: "failed",
+}
+
+
+def signs(study: Study) -> tuple[float, ...]:
+    return tuple(-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions)
+
+
+def write_note(study: Study, trial: FrozenTrial, note: Note, point: Mapping[str, float]) -> None:
+    """`point` shows other workers the whole proposal before its values are asked for."""
+    stored = {"version": NOTE_VERSION, "number": trial.number, **note, "point": dict(point)}
+    private.set_attr(study, trial, NOTE_ATTR, stored)
+
+
+def read_note(trial: FrozenTrial) -> tuple[Note, dict[str, float]]:
+    """The note and the proposed point, unless they were copied here or are of a later format."""
+    stored = trial.system_attrs.get(NOTE_ATTR)
+    if not stored or stored.get("version") != NOTE_VERSION or stored["number"] != trial.number:
+        return {}, {}
+    note = {
+        key: value for key, value in stored.items() if key not in ("version", "number", "point")
+    }
+    return note, stored["point"]
+
+
+def raw_values(
+    values: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]
+) -> dict[str, float]:
+    """Those of the user's fixed values that a known distribution can represent."""
+    raws = {}
+    for name in sorted(values.keys() & distributions.keys()):
+        distribution = distributions[name]
+        try:
+            raws[name] = to_raw(distribution, to_variable(name, distribution), values[name])
+        except (ValueError, OverflowError):  # Optuna reports it if the objective asks for it
+            continue
+    return raws
+
+
+class Reader:
+    """Reads one study, and converts each finished trial once."""
+
+    def __init__(self) -> None:
+        self._finished: dict[int, tuple[FrozenTrial, Sighting]] = {}
+        self._layouts: dict[tuple[tuple[str, int], ...], dict[str, Variable]] = {}
+
+    def sighting(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Sighting:
+        cached = self._finished.get(trial.number)
+        if cached is not None and cached[0] is trial:
+            return cached[1]
+        variables = {name: to_variable(name, d) for name, d in list(trial.distributions.items())}
+        if trial.state.is_finished():  # trials that asked for the same variables share one dict
+            layout = tuple((name, id(variable)) for name, variable in variables.items())
+            variables = self._layouts.setdefault(layout, variables)
+        # Another thread may be adding a parameter to this very object.
+        params = {
+            name: to_raw(trial.distributions[name], variable, trial.params[name])
+            for name, variable in variables.items()
+            if name in trial.params
+        }
+        state = STATES.get(trial.state, "running")
+        note, proposed = read_note(trial)
+        values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
+        reports = {step: signs[0] * y for step, y in list(trial.intermediate_values.items())}
+        record = Record(
+            trial.number,
+            params if state == "complete" else {**proposed, **params},
+            state,
+            tuple(values) if state == "complete" else (),
+            private.constraints(trial) if state != "running" else {},
+            reports or ({-1: values[0]} if state == "pruned" and values else {}),
+            note,
+        )
+        sighting = Sighting(record, variables)
+        if trial.state.is_finished():
+            self._finished[trial.number] = trial, sighting
+        return sighting
+
+
+def extended(
+    sighting: Sighting, params: Mapping[str, float], variables: Mapping[str, Variable]
+) -> Sighting:
+    """With more values and variables; those that it already has win."""
+    record = replace(sighting.record, params={**params, **sighting.record.params})
+    return Sighting(record, {**sighting.variables, **variables, **sighting.variables})
+
+
+def study_snapshot(study: Study) -> Snapshot:
+    trials, reader, directions = private.all_trials(study), Reader(), signs(study)
+    found = discover([reader.sighting(trial, directions) for trial in trials])
+    labels = {
+        name: [distribution.choices[i] for i in getattr(found.space.variables[name], "choices", ())]
+        for trial in trials
+        for name, distribution in trial.distributions.items()
+        if isinstance(distribution, CategoricalDistribution) and name in found.space.variables
+    }
+    params = [trial.params for trial in trials]
+    return Snapshot(found.space, found.records, directions, params, labels, found.dependent)

@@ -1,0 +1,109 @@
+"""The Optuna sampler."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
+from optuna.storages import BaseStorage
+from optuna.trial import FrozenTrial, TrialState
+
+from miso_samplers import _files
+from miso_samplers._optuna import private
+from miso_samplers._optuna.planner import Planner
+from miso_samplers._settings import Settings
+
+
+class MisoSampler(BaseSampler):
+    """An Optuna sampler for expensive trials with integer, real and categorical parameters.
+
+    Args:
+        seed: Repeats a sequential study exactly. Parallel workers may share one seed.
+        strategy: "auto", or a strategy of the paper.
+        max_evals: The planned number of trials. It is a hint and stops nothing.
+        n_startup_trials: The size of the starting design.
+        constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
+            on, call `trial.set_constraint` instead.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        strategy: str = "auto",
+        max_evals: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+    ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}")
+        self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
+        self._constraints_func = constraints_func
+        self._planners: WeakKeyDictionary[BaseStorage, dict[int, Planner]] = WeakKeyDictionary()
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        options = {**asdict(self._settings), "constraints_func": self._constraints_func}
+        return _files.stamped("sampler", {"options": options})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _files.check_stamp("sampler", state, "the pickle")
+        MisoSampler.__init__(self, **state["options"])
+
+    def reseed_rng(self) -> None:
+        """Nothing to do: each trial's random stream comes from the seed and the trial's number."""
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        with self._lock:
+            self._planner(study).forget(trial)  # a deleted study's id and numbers can come again
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        with self._lock:
+            return self._planner(study).stable_distributions(study)
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        settled = private.enqueued_params(trial).keys() | trial.params.keys()
+        asked = {name: d for name, d in search_space.items() if name not in settled}
+        with self._lock:
+            return self._planner(study).values(study, trial, asked)
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """Despite the name, the value is part of one joint proposal for the trial."""
+        with self._lock:
+            asked = {param_name: param_distribution}
+            return self._planner(study).values(study, trial, asked)[param_name]
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        with self._lock:
+            self._planner(study).finish(study, trial)
+        if self._constraints_func is not None and state != TrialState.FAIL:
+            limits = [float(limit) for limit in self._constraints_func(trial)]
+            if any(map(math.isnan, limits)):
+                raise ValueError(f"constraints_func must not return NaN, got {limits}")
+            private.set_attr(study, trial, private.CONSTRAINTS_ATTR, limits)
+
+    def _planner(self, study: Study) -> Planner:
+        storage, study_id = private.identity(study)
+        planners = self._planners.setdefault(storage, {})
+        if study_id not in planners:
+            planners[study_id] = Planner(self._settings)
+        return planners[study_id]

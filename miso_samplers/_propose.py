@@ -1,0 +1,85 @@
+"""A proposal as a function of the space, the history, the running points and the seed."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import threading
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from miso_samplers._history import History
+from miso_samplers._records import Note, Record
+from miso_samplers._settings import Settings
+from miso_samplers._space import Space
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.spread import design_step, repeat_step, spread_step
+from miso_samplers._strategies import STRATEGIES
+
+FEWEST_VALUES = 2
+
+logger = logging.getLogger("miso_samplers")
+# The BLAS thread count is global, so overlapping proposals would restore each other's setting.
+_blas_lock = threading.Lock()
+
+
+def _renew_lock() -> None:
+    global _blas_lock
+    _blas_lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that is held
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+@cache
+def blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def propose(
+    settings: Settings, space: Space, records: Sequence[Record], number: int
+) -> tuple[dict[str, float], Note]:
+    """The raw values and the note for trial `number`. `records` are the other trials, in order."""
+    # One thread is fastest for matrices this small, and leaves the cores to the user's training.
+    with _blas_lock, blas().limit(limits=1), np.errstate(under="ignore"):
+        context = Context(
+            space,
+            History(space, records),
+            settings.strategy,
+            settings.seed,
+            number,
+            settings.design_size(space.dimension),
+            settings.max_evals,
+            np.random.default_rng([settings.seed, number, len(records)]),
+        )
+        proposal = choose(context) or spread_step(context) or repeat_step(context)
+    note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
+    if proposal.predicted and all(map(math.isfinite, proposal.predicted)):
+        note["predicted"] = list(proposal.predicted)
+    if context.fitted:
+        note["fitted"] = context.fitted
+    return space.decode(proposal.point), note
+
+
+def choose(context: Context) -> Proposal | None:
+    history = context.history
+    if not context.space.movable.any():
+        return None
+    if len(history) < context.n_startup_trials:
+        return design_step(context, context.number)
+    if history.valued.sum() < FEWEST_VALUES:
+        return None
+    flat = (history.values[history.valued] == history.values[history.ranking[0]]).all()
+    violations = history.violations[history.valued]
+    if (flat or violations.min() > 0) and violations.min() == violations.max():
+        return None  # nothing to learn from yet
+    try:
+        return STRATEGIES[context.strategy](context)
+    except np.linalg.LinAlgError as error:
+        logger.warning("Trial %d is placed without a model: %s.", context.number, error)
+        return None

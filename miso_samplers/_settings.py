@@ -1,0 +1,49 @@
+"""The options that every entry point shares."""
+
+from __future__ import annotations
+
+import numbers
+import secrets
+from dataclasses import dataclass
+
+from miso_samplers._strategies import STRATEGIES
+
+AUTO_STARTUP_TRIALS = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    strategy: str
+    seed: int
+    max_evals: int | None
+    n_startup_trials: int | None
+
+    @classmethod
+    def checked(
+        cls, strategy: str, seed: int | None, max_evals: int | None, n_startup_trials: int | None
+    ) -> Settings:
+        if not isinstance(strategy, str) or strategy not in STRATEGIES:
+            raise ValueError(f"strategy must be one of {', '.join(STRATEGIES)}; got {strategy!r}")
+        seed = whole_number("seed", seed, least=0)
+        return cls(
+            strategy,
+            secrets.randbits(52) if seed is None else seed,
+            whole_number("max_evals", max_evals, least=1),
+            whole_number("n_startup_trials", n_startup_trials, least=0),
+        )
+
+    def design_size(self, dimension: int) -> int:
+        if self.n_startup_trials is not None:
+            return max(self.n_startup_trials, 1)
+        size = AUTO_STARTUP_TRIALS if self.strategy == "auto" else 2 * (dimension + 1)
+        return min(size, max(self.max_evals // 2, 2)) if self.max_evals else size
+
+
+def whole_number(name: str, value: object, least: int) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer or None, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, got {value!r}")
+    return int(value)

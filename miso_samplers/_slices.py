@@ -1,0 +1,89 @@
+"""A model of the trials so far, evaluated along one or two variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._explain import Snapshot
+from miso_samplers._history import History
+from miso_samplers._steps.models import warps_for
+from miso_samplers._surrogates import kriging
+from miso_samplers._types import Floats
+from miso_samplers._values import Scaled
+from miso_samplers._variables import Variable
+
+MAX_LEVELS = 60
+MAX_POINTS = 300
+FIT_EVALUATIONS = 30
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Positions are raw values and predictions are in the user's units, on the grid of `axes`."""
+
+    axes: list[Floats]
+    mean: Floats
+    low: Floats
+    high: Floats
+    trials: Floats
+    observed: Floats
+    best: Floats
+
+
+def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
+    space = taken.space
+    if (
+        len(set(names)) != len(names)
+        or len(names) not in (1, 2)
+        or not set(names) <= set(space.names)
+    ):
+        raise ValueError(f"params must be one or two of {space.names}, got {names}")
+    history, columns = History(space, taken.records), [space.column[name] for name in names]
+    using = np.flatnonzero(history.complete & ~np.isnan(history.points[:, columns]).any(axis=1))
+    if len(using) < 2:
+        raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
+    values = history.values[:, objective]
+    best = int(using[np.lexsort((values[using], history.violations[using]))[0]])
+
+    rows = history.thinned(history.ranking, best, MAX_POINTS)
+    x, scaled = history.features(rows), Scaled.of(values[rows])
+    fits = []
+    for warp in warps_for(scaled.values):
+        start = kriging.prior(space.dimension)[0]
+        hyper = kriging.fit(x, warp.apply(scaled.values), space.owners, start, FIT_EVALUATIONS)
+        fits.append((kriging.Kriging(x, space.owners, hyper), warp))
+    kernel, warp = min(fits, key=lambda fit: fit[1].misfit(fit[0], scaled.values))
+
+    axes = [levels(space.variables[name]) for name in names]
+    grids = np.meshgrid(*axes, indexing="ij")
+    points = np.tile(np.nan_to_num(history.points[best], nan=0.5), (grids[0].size, 1))
+    for name, grid in zip(names, grids, strict=True):
+        points[:, space.column[name]] = space.variables[name]._to_unit(grid.ravel())
+    model = kriging.Posterior(kernel, warp.apply(scaled.values))
+    mean, deviation = model.predict(space.embed(space.snap(points)))
+    sign = taken.signs[objective]
+    restore = np.vectorize(lambda y: sign * scaled.restore(warp.undo(y)))
+    low, middle, high = (
+        restore(mean + k * sign * deviation).reshape(grids[0].shape) for k in (-2, 0, 2)
+    )
+    trials = np.array([[history.records[row].params[name] for name in names] for row in using])
+    return Cut(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
+
+
+def levels(variable: Variable) -> Floats:
+    if variable._size <= MAX_LEVELS or hasattr(variable, "choices"):
+        return variable._from_unit(variable._levels(int(variable._size)))
+    return np.unique(variable._from_unit(np.linspace(0, 1, MAX_LEVELS)))
+
+
+def cell_edges(variable: Variable, centres: Floats) -> Floats:
+    """Halfway between neighbours, on the variable's own scale."""
+    log = getattr(variable, "log", False)
+    x = np.log(centres) if log else centres
+    halves = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
+    edges = np.concatenate(
+        [[x[0] - halves[0]], x[:-1] + halves[: len(x) - 1], [x[-1] + halves[-1]]]
+    )
+    return np.asarray(np.exp(edges) if log else edges)

@@ -1,0 +1,75 @@
+"""The c-step (Algorithm 4, steps 1 to 6), and its variants for other strategies."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from miso_samplers._steps.candidates import new_points, perturb
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.surface import Surface
+from miso_samplers._types import Floats, Mask
+
+WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the prediction, parameter 9
+SHORTEST_HORIZON = 100
+JUMP_RADIUS, JUMPS_PER_VARIABLE, MAX_JUMPS = 0.25, 50, 1000
+MAX_CANDIDATE_ENTRIES = 4_000_000
+
+
+def candidate_count(context: Context) -> int:
+    """Parameter 5."""
+    space = context.space
+    return min(500 * space.dimension, 5000, MAX_CANDIDATE_ENTRIES // len(space.owners))
+
+
+def perturbation_probability(context: Context) -> float:
+    """q(n), parameter 10. With no budget left to go by, the run is taken to be half over."""
+    done = max(len(context.history) - context.n_startup_trials, 0) + 1
+    horizon = (context.max_evals or 0) - context.n_startup_trials
+    if horizon < max(done, 2):
+        horizon = max(2 * done, SHORTEST_HORIZON)
+    return min(20 / context.space.dimension, 1) * (1 - math.log(done) / math.log(horizon))
+
+
+def coordinate_step(
+    context: Context,
+    surface: Surface,
+    radius: Floats | float,
+    probability: Floats | float,
+    weight: float,
+    among: Mask | None = None,
+) -> Proposal | None:
+    centres = np.tile(context.history.points[surface.best], (candidate_count(context), 1))
+    candidates = perturb(context.space, centres, radius, probability, context.rng, among)
+    return best_candidate(surface, candidates, weight, "coordinate")
+
+
+def single_coordinate_step(context: Context) -> Proposal | None:
+    """Long moves of one variable: they leave a basin and keep what is right about the rest."""
+    surface, rng = Surface(context), context.rng
+    count = min(JUMPS_PER_VARIABLE * context.space.dimension, MAX_JUMPS)
+    centres = np.tile(context.history.points[surface.best], (count, 1))
+    candidates = perturb(context.space, centres, JUMP_RADIUS, 0.0, rng)
+    return best_candidate(surface, candidates, WEIGHTS[rng.integers(len(WEIGHTS))], "coordinate")
+
+
+def best_candidate(
+    surface: Surface, candidates: Floats, weight: float, step: str
+) -> Proposal | None:
+    """The candidate with the best weighted sum of a low prediction and a large distance."""
+    candidates = new_points(surface.history, candidates)
+    if not len(candidates):
+        return None
+    features = surface.space.embed(candidates)
+    outputs, distances = surface.model.predict_with_distance(features)
+    distances = np.minimum(distances, surface.distance_to_failures(features))
+    barrier = surface.barrier(features, outputs)
+    allowed = np.flatnonzero(barrier == barrier.min())
+    scores = weight * spanning_unit(outputs[allowed, 0])
+    scores += (1 - weight) * spanning_unit(-distances[allowed])
+    return surface.proposal(candidates[allowed[np.argmin(scores)]], step)
+
+
+def spanning_unit(values: Floats) -> Floats:
+    return np.asarray((values - values.min()) / (np.ptp(values) or 1))

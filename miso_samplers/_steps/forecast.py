@@ -1,0 +1,145 @@
+"""Kriging models of the objectives, the constraints and failure, joined into one score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from miso_samplers._steps import acquisition
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.failures import FailureRisk
+from miso_samplers._steps.models import Warp, fit_kernel, warps_for
+from miso_samplers._surrogates.distances import Distances
+from miso_samplers._surrogates.kriging import Posterior
+from miso_samplers._types import Floats, Ints, Mask
+from miso_samplers._values import Scaled
+
+MAX_BELIEVED = 100
+ELBOW_ROOM = 0.05  # the least distance from a running point, in the frame's units
+FARTHEST_IN_FRAME = 4.0
+PENALTY = 1e12
+REFERENCE_QUANTILE, REFERENCE_MARGIN = 0.75, 0.2
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The part of the embedded space that a local model treats as its unit box."""
+
+    origin: Floats
+    extent: Floats
+
+
+class Forecast:
+    """Models from the history's `rows`, of the whole box or of a `frame` in it.
+
+    Attributes:
+        leaders: The rows that the model holds to be best: by rank, or those on the front.
+    """
+
+    def __init__(
+        self, context: Context, rows: Ints, frame: Frame | None = None, warp: bool = True
+    ) -> None:
+        self._context, history = context, context.history
+        self._frame, self._name = frame, "zoom" if frame else "global"
+        self._risk = FailureRisk(history)
+        believed = running = self._nearby(history.running)[1]
+        self._running = Distances(running) if len(running) else None
+        if self._risk.depends_on_point:  # there is nothing to find out where trials crash
+            believed = np.vstack([running, self._nearby(history.failed)[1]])
+
+        x = self._framed(history.features(rows))
+        self._objectives: list[tuple[Posterior, Warp, Scaled]] = []
+        for k, values in enumerate(history.values[rows].T):
+            scaled = Scaled.of(values)
+            warps = warps_for(scaled.values) if warp else [Warp()]
+            kernel, chosen = fit_kernel(context, f"{self._name}{k}", x, scaled.values, warps)
+            # A local model must not be lured out of its frame by mere ignorance.
+            model = Posterior(kernel, chosen.apply(scaled.values), believed, frame is not None)
+            self._objectives.append((model, chosen, scaled))
+        self._constraints = self._constraint_models(rows, running)
+
+        eligible = (history.violations[rows] == 0) & history.inside[rows]
+        self._feasible_known = bool(eligible.any())
+        self.leaders = history.ranking[:1]
+        if self._feasible_known:
+            self._set_standing(rows, eligible, running)
+
+    def _constraint_models(self, rows: Ints, running: Floats) -> list[Posterior]:
+        """Failed trials count too, if they got as far as a constraint's value."""
+        history, models = self._context.history, []
+        for label, column in zip(history.constraint_names, history.constraints.T, strict=True):
+            known = ~np.isnan(column)
+            used = np.union1d(rows[known[rows]], self._nearby(known & history.failed)[0])
+            if len(used) and column[used].max() > 0:
+                x, y = self._framed(history.features(used)), column[used]
+                kernel, _ = fit_kernel(self._context, f"{self._name}:{label}", x, y)
+                models.append(Posterior(kernel, y, running))
+        return models
+
+    def _set_standing(self, rows: Ints, eligible: Mask, running: Floats) -> None:
+        """What a new point has to beat: the models' view of feasible trials, running ones too."""
+        fitted = np.column_stack([model.fitted for model, _, _ in self._objectives])
+        standing = fitted[eligible]
+        if len(running):
+            likely = self._log_feasibility(running) > np.log(0.5)
+            standing = np.vstack([standing, self._predict(running)[0][likely]])
+        if len(self._objectives) == 1:
+            self._best = float(standing.min())
+            self.leaders = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
+            return
+        self.leaders = rows[eligible][acquisition.on_front(fitted[eligible])]
+        front = self._context.rng.permutation(standing[acquisition.on_front(standing)])
+        worst = np.maximum(front.max(axis=0), np.quantile(fitted, REFERENCE_QUANTILE, axis=0))
+        reference = worst + REFERENCE_MARGIN * (worst - front.min(axis=0)) + 1e-6
+        self._boxes = acquisition.undominated_boxes(front, reference)
+
+    def _framed(self, features: Floats) -> Floats:
+        return (features - self._frame.origin) / self._frame.extent if self._frame else features
+
+    def _nearby(self, among: Mask) -> tuple[Ints, Floats]:
+        """The latest of these rows that lie about the frame, and their framed points."""
+        rows = np.flatnonzero(among)[-MAX_BELIEVED:]
+        x = self._framed(self._context.history.features(rows))
+        near = (np.abs(x) <= FARTHEST_IN_FRAME).all(axis=1)
+        return rows[near], x[near]
+
+    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
+        means, deviations = zip(*(m.predict(x) for m, _, _ in self._objectives), strict=True)
+        return np.column_stack(means), np.column_stack(deviations)
+
+    def _log_feasibility(self, x: Floats) -> Floats:
+        total = np.zeros(len(x))
+        for model in self._constraints:
+            mean, deviation = model.predict(x)
+            # Equal values, as from a yes-or-no constraint, leave the model falsely certain.
+            total += log_ndtr(-mean / np.maximum(deviation, 1e-7))
+        return total
+
+    def score(self, points: Floats) -> Floats:
+        """The log of expected improvement times the chance of feasibility; higher is better.
+
+        Until a feasible point is known, only that chance counts.
+        """
+        features = self._context.space.embed(points)
+        x = self._framed(features)
+        score = self._log_feasibility(x) - PENALTY * self._risk.excess(features)
+        if self._running is not None:
+            score -= PENALTY * np.maximum(ELBOW_ROOM - self._running.nearest(x), 0)
+        if not self._feasible_known:
+            return score
+        means, deviations = self._predict(x)
+        if len(self._objectives) > 1:
+            return score + acquisition.log_hypervolume_improvement(means, deviations, *self._boxes)
+        return score + acquisition.log_expected_improvement(
+            means[:, 0], deviations[:, 0], self._best
+        )
+
+    def proposal(self, point: Floats, step: str) -> Proposal:
+        means = self._predict(self._framed(self._context.space.embed(point[None])))[0][0]
+        predicted = [
+            scaled.restore(warp.undo(mean))
+            for mean, (_, warp, scaled) in zip(means.tolist(), self._objectives, strict=True)
+        ]
+        return Proposal(point, step, tuple(predicted))

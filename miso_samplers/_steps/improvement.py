@@ -1,0 +1,100 @@
+"""Steps that maximize expected improvement: the paper's, and the default's two."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._steps.candidates import new_points, perturb
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.evolution import evolve
+from miso_samplers._steps.forecast import Forecast, Frame
+from miso_samplers._types import Floats, Ints
+
+MAX_POINTS = 150
+EVOLUTION_STARTS = 4
+GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 500, 200, (0.01, 0.4)
+ZOOM_CANDIDATES, ZOOM_RADII = 400, (0.005, 0.3)
+ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 4, (20, 100)
+SMALLEST_EXTENT = 1e-7
+CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
+
+
+def whole_box_rows(context: Context) -> Ints:
+    history = context.history
+    return history.thinned(history.ranking, int(history.ranking[0]), MAX_POINTS)
+
+
+def expected_improvement_step(context: Context) -> Proposal | None:
+    """MISO-EI: plain values, and the evolutionary solver over the whole box."""
+    history, forecast = context.history, Forecast(context, whole_box_rows(context), warp=False)
+
+    def cost(points: Floats) -> Floats:
+        return np.where(history.untried(points), -forecast.score(points), np.inf)
+
+    starts = history.points[forecast.leaders[:EVOLUTION_STARTS]]
+    point, lowest = evolve(context.space, cost, starts, context.rng)
+    return forecast.proposal(point, "expected-improvement") if lowest < np.inf else None
+
+
+def global_step(context: Context) -> Proposal | None:
+    """A model of the whole box scores moves from its best point, or front, and uniform points."""
+    history, forecast = context.history, Forecast(context, whole_box_rows(context))
+    several = history.n_objectives > 1
+    leaders = context.rng.permutation(forecast.leaders) if several else forecast.leaders[:1]
+    near = scatter(context, history.points[leaders], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
+    far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
+    point = climb(context, forecast, np.vstack([near, far]), 1.0)
+    return None if point is None else forecast.proposal(point, "global")
+
+
+def zoom_step(context: Context) -> Proposal | None:
+    """A model of the best point's neighbours alone. Its box shrinks as they close in."""
+    history, space, best = context.history, context.space, context.history.ranking[:1]
+    count = np.clip(ZOOM_POINTS_PER_VARIABLE * space.dimension, *ZOOM_POINTS)
+    rows = history.nearest(history.ranking, int(best[0]))[:count]
+    offsets = np.abs(history.points[rows] - history.points[best])
+    whole_range = space.categorical | np.isnan(offsets).any(axis=0)
+    offsets = np.nan_to_num(offsets)
+    extent = np.maximum(2 * np.quantile(offsets, 0.9, axis=0), offsets.max(axis=0) / 4)
+    if not space.discrete.all():  # a variable that sits on a bound must be able to leave it
+        extent = np.maximum(extent, 0.1 * np.median(extent[~space.discrete]))
+    extent = np.clip(extent, np.maximum(2 / space.sizes, SMALLEST_EXTENT), 1)
+    extent[whole_range] = 1
+
+    forecast = Forecast(context, rows, Frame(history.features(best), extent[space.owners]))
+    near = scatter(
+        context, history.points[forecast.leaders[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
+    )
+    point = climb(context, forecast, near, extent / 2)
+    return None if point is None else forecast.proposal(point, "zoom")
+
+
+def scatter(
+    context: Context,
+    centres: Floats,
+    count: int,
+    radii: tuple[float, float],
+    extent: Floats | float,
+) -> Floats:
+    """Coordinate moves, each with a radius and a share of moved variables of its own."""
+    space, rng = context.space, context.rng
+    radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (count, 1))) * extent
+    probability = min(1, 20 / space.dimension) * rng.random((count, 1))
+    return perturb(space, centres[np.arange(count) % len(centres)], radius, probability, rng)
+
+
+def climb(
+    context: Context, forecast: Forecast, candidates: Floats, extent: Floats | float
+) -> Floats | None:
+    """The best new point, after rounds of ever smaller moves from the best candidates."""
+    points = new_points(context.history, candidates)
+    if not len(points):
+        return None
+    scores = forecast.score(points)
+    for round_ in range(CLIMB_ROUNDS):
+        top = np.argsort(-scores)[:CLIMB_STARTS]
+        points, scores = points[top], scores[top]
+        moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
+        if len(moved := new_points(context.history, moved)):
+            points, scores = np.vstack([points, moved]), np.append(scores, forecast.score(moved))
+    return np.asarray(points[np.argmax(scores)])

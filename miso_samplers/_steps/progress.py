@@ -1,0 +1,37 @@
+"""Which trials count as improvements."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._steps.context import Context
+from miso_samplers._types import Floats, Mask
+
+SUCCESS_GAIN = 1e-3
+SMALLEST_MAGNITUDE = 1e-4  # of the spread
+
+
+def magnitudes(context: Context, best: Floats) -> Floats:
+    """What stands in for |f_best| in the paper's relative tests.
+
+    It is capped by how far `best` is below the median starting value, so that an offset does not
+    hide gains, and kept above a sliver of that, so that it still works at zero.
+    """
+    history = context.history
+    start = np.sort(history.losses[history.valued][: max(context.n_startup_trials, 2)])
+    spread = np.abs(start[len(start) // 2] / 2 - best / 2)
+    return np.asarray(2 * np.clip(np.abs(best) / 2, SMALLEST_MAGNITUDE * spread, spread))
+
+
+def successes(context: Context, first_row: int = 0) -> Mask:
+    """For each row, whether it clearly beat all earlier rows from `first_row` on."""
+    history = context.history
+    counted = history.complete & (np.arange(len(history)) >= first_row)
+    violations = np.where(counted, history.violations, np.inf)
+    losses = np.where(violations == 0, history.losses, np.inf)
+    least_violation = np.minimum.accumulate(np.append(np.inf, violations))[:-1]
+    best = np.minimum.accumulate(np.append(np.inf, losses))[:-1]
+    margin = SUCCESS_GAIN * magnitudes(context, np.where(np.isfinite(best), best, 0))
+    return np.asarray(
+        (losses < best - margin) | (violations < (1 - SUCCESS_GAIN) * least_violation)
+    )

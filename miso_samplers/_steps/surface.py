@@ -1,0 +1,78 @@
+"""The cubic models that the paper's steps share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.failures import FailureRisk
+from miso_samplers._surrogates.distances import Distances
+from miso_samplers._surrogates.rbf import Rbf
+from miso_samplers._types import Floats, Ints
+
+MAX_POINTS = 500
+MAX_RUNNING = 100
+SAME_POINT = 1e-3  # δ, parameter 15
+# Added to the cost of a point that is predicted infeasible; above any cost that a step assigns.
+BARRIER = 1e4
+
+
+class Surface:
+    """Models of the objective and of each constraint, from `rows` (best first)."""
+
+    def __init__(self, context: Context, rows: Ints | None = None) -> None:
+        self.space, self.history = space, history = context.space, context.history
+        self.ranking = history.ranking if rows is None else rows
+        self.best = int(self.ranking[0])
+        rows = history.thinned(self.ranking, self.best, MAX_POINTS)
+        self.scaled = history.scaled_losses(rows)
+        self.best_value = float(self.scaled.values[rows == self.best][0])
+        self.feasible = bool(history.violations[self.best] == 0)
+
+        x, y = history.features(rows), self.scaled.values
+        limits = history.constraints[rows]
+        shared = not np.isnan(limits).any()  # then one factorization serves every output
+        y = np.column_stack([y, limits]) if shared else y[:, None]
+        self.model = Rbf(x, y)
+        # Running points count as if they had turned out as predicted, so no step returns there.
+        running = history.features(history.running, MAX_RUNNING)
+        if len(running):
+            self.model = Rbf(np.vstack([x, running]), np.vstack([y, self.model.predict(running)]))
+        self._partial_models = []
+        for column in () if shared else history.constraints.T:
+            known = history.thinned(np.flatnonzero(~np.isnan(column)), self.best, MAX_POINTS)
+            if len(known):
+                self._partial_models.append(Rbf(history.features(known), column[known]))
+        self._risk = FailureRisk(history)
+        self._failed = history.features(history.failed, MAX_POINTS)
+
+    def barrier(self, features: Floats, outputs: Floats) -> Floats:
+        """Zero where a point is predicted feasible and safe. `outputs` are those of `model`."""
+        excess = self._risk.excess(features) + np.maximum(outputs[:, 1:], 0).sum(axis=1)
+        for model in self._partial_models:
+            excess += np.maximum(model.predict(features), 0)
+        return np.asarray(BARRIER * ((excess > 0) + 100 * excess))
+
+    def cost(self, points: Floats, clearance: float = 0.0) -> Floats:
+        """The scaled prediction, plus barriers; one of them is `clearance` around known points."""
+        features = self.space.embed(points)
+        outputs, distances = self.model.predict_with_distance(features)
+        crowding = BARRIER * np.maximum(clearance - distances, 0)
+        return outputs[:, 0] + crowding + self.barrier(features, outputs)
+
+    def distance_to_failures(self, features: Floats) -> Floats | float:
+        return Distances(self._failed).nearest(features) if len(self._failed) else np.inf
+
+    def is_new(self, point: Floats) -> bool:
+        """Whether it is more than δ from every point that has the same discrete values."""
+        offsets = np.nan_to_num(self.history.points - point)
+        same_cell = (np.abs(offsets) * self.space.intervals < 1e-6)[:, self.space.discrete]
+        near = (offsets**2).sum(axis=1) <= SAME_POINT**2
+        repeated = (near & same_cell.all(axis=1)).any()
+        return not repeated and bool(self.history.untried(point[None])[0])
+
+    def proposal(self, point: Floats, step: str) -> Proposal:
+        if self.history.n_objectives > 1:  # the model predicts a mix of ranks
+            return Proposal(point, step)
+        value = self.model.predict(self.space.embed(point[None]))[0, 0]
+        return Proposal(point, step, (self.scaled.restore(value),))

@@ -1,0 +1,23 @@
+"""The strategies by name. Each is a schedule that says which step makes the next proposal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.improvement import expected_improvement_step
+from miso_samplers._strategies import auto, cstv, single
+
+STRATEGIES: dict[str, Callable[[Context], Proposal | None]] = {
+    "auto": auto.auto,
+    "cs": single.dycors,
+    "rs": single.srbf,
+    "tv": single.gutmann,
+    "sm": single.surface_minimum,
+    "ei": expected_improvement_step,
+    "so-mi": single.so_mi,
+    "cstv": cstv.cstv,
+    "cstv-local": partial(cstv.cstv, solver=cstv.differences_only),
+    "cstv-orbit": partial(cstv.cstv, solver=cstv.orbit_then_differences),
+}

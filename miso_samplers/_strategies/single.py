@@ -1,0 +1,87 @@
+"""The paper's strategies that repeat one step (section 4.1), and SO-MI."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._steps import coordinate
+from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._steps.progress import successes
+from miso_samplers._steps.spread import design_step, spread_step
+from miso_samplers._steps.surface import Surface
+from miso_samplers._steps.target_value import N_STAGES, surface_minimum_step, target_value_step
+from miso_samplers._strategies.phases import FIRST_RADIUS, Phase, recorded_phases, replay_radius
+
+SRBF_WEIGHT = 0.95
+SRBF_CATEGORY_PROBABILITY = 0.3
+SO_MI_RADII = (0.2, 0.02, 0.002)
+
+
+def coordinate_in_phase(context: Context, phase: Phase, radius: float) -> Proposal | None:
+    """The c-step at the phase's place in the weight pattern (eq. 7)."""
+    weight = coordinate.WEIGHTS[len(phase.rows) % len(coordinate.WEIGHTS)]
+    probability = coordinate.perturbation_probability(context)
+    return coordinate.coordinate_step(context, Surface(context), radius, probability, weight)
+
+
+def in_phase(context: Context, phase: Phase, proposal: Proposal | None) -> Proposal | None:
+    """A step that found nothing new still takes its turn, so that the phase can end."""
+    proposal = proposal or spread_step(context)
+    return proposal and phase.mark(proposal)
+
+
+def dycors(context: Context) -> Proposal | None:
+    """When the radius runs out, it starts again from the first radius."""
+    phase = recorded_phases(context, "coordinate")[-1]
+    outcomes = phase.outcomes(context, successes(context))
+    radius, ran_out = replay_radius(outcomes, context.space.dimension)
+    if ran_out:
+        phase, radius = phase.next("coordinate"), FIRST_RADIUS
+    return in_phase(context, phase, coordinate_in_phase(context, phase, radius))
+
+
+def srbf(context: Context) -> Proposal | None:
+    """Perturbs every variable. When the radius runs out, it starts afresh from a new design."""
+    history, phases = context.history, recorded_phases(context, "coordinate")
+    phase = phases[-1]
+    first_row = max((p.rows[0] for p in phases if p.label["kind"] == "design"), default=0)
+    rows = history.ranking[history.ranking >= first_row]
+    if phase.label["kind"] == "design" and len(phase.rows) >= context.n_startup_trials:
+        phase = phase.next("coordinate") if len(rows) else phase
+    radius, ran_out = replay_radius(
+        phase.outcomes(context, successes(context, first_row)), context.space.dimension
+    )
+    if phase.label["kind"] == "coordinate" and (ran_out or not len(rows)):
+        phase = phase.next("design")
+    if phase.label["kind"] == "design":
+        proposal = design_step(context, len(phase.rows), restart=phase.label["index"])
+    else:
+        # A category has no small move, so always moving it would lose the best choice.
+        probability = np.where(context.space.categorical, SRBF_CATEGORY_PROBABILITY, 1)
+        surface = Surface(context, rows)
+        proposal = coordinate.coordinate_step(context, surface, radius, probability, SRBF_WEIGHT)
+    return in_phase(context, phase, proposal)
+
+
+def gutmann(context: Context) -> Proposal | None:
+    return target_value_step(context, Surface(context), (context.number + 1) % N_STAGES)
+
+
+def surface_minimum(context: Context) -> Proposal | None:
+    return surface_minimum_step(context, Surface(context))
+
+
+def so_mi(context: Context) -> Proposal | None:
+    """Four groups of candidates take turns: reals moved, integers moved, both, and uniform."""
+    space, rng, surface = context.space, context.rng, Surface(context)
+    round_, group = divmod(context.number, 4)
+    weight = coordinate.WEIGHTS[round_ % len(coordinate.WEIGHTS)]
+    count = coordinate.candidate_count(context)
+    if group == 3:
+        return coordinate.best_candidate(surface, space.sample(count, rng), weight, "uniform")
+    among = space.movable & (~space.discrete, space.discrete, True)[group]
+    radii = rng.choice(np.array(SO_MI_RADII), (count, 1))
+    probability = max(0.1, 5 / space.dimension)
+    return coordinate.coordinate_step(
+        context, surface, radii, probability, weight, among if among.any() else None
+    )

@@ -1,0 +1,1 @@
+"""Models of the objective, on embedded points."""

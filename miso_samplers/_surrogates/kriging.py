@@ -1,0 +1,148 @@
+"""A radial basis model with a Matérn 5/2 kernel, fitted length scales and an error estimate.
+
+The hyperparameters are one vector of logarithms: a length scale for each variable, then the noise
+and the weight of a quadratic trend, both relative to the kernel's variance. That variance and
+the constant mean have closed forms.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from miso_samplers._surrogates.cholesky import cholesky
+from miso_samplers._surrogates.distances import Distances
+from miso_samplers._types import Floats, Ints
+
+LENGTH_BOUNDS, NOISE_BOUNDS, TREND_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
+
+
+def prior(n_variables: int) -> tuple[Floats, Floats]:
+    """The means and standard deviations of the hyperparameters."""
+    length = math.log(max(1.0, math.sqrt(n_variables / 4)))
+    means = np.array([length] * n_variables + [-5.0, 0.0])
+    return means, np.array([1.0] * n_variables + [3.0, 2.5])
+
+
+def matern(squared: Floats) -> Floats:
+    """The kernel at 5 r², which it overwrites."""
+    root = np.sqrt(squared)
+    squared /= 3
+    squared += root
+    squared += 1
+    squared *= np.exp(np.negative(root, out=root), out=root)
+    return squared
+
+
+def trend_terms(x: Floats) -> Floats:
+    """A slope and a curvature for each coordinate, and one curvature that they share."""
+    bends = 2 * x * x - 1 / 6
+    bowl = bends.sum(axis=1, keepdims=True)
+    return np.hstack([x, bends, bowl]) * math.sqrt(6 / x.shape[1])
+
+
+def regress(factor: Floats, y: Floats) -> tuple[float, Floats, float]:
+    """The best constant mean, the kernel's weights, and the kernel's variance."""
+    solved = lapack.dpotrs(factor, np.column_stack([y, np.ones(len(y))]), lower=True)[0]
+    mean = float(solved[:, 0].sum() / solved[:, 1].sum())
+    weights = solved[:, 0] - mean * solved[:, 1]
+    return mean, weights, max(float((y - mean) @ weights) / len(y), 1e-30)
+
+
+class Kriging:
+    """The kernel matrix of points `x`; `owners` names the variable behind each column."""
+
+    def __init__(self, x: Floats, owners: Ints, hyper: Floats) -> None:
+        self.x, self.owners, self.hyper = x, owners, hyper
+        self._stretch = math.sqrt(5) * np.exp(-hyper[owners])
+        self.noise, self._trend_weight = math.exp(hyper[-2]), math.exp(hyper[-1])
+        self._distances = Distances(x * self._stretch)
+        self._squared = self._distances.squared(x * self._stretch)
+        np.fill_diagonal(self._squared, 0)
+        self._trend = trend_terms(x)
+        matrix = matern(self._squared.copy()) + self._trend_weight * (self._trend @ self._trend.T)
+        matrix.flat[:: len(x) + 1] += self.noise
+        self.factor = cholesky(matrix)
+
+    def misfit(self, y: Floats) -> float:
+        """Minus the log likelihood, up to a constant."""
+        variance = regress(self.factor, y)[2]
+        return 0.5 * len(y) * math.log(variance) + float(np.log(np.diag(self.factor)).sum())
+
+    def misfit_gradient(self, y: Floats) -> Floats:
+        _, weights, variance = regress(self.factor, y)
+        lower = lapack.dpotri(self.factor, lower=True)[0]
+        residual = lower + lower.T
+        residual.flat[:: len(y) + 1] /= 2
+        residual -= np.outer(weights, weights / variance)
+        root = np.sqrt(self._squared)
+        pull = residual * (1 + root) * np.exp(-root)
+        z = self.x * self._stretch - self._distances.origin
+        by_column = (pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)) / 3
+        gradient = np.bincount(self.owners, by_column, minlength=len(self.hyper))
+        gradient[-2] = 0.5 * self.noise * np.trace(residual)
+        gradient[-1] = 0.5 * self._trend_weight * np.vdot(self._trend, residual @ self._trend)
+        return np.asarray(gradient, dtype=float)
+
+    def covariances(self, x: Floats) -> tuple[Floats, Floats]:
+        """Those of `x` with the model's points, shape (len(x), n), and with itself, (len(x),)."""
+        trend = trend_terms(x)
+        cross = matern(self._distances.squared(x * self._stretch))
+        cross += (self._trend_weight * trend) @ self._trend.T
+        return cross, 1 + self._trend_weight * np.einsum("ij,ij->i", trend, trend)
+
+
+class Posterior:
+    """Predictions given the values `y`.
+
+    Points in `believed` are taken to turn out as predicted: they change no mean, but leave no
+    uncertainty to explore around them. A `pessimistic` model expects the worst value so far
+    wherever it has no data.
+    """
+
+    def __init__(
+        self, kernel: Kriging, y: Floats, believed: Floats | None = None, pessimistic: bool = False
+    ) -> None:
+        self._mean, self._weights, self.variance = regress(kernel.factor, y)
+        if pessimistic:
+            self._mean = max(self._mean, float(y.max()))
+            self._weights = lapack.dpotrs(kernel.factor, y - self._mean, lower=True)[0]
+        self.fitted = y - kernel.noise * self._weights
+        if believed is not None and len(believed):
+            kernel = Kriging(np.vstack([kernel.x, believed]), kernel.owners, kernel.hyper)
+        self.kernel = kernel
+        self._whitener = lapack.dtrtri(kernel.factor, lower=True)[0].T
+
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the noise-free function."""
+        cross, own = self.kernel.covariances(x)
+        whitened = cross @ self._whitener
+        left = np.maximum(own - np.einsum("ij,ij->i", whitened, whitened), 1e-14)
+        mean = self._mean + cross[:, : len(self._weights)] @ self._weights
+        return mean, np.sqrt(self.variance * left)
+
+
+def fit(x: Floats, y: Floats, owners: Ints, start: Floats, evaluations: int) -> Floats:
+    """Hyperparameters after a few L-BFGS steps on the posterior, rounded as a note keeps them."""
+    means, deviations = prior(len(start) - 2)
+
+    limits = np.array([LENGTH_BOUNDS] * (len(start) - 2) + [NOISE_BOUNDS, TREND_BOUNDS])
+    scale = 1 / max(len(y), 10)  # the first step of L-BFGS-B is as long as the gradient
+
+    def objective(z: Floats) -> tuple[float, Floats]:
+        kernel = Kriging(x, owners, means + deviations * z)
+        gradient = kernel.misfit_gradient(y) * deviations + z
+        return scale * (kernel.misfit(y) + 0.5 * float(z @ z)), scale * gradient
+
+    result = minimize(
+        objective,
+        (start - means) / deviations,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(limits - means[:, None]) / deviations[:, None],
+        options={"maxfun": evaluations, "maxls": 5, "gtol": 0.1 * scale},
+    )
+    return np.asarray(np.round(means + deviations * result.x, 2))

@@ -1,0 +1,111 @@
+"""Make dirty objective and constraint values fit for a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._records import Record
+from miso_samplers._types import Floats
+
+OUTLIER_GAP = 1e4
+MAX_REFERENCE_TRIALS = 200
+
+
+def cap_outliers(sizes: Floats) -> Floats:
+    """Bring sentinels such as 1e300 down to twice the largest ordinary size. Sizes are >= 0."""
+    distinct = np.unique(sizes[(sizes > 0) & np.isfinite(sizes)])
+    if not len(distinct):
+        return np.minimum(sizes, 1.0)
+    upper = distinct[(len(distinct) - 1) // 2 :]
+    gaps = np.flatnonzero(upper[1:] / OUTLIER_GAP > upper[:-1])
+    largest = float(upper[gaps[0] if len(gaps) else -1])
+    return np.asarray(np.minimum(sizes, min(2 * largest, 1e308)))
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """Finite values mapped onto [0, 1], so that no offset or magnitude matters."""
+
+    values: Floats
+    lowest: float
+    half_range: float
+
+    @classmethod
+    def of(cls, values: Floats) -> Scaled:
+        lowest = float(values.min())
+        halves = cap_outliers(values / 2 - lowest / 2)
+        half_range = float(halves.max()) or 1.0
+        return cls(halves / half_range, lowest, half_range)
+
+    def restore(self, scaled: float) -> float:
+        return self.lowest + 2 * float(scaled) * self.half_range
+
+
+def scale_constraint(values: Floats) -> Floats:
+    """Keep the signs and NaN, bring a typical size to 1, and compress larger ones."""
+    sizes = cap_outliers(np.abs(values))
+    positive = sizes[sizes > 0]
+    if not len(positive):
+        return values
+    typical = max(float(np.quantile(positive, 0.75)), float(positive.max()) * 1e-100)
+    return np.asarray(np.sign(values) * np.arcsinh(sizes / typical))
+
+
+def objective_values(records: Sequence[Record]) -> Floats:
+    """Shape (n, objectives): finite, or NaN where a trial tells nothing about the objective.
+
+    Plus infinity tells nothing but "avoid this". Minus infinity becomes a clear best.
+    """
+    width = max((len(record.values) for record in records), default=1) or 1
+    missing = (np.nan,) * width
+    values = np.array([r.values if r.state == "complete" else missing for r in records], float)
+    values = values.reshape(len(records), width)
+    values[~(values < np.inf).all(axis=1)] = np.nan
+    for column in values.T:
+        if np.isneginf(column).any():
+            finite = column[np.isfinite(column)]
+            low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+            column[np.isneginf(column)] = max(low - ((high - low) or 1 + abs(low)), -1.7e308)
+    estimate_pruned(records, values)
+    return values
+
+
+def estimate_pruned(records: Sequence[Record], values: Floats) -> None:
+    """Fill in the final values that pruned trials were heading for.
+
+    An early value is compared only with what complete trials reported at the same step. No
+    estimate beats the median complete trial, because the pruner judged the trial unpromising.
+    """
+    stops: dict[int, dict[int, float]] = {}
+    for row, record in enumerate(records):
+        if record.state == "pruned" and record.reports:
+            step = max(record.reports)
+            if np.isfinite(record.reports[step]):
+                stops.setdefault(step, {})[row] = record.reports[step]
+    if not stops:
+        return
+    complete = np.flatnonzero(~np.isnan(values[:, 0]))[-MAX_REFERENCE_TRIALS:]
+    if not len(complete):  # only an order is known: later stops first, then lower values
+        order = sorted((-step, y, row) for step, rows in stops.items() for row, y in rows.items())
+        values[[row for _, _, row in order]] = np.arange(len(order))[:, None]
+        return
+    final = Scaled.of(values[complete, 0])
+    floor = max(float(np.median(final.values)), 1e-3)
+    for step, stopped in stops.items():
+        at_step = np.array([records[row].reports.get(step, np.nan) for row in complete])
+        known = np.isfinite(at_step)
+        early = Scaled.of(np.concatenate([list(stopped.values()), at_step[known]]))
+        own, peers = early.values[: len(stopped)], np.sort(early.values[len(stopped) :])
+        if len(peers):
+            # Match quantiles; beyond the worst peer, keep the gap to it.
+            slope = min(early.half_range / final.half_range, 1e100)
+            estimates = np.interp(own, peers, np.sort(final.values[known]))
+            estimates += slope * np.maximum(own - peers[-1], 0)
+        else:
+            estimates = 1 + own
+        rows = list(stopped)
+        values[rows, 0] = [min(final.restore(max(y, floor)), 1.7e308) for y in estimates]
+        values[rows, 1:] = values[complete, 1:].max(axis=0)

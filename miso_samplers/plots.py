@@ -1,0 +1,165 @@
+"""Pictures of a search. They need the extra "plot".
+
+Each function takes an Optuna study, a `MisoSearch`, an `Optimizer` or a result of `minimize`, and
+returns the matplotlib axes. `objective` picks one of several objectives by its position.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+try:
+    from matplotlib import pyplot as plt
+    from matplotlib.axes import Axes
+    from matplotlib.ticker import MaxNLocator
+except ImportError as error:
+    raise ImportError(
+        'The plots need matplotlib, which comes with the extra "plot". '
+        'In a clone of miso-samplers, run: pip install ".[plot]"'
+    ) from error
+
+from miso_samplers import _explain, _slices
+from miso_samplers._variables import Categorical, Integer
+
+__all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
+
+_STEP_COLOURS = {
+    "design": "tab:gray",
+    "external": "black",
+    "spread": "tab:olive",
+    "uniform": "tab:olive",
+    "repeat": "tab:brown",
+    "zoom": "tab:orange",
+    "target-value": "tab:orange",
+    "coordinate": "tab:green",
+    "local": "tab:pink",
+}
+
+
+def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
+    """Each trial's value, coloured by the step that proposed it, and the best so far."""
+    taken, ax = _prepare(source, objective, ax)
+    trials, sign = taken.trials(), taken.signs[objective]
+    points = [(t, t.number, t.values[objective]) for t in trials if t.values]
+    _scatter_by_step(ax, points)
+    feasible = [(x, y) for trial, x, y in points if _is_feasible(trial) and np.isfinite(y)]
+    if feasible:
+        numbers, values = np.array(feasible).T
+        best = sign * np.minimum.accumulate(sign * values)
+        ax.step(numbers, best, where="post", color="black", linewidth=1, label="best so far")
+    for state, marker, colour in (("failed", "x", "tab:red"), ("pruned", "|", "tab:purple")):
+        if stopped := [trial.number for trial in trials if trial.state == state]:
+            along_top = {"transform": ax.get_xaxis_transform(), "color": colour, "label": state}
+            ax.plot(stopped, [0.98] * len(stopped), marker, **along_top)  # type: ignore[arg-type]
+    if _wants_log([y for _, _, y in points]):
+        ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="trial", ylabel="objective")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
+    """What the model predicted before each trial, against what was observed."""
+    taken, ax = _prepare(source, objective, ax)
+    points = [
+        (trial, trial.predicted[objective], trial.values[objective])
+        for trial in taken.trials()
+        if trial.values and trial.predicted
+    ]
+    _scatter_by_step(ax, points)
+    shown = [value for _, *pair in points for value in pair if np.isfinite(value)] or [0, 1]
+    ends = [min(shown), max(shown)]
+    ax.plot(ends, ends, color="black", linewidth=1, label="exact")
+    if _wants_log(shown):
+        ax.set(xscale="log", yscale="log")
+    ax.set(xlabel="predicted", ylabel="observed")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_surrogate(
+    source: Any, params: str | Sequence[str], *, objective: int = 0, ax: Axes | None = None
+) -> Axes:
+    """The model over one or two parameters, with the others as in the best trial that uses them.
+
+    The variables of `minimize` are named "x0", "x1", and so on.
+    """
+    names = [params] if isinstance(params, str) else list(params)
+    taken = _snapshot(source, objective)
+    cut = _slices.cut(taken, names, objective)
+    ax = ax or _new_axes()
+    if len(names) == 1:
+        ax.scatter(*cut.trials.T, cut.observed, s=12, color="tab:gray", alpha=0.6, label="trials")
+        if taken.space.variables[names[0]]._size <= _slices.MAX_LEVELS:
+            errors = [cut.mean - cut.low, cut.high - cut.mean]
+            ax.errorbar(cut.axes[0], cut.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
+        else:
+            ax.plot(cut.axes[0], cut.mean, label="model")
+            ax.fill_between(cut.axes[0], cut.low, cut.high, alpha=0.2, label="± 2 sd")
+        ax.set_ylabel("objective")
+    else:
+        edges = [
+            _slices.cell_edges(taken.space.variables[n], x)
+            for n, x in zip(names, cut.axes, strict=True)
+        ]
+        colours = "viridis" if taken.signs[objective] < 0 else "viridis_r"  # bright is good
+        mesh = ax.pcolormesh(edges[0], edges[1], cut.mean.T, cmap=colours)
+        ax.figure.colorbar(mesh, ax=ax, label="predicted objective")
+        dots = {"edgecolors": "black", "linewidths": 0.5, "clip_on": False}
+        ax.scatter(*cut.trials.T, s=14, color="white", label="trials", **dots)  # type: ignore[arg-type,misc]
+        ax.scatter(*cut.best, s=130, color="tab:red", marker="*", label="best", **dots)  # type: ignore[arg-type,misc]
+    for name, letter in zip(names, "xy", strict=False):
+        _dress_axis(ax, letter, taken, name)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _snapshot(source: Any, objective: int) -> _explain.Snapshot:
+    taken = _explain.snapshot(source)
+    if objective not in range(len(taken.signs)):
+        raise ValueError(f"objective must be below {len(taken.signs)}, got {objective!r}")
+    return taken
+
+
+def _new_axes() -> Axes:
+    return plt.figure(layout="constrained").add_subplot()
+
+
+def _prepare(source: Any, objective: int, ax: Axes | None) -> tuple[_explain.Snapshot, Axes]:
+    return _snapshot(source, objective), ax or _new_axes()
+
+
+def _is_feasible(trial: _explain.TrialInfo) -> bool:
+    return all(limit <= 0 for limit in trial.constraints.values())
+
+
+def _wants_log(values: list[float]) -> bool:
+    return bool(values) and min(values) > 0 and max(values) > 100 * min(values)
+
+
+def _scatter_by_step(ax: Axes, points: list[tuple[_explain.TrialInfo, Any, float]]) -> None:
+    for step in dict.fromkeys(trial.step for trial, _, _ in points):
+        colour = _STEP_COLOURS.get(step, "tab:blue")
+        trials, x, y = zip(*(point for point in points if point[0].step == step), strict=True)
+        faces = [colour if _is_feasible(trial) else "none" for trial in trials]
+        ax.scatter(x, y, s=18, facecolors=faces, edgecolors=colour)
+        ax.plot([], [], "o", markersize=4, color=colour, label=step)
+    if not all(_is_feasible(trial) for trial, _, _ in points):
+        ax.plot([], [], "o", markersize=4, color="black", fillstyle="none", label="infeasible")
+
+
+def _dress_axis(ax: Axes, letter: str, taken: _explain.Snapshot, name: str) -> None:
+    variable, axis = taken.space.variables[name], getattr(ax, f"{letter}axis")
+    axis.set_label_text(f"{name} (position in its range)" if name in taken.dependent else name)
+    if isinstance(variable, Categorical):
+        labels = taken.labels.get(name, variable.choices)
+        axis.set_ticks(range(len(labels)), [getattr(c, "__name__", str(c)) for c in labels])
+        ax.set(**{f"{letter}lim": (-0.5, len(labels) - 0.5)})
+    elif variable.log:
+        ax.set(**{f"{letter}scale": "log"})
+    elif isinstance(variable, Integer):
+        axis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,85 @@
+import math
+
+import numpy as np
+import pytest
+
+from miso_samplers import Integer, Optimizer, Real, explain
+from miso_samplers._records import Record
+from miso_samplers._values import objective_values
+from tests.support import MIXED, drive, mixed_loss
+
+BOX = {"size": Real(0, 3), "x": Real(-1, 1), "n": Integer(1, 10)}
+
+
+@pytest.mark.parametrize("strategy", ["auto", "cstv"])
+@pytest.mark.parametrize(
+    "distort",
+    [
+        lambda y, p: y * 1e-14,
+        lambda y, p: y + 1e8,
+        lambda y, p: y * 1e300,
+        lambda y, p: 1e300 if p["x"] < -0.7 else y,
+        lambda y, p: math.inf if p["x"] < -0.7 else y,
+    ],
+    ids=["tiny", "offset", "huge", "sentinel", "infinity"],
+)
+def test_extreme_values_do_not_blunt_the_search(strategy, distort):
+    optimizer = Optimizer(MIXED, strategy=strategy, seed=0)
+    drive(optimizer, lambda p: distort(mixed_loss(p), p), 45)
+    assert mixed_loss(optimizer.best.params) < 0.01
+
+
+@pytest.mark.parametrize("strategy", ["auto", "cstv"])
+def test_one_point_with_two_values_does_not_blunt_the_search(strategy):
+    optimizer = Optimizer(MIXED, strategy=strategy, seed=0)
+    for value in (1.0, 2.0):
+        optimizer.tell({"n": 5, "x": 0.0, "c": "a"}, value)
+    drive(optimizer, mixed_loss, 45)
+    assert optimizer.best.values[0] < 0.01
+
+
+def towards_the_edge(p):
+    return 2 - p["size"] + (p["x"] - 0.3) ** 2 + 0.05 * (p["n"] - 7) ** 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_crashes_mark_a_region_and_the_optimum_on_its_edge_is_found(seed):
+    optimizer = Optimizer(BOX, seed=seed)
+    drive(optimizer, lambda p: None if p["size"] > 2 else towards_the_edge(p), 100)
+    assert np.mean([trial.state == "failed" for trial in explain(optimizer)[30:]]) < 0.2
+    assert optimizer.best.values[0] < 0.05
+
+
+def test_random_failures_fence_nothing_off():
+    optimizer, rng = Optimizer(MIXED, seed=0), np.random.default_rng(0)
+    drive(optimizer, lambda p: None if rng.random() < 0.3 else mixed_loss(p), 60)
+    assert optimizer.best.values[0] < 1e-3
+
+
+def test_a_start_of_failures_recovers():
+    optimizer = Optimizer(MIXED, seed=0)
+    drive(optimizer, lambda p: None if p.number < 20 else mixed_loss(p), 70)
+    assert optimizer.best.values[0] < 0.01
+
+
+def test_a_lost_trial_stops_holding_its_region():
+    optimizer = Optimizer({"x": Real(0, 1)}, seed=0)
+    drive(optimizer, lambda p: (p["x"] - 0.37) ** 2, 10)
+    lost = optimizer.ask()
+    drive(optimizer, lambda p: (p["x"] - 0.37) ** 2, 30)
+    assert optimizer.pending == {10: lost}
+    assert optimizer.best.values[0] < 1e-7
+
+
+def test_a_pruned_trial_is_judged_against_the_same_step():
+    # Here values rise with training, so an early value looks better than any final one.
+    records = [Record(i, {}, "complete", (10.0 + i,), reports={1: i, 5: 10 + i}) for i in range(5)]
+    records += [Record(5 + i, {}, "pruned", reports={1: y}) for i, y in enumerate([-9, 3, 6])]
+    records.append(Record(8, {}, "pruned"))
+    assert objective_values(records)[5:, 0] == pytest.approx([12, 13, 16, math.nan], nan_ok=True)
+
+
+def test_without_a_complete_trial_later_stops_rank_first():
+    stops = [{1: 0.1}, {1: 0.5, 3: 0.4}, {1: 0.05}]
+    records = [Record(i, {}, "pruned", reports=reports) for i, reports in enumerate(stops)]
+    assert objective_values(records)[:, 0].argsort().tolist() == [1, 2, 0]

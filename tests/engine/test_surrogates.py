@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import quad
+from scipy.interpolate import RBFInterpolator
+from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
+from scipy.stats import norm
+
+from miso_samplers._steps import acquisition
+from miso_samplers._surrogates import kriging, rbf
+from miso_samplers._surrogates.kriging import Kriging, Posterior
+from miso_samplers._surrogates.rbf import Rbf
+
+KERNELS = {"cubic": rbf.cubic, "linear": rbf.linear, "thin_plate_spline": rbf.thin_plate}
+
+
+def data(seed, n=25, d=3):
+    rng = np.random.default_rng(seed)
+    x = rng.random((n, d)) - 0.5
+    return x, np.sin(6 * x[:, 0]) + x[:, -1] ** 2, rng.random((12, d)) - 0.5
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@given(seed=st.integers(0, 1000))
+def test_rbf_matches_scipy(name, seed):
+    x, y, new = data(seed)
+    expected = RBFInterpolator(x, y, kernel=name, degree=1)(new)
+    assert Rbf(x, y, KERNELS[name]).predict(new) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_mu_solves_the_augmented_system_of_eq_10(name):
+    x, y, new = data(1)
+    values, mu = Rbf(x, y, KERNELS[name]).predict_with_mu(new)
+    for point, found in zip(new, mu, strict=True):
+        points = np.vstack([x, point])
+        tail = np.column_stack([points, np.ones(len(points))])
+        phi = KERNELS[name](cdist(points, points, "sqeuclidean"))
+        system = np.block([[phi, tail], [tail.T, np.zeros((4, 4))]])
+        assert found == pytest.approx(np.linalg.solve(system, np.eye(30)[25])[25], rel=1e-6)
+    assert values == pytest.approx(Rbf(x, y, KERNELS[name]).predict(new))
+
+
+def test_rbf_gives_distances_across_chunks():
+    x, y, _ = data(2, n=200)
+    new = np.random.default_rng(3).random((1000, 3))
+    assert Rbf(x, y).predict_with_distance(new)[1] == pytest.approx(cdist(new, x).min(axis=1))
+
+
+@pytest.mark.parametrize("gap", [0, 1e-13, 1e-6])
+def test_rbf_averages_repeated_points(gap):
+    x, y, new = data(4)
+    model = Rbf(np.vstack([x, x[:1] + gap]), np.append(y, y[0] + 0.2))
+    y[0] += 0.1
+    assert model.predict(new) == pytest.approx(Rbf(x, y).predict(new), abs=1e-4)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 8])
+def test_rbf_interpolates_few_and_collinear_points(n):
+    x = np.linspace(0, 1, n)[:, None] * [1, 2, 0, 1]
+    y = np.cos(5 * x[:, 0])
+    assert Rbf(x, y).predict(x) == pytest.approx(y, abs=1e-8)
+
+
+@given(st.integers(0, 1000))
+def test_likelihood_gradient_matches_differences(seed):
+    x, y, _ = data(seed, d=4)
+    owners = np.array([0, 1, 1, 2])
+    hyper = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0], 0.3)
+    expected = approx_fprime(hyper, lambda h: Kriging(x, owners, h).misfit(y), 1e-6)
+    assert Kriging(x, owners, hyper).misfit_gradient(y) == pytest.approx(expected, abs=1e-3)
+
+
+def test_fitting_finds_the_variable_that_matters():
+    x, _, new = data(5, n=40)
+    y, owners = np.sin(8 * x[:, 0]), np.arange(3)
+    hyper = kriging.fit(x, y, owners, kriging.prior(3)[0], 30)
+    assert hyper[0] < hyper[1:3].min() - 2
+    mean, _ = Posterior(Kriging(x, owners, hyper), y).predict(new)
+    assert mean == pytest.approx(np.sin(8 * new[:, 0]), abs=0.05)
+
+
+def test_a_running_point_takes_uncertainty_away_but_keeps_the_mean():
+    x, y, new = data(6, n=8)
+    kernel = Kriging(x, np.arange(3), np.array([-1.0, -1, -1, -15, 0]))
+    before, after = Posterior(kernel, y).predict(new), Posterior(kernel, y, new[:1]).predict(new)
+    assert after[0] == pytest.approx(before[0])
+    assert after[1][0] < 0.01 * before[1][0]
+
+
+@pytest.mark.parametrize("mean", [-3, 0, 0.4, 1.5, 6, 12])
+def test_expected_improvement_matches_integration(mean):
+    expected = quad(lambda y: -y * norm.pdf(y, mean, 0.5), -10, 0, epsabs=0, points=[-3, -0.1])[0]
+    found = acquisition.log_expected_improvement(np.array([mean]), np.array([0.5]), 0.0)
+    assert found[0] == pytest.approx(np.log(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_hypervolume_improvement_matches_sampling(objectives):
+    rng = np.random.default_rng(objectives)
+    front = rng.dirichlet(np.ones(objectives), 6)
+    mean, deviation = np.full((1, objectives), 0.3), np.full((1, objectives), 0.1)
+    boxes = acquisition.undominated_boxes(front, np.ones(objectives))
+    # A probe counts if the new outcome dominates it and no point of the front does.
+    probes = rng.uniform(-0.2, 1, (400_000, objectives))
+    gained = (rng.normal(mean, deviation, probes.shape) <= probes).all(axis=1)
+    gained &= ~(front[:, None] <= probes).all(axis=2).any(axis=0)
+    found = np.exp(acquisition.log_hypervolume_improvement(mean, deviation, *boxes))
+    assert found[0] == pytest.approx(gained.mean() * 1.2**objectives, rel=0.05)
+
+
+def test_the_front_holds_each_undominated_point_once():
+    values = np.array([[1, 3], [2, 2], [2, 2], [2, 3], [3, 1], [4, 4.0]])
+    assert acquisition.on_front(values).tolist() == [True, True, False, False, True, False]

@@ -1,0 +1,17 @@
+from ray import tune
+
+from miso_samplers import MisoSearch
+
+SPACE = {"n": tune.randint(0, 11), "x": tune.uniform(-2, 2), "c": tune.choice(["a", "b", "c"])}
+
+
+def searcher_for(space=SPACE, **options):
+    return MisoSearch(space, **{"metric": "loss", "mode": "min", "seed": 0, **options})
+
+
+def feed(searcher, loss, count, prefix="t"):
+    configs = []
+    for i in range(count):
+        configs.append(searcher.suggest(f"{prefix}{i}"))
+        searcher.on_trial_complete(f"{prefix}{i}", result={"loss": loss(configs[-1])})
+    return configs

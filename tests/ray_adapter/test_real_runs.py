@@ -1,0 +1,200 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import ray
+from ray import tune
+from ray.cluster_utils import Cluster
+from ray.tune.schedulers import ASHAScheduler
+from ray.tune.search.optuna import OptunaSearch
+
+from miso_samplers import MisoSampler, MisoSearch, explain
+from tests.ray_adapter.support import SPACE
+from tests.support import ROOT, distinct
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ray")]
+
+
+@pytest.fixture(scope="class")
+def _local_ray():
+    ray.init(address="local", num_cpus=2, include_dashboard=False)
+    yield
+    ray.shutdown()
+
+
+def fit(trainable, searcher, folder, samples, space=SPACE, run=None, **options):
+    options = {"metric": "loss", "mode": "min", "reuse_actors": True, **options}
+    return tune.Tuner(
+        trainable,
+        param_space=space,
+        tune_config=tune.TuneConfig(search_alg=searcher, num_samples=samples, **options),
+        run_config=tune.RunConfig(storage_path=str(folder), name="run", verbose=0, **(run or {})),
+    ).fit()
+
+
+@pytest.mark.usefixtures("_local_ray")
+class TestOnOneNode:
+    def test_concurrent_trials_that_fail(self, tmp_path):
+        def trainable(config):
+            if config["x"] < -1.3:
+                raise MemoryError
+            return {"loss": float("nan") if config["n"] == 0 else (config["x"] - 0.5) ** 2}
+
+        searcher = MisoSearch(seed=0)
+        results = fit(trainable, searcher, tmp_path, 24, max_concurrent_trials=2)
+        assert results.num_errors > 0
+        assert distinct(result.config for result in results) == 24
+        assert results.get_best_result().metrics["loss"] < 0.01
+
+        heir = MisoSearch(SPACE, metric="loss", mode="min")
+        heir.add_evaluated_trials(results._experiment_analysis, "loss")
+        assert len(explain(heir)) == 24 - results.num_errors
+
+    def test_asha(self, tmp_path):
+        def trainable(config):
+            for epoch in range(4):
+                tune.report({"loss": (config["x"] - 0.5) ** 2 + epoch})
+
+        searcher, asha = MisoSearch(seed=0), ASHAScheduler(max_t=4, reduction_factor=2)
+        results = fit(trainable, searcher, tmp_path, 20, scheduler=asha)
+        stopped = {r.config["x"] for r in results if r.metrics["training_iteration"] < 4}
+        assert stopped
+        assert {t.params["x"] for t in explain(searcher) if t.state == "pruned"} == stopped
+        assert min(t.values[0] for t in explain(searcher) if t.values) == pytest.approx(3, abs=0.02)
+
+    def test_placeholders_the_default_metric_and_a_used_up_space(self, tmp_path):
+        space = {
+            "f": tune.choice([np.sin, np.cos]),
+            "sizes": [tune.choice(np.arange(1, 3)), np.float32(5)],
+            "twice": tune.sample_from(lambda config: 2 * config["sizes"][0]),
+        }
+        searcher = MisoSearch(points_to_evaluate=[{"f": np.cos, "sizes": [2, 5]}])
+        results = fit(
+            lambda c: float(c["f"](c["twice"])), searcher, tmp_path, 9, space, metric=None
+        )
+        assert len(results) == 4
+        assert results[0].metrics["_metric"] == np.cos(4)
+        assert sorted(t.values[0] for t in explain(searcher)) == sorted(
+            f(x) for f in (np.sin, np.cos) for x in (2, 4)
+        )
+
+    def test_our_sampler_inside_optuna_search(self, tmp_path):
+        searcher = OptunaSearch(sampler=MisoSampler(seed=0))
+        results = fit(lambda config: {"loss": (config["x"] - 0.5) ** 2}, searcher, tmp_path, 20)
+        assert results.get_best_result().metrics["loss"] < 0.01
+
+    def test_the_job_joins_an_existing_cluster(self, tmp_path):
+        address = ray.get_runtime_context().gcs_address
+        job = [sys.executable, ROOT / "integrations/ray_job/job.py", "--trials", "2"]
+        run = subprocess.run(
+            [*job, "--storage", tmp_path],
+            env={**os.environ, "RAY_ADDRESS": address},
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        assert "Connecting to existing Ray cluster" in run.stderr
+        assert "Best accuracy" in run.stdout
+
+
+KILLED_RUN = """
+import pathlib, sys, time, ray
+from ray import tune
+from miso_samplers import MisoSearch, explain
+
+folder = pathlib.Path(sys.argv[1])
+def trainable(config):
+    if len(list(folder.glob("done-*"))) >= 6 and not (folder / "resumed").exists():
+        (folder / "stuck").touch()
+        time.sleep(120)
+    (folder / f"done-{config['x']}").touch()
+    return {"loss": (config["x"] - 0.5) ** 2}
+
+ray.init(address=sys.argv[2])
+space = {"x": tune.uniform(-2, 2)}
+if (folder / "resumed").exists():
+    tuner = tune.Tuner.restore(str(folder / "run"), trainable, param_space=space)
+else:
+    tuner = tune.Tuner(
+        trainable,
+        param_space=space,
+        tune_config=tune.TuneConfig(
+            search_alg=MisoSearch(), metric="loss", mode="min", num_samples=14, reuse_actors=True
+        ),
+        run_config=tune.RunConfig(storage_path=str(folder), name="run", verbose=0),
+    )
+tuner.fit()
+"""
+
+
+def latest_searcher(folder):
+    searcher = MisoSearch()
+    searcher.restore_from_dir(str(folder / "run"))
+    return searcher
+
+
+@pytest.mark.usefixtures("_local_ray")
+class TestKilled:
+    def test_a_killed_run_is_restored_whole(self, tmp_path):
+        command = [
+            sys.executable,
+            "-c",
+            KILLED_RUN,
+            tmp_path,
+            ray.get_runtime_context().gcs_address,
+        ]
+        environment = {**os.environ, "TUNE_GLOBAL_CHECKPOINT_S": "0.2"}
+        with subprocess.Popen(command, env=environment) as process:
+            deadline = time.monotonic() + 180
+            while not (tmp_path / "stuck").exists() and time.monotonic() < deadline:
+                assert process.poll() is None
+                time.sleep(0.2)
+            time.sleep(5)  # for a snapshot
+            process.send_signal(signal.SIGKILL)
+        before = explain(latest_searcher(tmp_path))
+        assert {trial.state for trial in before} == {"complete", "running"}
+
+        (tmp_path / "resumed").touch()
+        subprocess.run(command, env=environment, check=True, timeout=240)
+        after = explain(latest_searcher(tmp_path))
+        assert [trial.params for trial in after[: len(before)]] == [t.params for t in before]
+        assert [trial.state for trial in after] == ["complete"] * 14
+
+
+def test_a_worker_node_is_removed_midway(tmp_path):
+    cluster = Cluster(
+        initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False}
+    )
+    try:
+        worker = cluster.add_node(num_cpus=1)
+        ray.init(address=cluster.address)
+        doomed, busy = worker.node_id, tmp_path / "busy"
+
+        def trainable(config):
+            if ray.get_runtime_context().get_node_id() == doomed:
+                busy.touch()
+                time.sleep(120)
+            while not busy.exists():
+                time.sleep(0.1)
+            return {"loss": (config["x"] - 0.5) ** 2}
+
+        class RemoveNode(tune.Callback):
+            def on_trial_complete(self, iteration, trials, trial, **info):
+                if cluster.worker_nodes:
+                    cluster.remove_node(worker)
+
+            def __reduce__(self):
+                return tune.Callback, ()
+
+        searcher = MisoSearch(seed=0)
+        results = fit(trainable, searcher, tmp_path, 20, run={"callbacks": [RemoveNode()]})
+    finally:
+        ray.shutdown()
+        cluster.shutdown()
+    assert results.num_errors == 1
+    assert sorted(trial.state for trial in explain(searcher)) == ["complete"] * 19 + ["failed"]
+    assert results.get_best_result().metrics["loss"] < 0.01

@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import numpy as np
+
+from miso_samplers import Categorical, Integer, Real
+from miso_samplers._history import History
+from miso_samplers._records import Record
+from miso_samplers._space import Space
+from miso_samplers._steps.context import Context
+from miso_samplers._strategies import STRATEGIES
+
+ROOT = Path(__file__).parent.parent
+ALL_STRATEGIES = list(STRATEGIES)
+MIXED = {"n": Integer(0, 10), "x": Real(-2, 2), "c": Categorical(["a", "b", "c"])}
+
+
+def mixed_loss(p):
+    return 0.1 * (p["n"] - 7) ** 2 + (p["x"] - 0.5) ** 2 + (p["c"] != "b")
+
+
+def mixed_objective(trial):
+    trial.suggest_int("n", 0, 10)
+    trial.suggest_float("x", -2, 2)
+    trial.suggest_categorical("c", ["a", "b", "c"])
+    return mixed_loss(trial.params)
+
+
+def drive(optimizer, loss, count, workers=1):
+    """Run `count` trials, `workers` at a time, finishing in a shuffled order."""
+    rng, running, asked = np.random.default_rng(0), [], []
+    while len(asked) < count or running:
+        while len(running) < workers and len(asked) < count:
+            asked.append(optimizer.ask())
+            running.append(asked[-1])
+        point = running.pop(rng.integers(len(running)))
+        optimizer.tell(point, loss(point))
+    return asked
+
+
+def distinct(points):
+    return len({repr(sorted(point.items())) for point in points})
+
+
+def make_context(variables, records, strategy="cstv", n_startup_trials=4, max_evals=None):
+    space = Space(variables)
+    history, rng = History(space, records), np.random.default_rng(0)
+    return Context(space, history, strategy, 0, len(records), n_startup_trials, max_evals, rng)
+
+
+def completed(values):
+    """Records of one real variable "x" in [0, 1], at distinct points."""
+    return [Record(i, {"x": i / len(values)}, "complete", (y,)) for i, y in enumerate(values)]
