@@ -15,12 +15,12 @@ EPOCHS = 16
 
 
 def train(config: dict) -> None:
-    X, y = load_digits(return_X_y=True)
-    X_train, X_test, y_train, y_test = train_test_split(X / 16, y, random_state=0)
+    x, y = load_digits(return_X_y=True)
+    x_train, x_test, y_train, y_test = train_test_split(x / 16, y, random_state=0)
     model = MLPClassifier(random_state=0, **config)
     for _ in range(EPOCHS):
-        model.partial_fit(X_train, y_train, classes=range(10))
-        tune.report({"accuracy": model.score(X_test, y_test)})
+        model.partial_fit(x_train, y_train, classes=range(10))
+        tune.report({"accuracy": model.score(x_test, y_test)})
 
 
 if __name__ == "__main__":

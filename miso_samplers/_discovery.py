@@ -146,7 +146,8 @@ def separate(
                 return [condition]
             if space.discrete[space.column[parent]]:  # a few reals together explain anything
                 options.append((condition, excluded))
-    chosen, left = [], np.ones(int(absent.sum()), dtype=bool)
+    chosen: list[Condition] = []
+    left = np.ones(int(absent.sum()), dtype=bool)
     while options and len(chosen) < MAX_CONDITIONS and left.any():
         condition, excluded = max(options, key=lambda option: int((option[1] & left).sum()))
         chosen.append(condition)

@@ -69,7 +69,7 @@ def snapshot(source: Any) -> Snapshot:
         from miso_samplers._optuna.reader import study_snapshot
 
         return study_snapshot(source)
-    inner = source.get("optimizer") if isinstance(source, dict) else source
+    inner: Any = source.get("optimizer") if isinstance(source, dict) else source
     while hasattr(inner, "searcher"):  # Tune's wrappers
         inner = inner.searcher
     if not hasattr(inner, "_snapshot"):

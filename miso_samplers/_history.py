@@ -113,7 +113,7 @@ class History:
         offsets = np.where(np.isnan(points) == np.isnan(origin), 0, 0.5)
         np.subtract(points, origin, out=offsets, where=~np.isnan(points + origin))
         offsets[:, self.space.categorical] = offsets[:, self.space.categorical] != 0
-        return rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")]
+        return np.asarray(rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")])
 
     def thinned(self, rows: Ints, centre: int, limit: int) -> Ints:
         """At most `limit` rows: those nearest to `centre`, and an even share of the others."""

@@ -68,7 +68,9 @@ def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
     low, middle, high = (
         restore(mean + k * sign * deviation).reshape(grids[0].shape) for k in (-2, 0, 2)
     )
-    trials = np.array([[history.records[row].params[name] for name in names] for row in using])
+    trials = np.array(
+        [[history.records[row].params[name] for name in names] for row in using.tolist()]
+    )
     return Cut(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
 
 

@@ -21,6 +21,7 @@ from miso_samplers._types import Floats
 
 MAX_INTEGER = 2**53  # beyond it, floats skip integers
 MAX_CHOICES = 10_000
+SIMPLE_TYPES = (bool, int, float, str)
 NORMAL_HALF_WIDTH = 5  # in standard deviations; leaves out 6e-7 of the distribution
 
 
@@ -191,11 +192,19 @@ class Categorical:
     def _levels(self, limit: int) -> Floats:
         return self._to_unit(np.arange(min(self._size, limit), dtype=float))
 
+    @cached_property
+    def _simple_choices(self) -> dict[tuple[type, Any], int]:
+        listed = reversed(list(enumerate(self.choices)))
+        return {(type(c), c): index for index, c in listed if type(c) in SIMPLE_TYPES}
+
     def _to_raw(self, value: Any) -> float:
-        index = find_choice(self.choices, value)
-        if index is None:
-            raise ValueError(f"expected one of {list(self.choices)!r}, got {value!r}")
-        return float(index)
+        """Among equal choices such as 1 and True, one of the same type wins."""
+        if type(value) in SIMPLE_TYPES and (type(value), value) in self._simple_choices:
+            return float(self._simple_choices[type(value), value])
+        for index, choice in enumerate(self.choices):
+            if same_value(choice, value):
+                return float(index)
+        raise ValueError(f"expected one of {list(self.choices)!r}, got {value!r}")
 
     def _to_user(self, raw: float) -> Any:
         return self.choices[int(raw)]
@@ -213,13 +222,3 @@ def same_value(a: Any, b: Any) -> bool:
         return bool(np.array_equal(a, b))
     both_nan = isinstance(a, float) and isinstance(b, float) and math.isnan(a) and math.isnan(b)
     return a is b or both_nan or (a == b) is True or (a == b) is np.True_
-
-
-def find_choice(choices: Iterable[Any], value: Any) -> int | None:
-    """The index of `value`. Among equals such as 1 and True, one of the same type wins."""
-    equal = [
-        (type(choice) is not type(value), index)
-        for index, choice in enumerate(choices)
-        if same_value(choice, value)
-    ]
-    return min(equal)[1] if equal else None

@@ -93,7 +93,7 @@ def plot_surrogate(
     cut = _slices.cut(taken, names, objective)
     ax = ax or _new_axes()
     if len(names) == 1:
-        ax.scatter(*cut.trials.T, cut.observed, s=12, color="tab:gray", alpha=0.6, label="trials")
+        ax.plot(cut.trials, cut.observed, ".", color="tab:gray", alpha=0.6, label="trials")
         if taken.space.variables[names[0]]._size <= _slices.MAX_LEVELS:
             errors = [cut.mean - cut.low, cut.high - cut.mean]
             ax.errorbar(cut.axes[0], cut.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
@@ -109,9 +109,13 @@ def plot_surrogate(
         colours = "viridis" if taken.signs[objective] < 0 else "viridis_r"  # bright is good
         mesh = ax.pcolormesh(edges[0], edges[1], cut.mean.T, cmap=colours)
         ax.figure.colorbar(mesh, ax=ax, label="predicted objective")
-        dots = {"edgecolors": "black", "linewidths": 0.5, "clip_on": False}
-        ax.scatter(*cut.trials.T, s=14, color="white", label="trials", **dots)  # type: ignore[arg-type,misc]
-        ax.scatter(*cut.best, s=130, color="tab:red", marker="*", label="best", **dots)  # type: ignore[arg-type,misc]
+        dots: dict[str, Any] = {
+            "markeredgecolor": "black",
+            "markeredgewidth": 0.5,
+            "clip_on": False,
+        }
+        ax.plot(*cut.trials.T, "o", markersize=4, color="white", label="trials", **dots)
+        ax.plot(*cut.best, "*", markersize=13, color="tab:red", label="best", **dots)
     for name, letter in zip(names, "xy", strict=False):
         _dress_axis(ax, letter, taken, name)
     ax.legend(fontsize="small")

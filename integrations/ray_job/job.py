@@ -20,8 +20,8 @@ SPACE = {
 
 
 def train(config: dict) -> dict:
-    X, y = load_digits(return_X_y=True)
-    return {"accuracy": cross_val_score(SVC(**config), X, y, cv=3).mean()}
+    x, y = load_digits(return_X_y=True)
+    return {"accuracy": cross_val_score(SVC(**config), x, y, cv=3).mean()}
 
 
 if __name__ == "__main__":

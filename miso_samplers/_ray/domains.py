@@ -12,7 +12,7 @@ from miso_samplers._variables import NORMAL_HALF_WIDTH, Integer, Normal, Real, a
 def to_variable(domain: sample.Domain) -> Real | Integer:
     sampler, q = domain.get_sampler(), None  # type: ignore[no-untyped-call]
     if isinstance(sampler, sample.Quantized):
-        sampler, q = sampler.sampler, sampler.q
+        q, sampler = sampler.q, sampler.sampler
     known = isinstance(sampler, sample.Uniform | sample.LogUniform | sample.Normal)
     if not known or not isinstance(domain, sample.Float | sample.Integer):
         raise TypeError(

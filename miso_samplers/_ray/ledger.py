@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ray.tune.result import TRAINING_ITERATION
-
 from miso_samplers._ray.goal import Goal, lookup
 from miso_samplers._records import Note, Record
 from miso_samplers._serialize import dump_record, load_record
+
+TRAINING_ITERATION = "training_iteration"
 
 
 @dataclass

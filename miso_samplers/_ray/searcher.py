@@ -156,7 +156,7 @@ class MisoSearch(Searcher):
         pruned: bool = False,
         intermediate_values: list[float] | None = None,
     ) -> None:
-        """Record a result from elsewhere. `value` may be a dict of metrics, constraints included."""
+        """Record a result from elsewhere. `value` may also be a dict of metrics."""
         if isinstance(value, Mapping):
             value = dict(value)
         else:

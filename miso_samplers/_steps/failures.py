@@ -14,7 +14,7 @@ MAX_POINTS = 120
 # Slope, bump height and bump length: a sharp plane such as a memory limit, and patches.
 PRIORS = ((150.0, 3.0, 0.5), (5.0, 25.0, 0.6))
 RECENT = 10
-LEAST_CAUTION, CAUTION_PER_FAILURE = 0.3, 0.5  # in standard deviations
+LEAST_CAUTION, CAUTION_PER_FAILURE = 0.5, 0.75  # in standard deviations
 
 
 class FailureRisk:

@@ -34,22 +34,33 @@ class Frame:
 class Forecast:
     """Models from the history's `rows`, of the whole box or of a `frame` in it.
 
+    Points within `clearance` of those rows score far below all others.
+
     Attributes:
         leaders: The rows that the model holds to be best: by rank, or those on the front.
     """
 
     def __init__(
-        self, context: Context, rows: Ints, frame: Frame | None = None, warp: bool = True
+        self,
+        context: Context,
+        rows: Ints,
+        frame: Frame | None = None,
+        warp: bool = True,
+        clearance: float = 0.0,
     ) -> None:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
         self._risk = FailureRisk(history)
         believed = running = self._nearby(history.running)[1]
-        self._running = Distances(running) if len(running) else None
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
             believed = np.vstack([running, self._nearby(history.failed)[1]])
 
         x = self._framed(history.features(rows))
+        self._keep_away = [
+            (Distances(points), room)
+            for points, room in ((running, ELBOW_ROOM), (x, clearance))
+            if len(points) and room
+        ]
         self._objectives: list[tuple[Posterior, Warp, Scaled]] = []
         for k, values in enumerate(history.values[rows].T):
             scaled = Scaled.of(values)
@@ -125,8 +136,8 @@ class Forecast:
         features = self._context.space.embed(points)
         x = self._framed(features)
         score = self._log_feasibility(x) - PENALTY * self._risk.excess(features)
-        if self._running is not None:
-            score -= PENALTY * np.maximum(ELBOW_ROOM - self._running.nearest(x), 0)
+        for distances, room in self._keep_away:
+            score -= PENALTY * np.maximum(room - distances.nearest(x), 0)
         if not self._feasible_known:
             return score
         means, deviations = self._predict(x)

@@ -13,6 +13,7 @@ from miso_samplers._types import Floats, Ints
 MAX_POINTS = 150
 EVOLUTION_STARTS = 4
 GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 500, 200, (0.01, 0.4)
+GLOBAL_CLEARANCE = 0.01  # finer moves are left to the zoom step
 ZOOM_CANDIDATES, ZOOM_RADII = 400, (0.005, 0.3)
 ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 4, (20, 100)
 SMALLEST_EXTENT = 1e-7
@@ -38,7 +39,8 @@ def expected_improvement_step(context: Context) -> Proposal | None:
 
 def global_step(context: Context) -> Proposal | None:
     """A model of the whole box scores moves from its best point, or front, and uniform points."""
-    history, forecast = context.history, Forecast(context, whole_box_rows(context))
+    history = context.history
+    forecast = Forecast(context, whole_box_rows(context), clearance=GLOBAL_CLEARANCE)
     several = history.n_objectives > 1
     leaders = context.rng.permutation(forecast.leaders) if several else forecast.leaders[:1]
     near = scatter(context, history.points[leaders], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)

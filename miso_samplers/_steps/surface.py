@@ -21,7 +21,8 @@ class Surface:
     """Models of the objective and of each constraint, from `rows` (best first)."""
 
     def __init__(self, context: Context, rows: Ints | None = None) -> None:
-        self.space, self.history = space, history = context.space, context.history
+        self.space, self.history = context.space, context.history
+        history = context.history
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
         rows = history.thinned(self.ranking, self.best, MAX_POINTS)
@@ -58,7 +59,7 @@ class Surface:
         features = self.space.embed(points)
         outputs, distances = self.model.predict_with_distance(features)
         crowding = BARRIER * np.maximum(clearance - distances, 0)
-        return outputs[:, 0] + crowding + self.barrier(features, outputs)
+        return np.asarray(outputs[:, 0] + crowding + self.barrier(features, outputs))
 
     def distance_to_failures(self, features: Floats) -> Floats | float:
         return Distances(self._failed).nearest(features) if len(self._failed) else np.inf

@@ -13,7 +13,7 @@ from miso_samplers._steps.target_value import N_STAGES, surface_minimum_step, ta
 from miso_samplers._strategies.phases import FIRST_RADIUS, Phase, recorded_phases, replay_radius
 
 SRBF_WEIGHT = 0.95
-SRBF_CATEGORY_PROBABILITY = 0.3
+SRBF_DISCRETE_PROBABILITY = 0.7
 SO_MI_RADII = (0.2, 0.02, 0.002)
 
 
@@ -41,7 +41,7 @@ def dycors(context: Context) -> Proposal | None:
 
 
 def srbf(context: Context) -> Proposal | None:
-    """Perturbs every variable. When the radius runs out, it starts afresh from a new design."""
+    """Perturbs every real variable. When the radius runs out, it restarts from a new design."""
     history, phases = context.history, recorded_phases(context, "coordinate")
     phase = phases[-1]
     first_row = max((p.rows[0] for p in phases if p.label["kind"] == "design"), default=0)
@@ -56,8 +56,8 @@ def srbf(context: Context) -> Proposal | None:
     if phase.label["kind"] == "design":
         proposal = design_step(context, len(phase.rows), restart=phase.label["index"])
     else:
-        # A category has no small move, so always moving it would lose the best choice.
-        probability = np.where(context.space.categorical, SRBF_CATEGORY_PROBABILITY, 1)
+        # A discrete variable has no small move, so always moving it would lose its best value.
+        probability = np.where(context.space.discrete, SRBF_DISCRETE_PROBABILITY, 1)
         surface = Surface(context, rows)
         proposal = coordinate.coordinate_step(context, surface, radius, probability, SRBF_WEIGHT)
     return in_phase(context, phase, proposal)
@@ -80,8 +80,8 @@ def so_mi(context: Context) -> Proposal | None:
     if group == 3:
         return coordinate.best_candidate(surface, space.sample(count, rng), weight, "uniform")
     among = space.movable & (~space.discrete, space.discrete, True)[group]
-    radii = rng.choice(np.array(SO_MI_RADII), (count, 1))
+    radius = SO_MI_RADII[round_ % len(SO_MI_RADII)]
     probability = max(0.1, 5 / space.dimension)
     return coordinate.coordinate_step(
-        context, surface, radii, probability, weight, among if among.any() else None
+        context, surface, radius, probability, weight, among if among.any() else None
     )

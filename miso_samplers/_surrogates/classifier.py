@@ -40,6 +40,10 @@ class Classifier:
         survival = (1 - background) * expit(-f)
         fit = np.log(np.maximum(np.where(failed, 1 - survival, survival), 1e-300)).sum()
         self.log_evidence = float(fit - self._weights @ f / 2 - np.log(np.diag(self._factor)).sum())
+        # To Laplace's approximation a clearly classified trial says nothing, which would leave f
+        # unknown even among successes. It does fix the sign: f is known to about its own size.
+        self._root = np.maximum(self._root, 1 / (np.abs(f) + 2))
+        self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * prior * self._root)
 
     def _covariances(self, x: Floats) -> Floats:
         bumps = matern(self._distances.squared(x) * (5 / self._length**2))

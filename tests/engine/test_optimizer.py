@@ -1,6 +1,8 @@
 import json
 import math
 import pickle
+import subprocess
+import sys
 
 import pytest
 import threadpoolctl
@@ -151,3 +153,26 @@ def test_a_proposal_uses_one_blas_thread_and_restores_the_setting(monkeypatch):
         optimizer.ask()
         assert threads() == before
     assert seen == [{1}] or not before
+
+
+LARGE_SEARCH = """
+import resource, numpy as np
+from miso_samplers import Categorical, Integer, Optimizer, Real
+kinds = [Real(0, 1), Integer(0, 2**50), Categorical(range(200))]
+space = {f"p{i}": kinds[i % 3] for i in range(200)}
+optimizer, rng = Optimizer(space, seed=0), np.random.default_rng(0)
+for _ in range(10_000):
+    row = (rng.random(200) * np.resize([1, 2**50, 200], 200)).tolist()
+    optimizer.tell({name: int(row[i]) if i % 3 else row[i] for i, name in enumerate(space)}, row[0])
+asked = [optimizer.ask() for _ in range(4)]
+print(*sorted({point.step for point in asked}), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory in Linux's unit")
+def test_200_parameters_and_10000_trials_fit_in_a_gigabyte():
+    output = subprocess.run([sys.executable, "-c", LARGE_SEARCH], capture_output=True, check=True)
+    *steps, kilobytes = output.stdout.decode().split()
+    assert steps == ["coordinate", "global", "zoom"]
+    assert int(kilobytes) < 1_000_000

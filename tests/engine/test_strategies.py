@@ -78,8 +78,7 @@ def test_so_mi_takes_its_four_groups_in_turn():
 def test_every_strategy_solves_a_mixed_problem(strategy, workers):
     optimizer = Optimizer(MIXED, strategy=strategy, seed=1)
     assert distinct(drive(optimizer, mixed_loss, 50, workers)) == 50
-    # SRBF moves every integer in every candidate, so it seldom keeps the right one.
-    assert optimizer.best.values[0] < (0.15 if strategy == "rs" else 0.03)
+    assert optimizer.best.values[0] < 0.03
 
 
 @pytest.mark.parametrize("kind", [Integer, Real])
@@ -103,7 +102,7 @@ def test_every_strategy_finds_and_respects_a_small_feasible_region(strategy):
     )
     assert all(entry.maxcv > 0 for entry in result.history[:4])
     assert result.success
-    assert 14 - math.sqrt(0.8) <= result.fun < (15 if strategy == "rs" else 13.4)
+    assert 14 - math.sqrt(0.8) <= result.fun < 13.4
 
 
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 
 import numpy as np
 import optuna
@@ -141,27 +139,3 @@ def test_wide_integers_and_many_choices_are_searched():
         return abs(trial.suggest_int("n", 0, 2**50) / 2**50 - 0.3) + choice % 2 / 100
 
     assert run(objective, 40).best_value < 0.015
-
-
-LARGE_STUDY = """
-import resource, numpy as np, optuna, miso_samplers
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-kinds = [FloatDistribution(0, 1), IntDistribution(0, 2**50), CategoricalDistribution(range(200))]
-space = {f"p{i}": kinds[i % 3] for i in range(200)}
-study = optuna.create_study(sampler=miso_samplers.MisoSampler(seed=0))
-rng = np.random.default_rng(0)
-for _ in range(10_000):
-    row = (rng.random(200) * np.resize([1, 2**50, 200], 200)).tolist()
-    params = {name: row[i] if i % 3 == 0 else int(row[i]) for i, name in enumerate(space)}
-    study.add_trial(optuna.create_trial(params=params, distributions=space, value=row[0]))
-print(study.ask(space).params["p0"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory in Linux's unit")
-def test_200_parameters_and_10000_trials_fit_in_a_gigabyte():
-    output = subprocess.run([sys.executable, "-c", LARGE_STUDY], capture_output=True, check=True)
-    value, kilobytes = map(float, output.stdout.split())
-    assert value < 0.2
-    assert kilobytes < 1_000_000

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from benchmarks import measures
+from benchmarks.cache import Cache, Run
+from benchmarks.problems import dome
+from benchmarks.problems.paper import PROBLEMS
+from benchmarks.runner import run_missing
+
+
+@pytest.mark.parametrize(
+    ("name", "point", "value"),
+    [
+        ("p1", [0] * 12, -12),
+        ("p3", [99, 100, 100, 99.26, 0], -529.69),
+        ("p4", [0, 0, 0, 0, 1], -0.5),
+        ("p5", [9] * 10, -43.1343),
+        ("p6", [0] * 15, -22.7183),
+        ("p7", [3, 2.388], 0.494),
+        ("p9", [0, 0.5556, 0.8525], -3.8549),
+    ],
+)
+def test_known_optima(name, point, value):
+    assert PROBLEMS[name].fun(np.array(point, dtype=float)) == pytest.approx(value, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "counts", "best"),
+    [
+        ("p11", [3, 3, 2, 4, 1], 0.99988964),
+        ("p12", [5, 6, 4, 5], 0.99995467),
+        ("p13", [2, 2, 2, 2, 4], 0.99997665),
+        ("p14", [3, 2, 2, 3, 3], 0.93168239),
+    ],
+)
+def test_best_known_reliabilities(name, counts, best):
+    problem = PROBLEMS[name]
+    result = minimize(
+        lambda r: np.log1p(problem.fun(np.append(counts, r))),
+        [0.8] * len(counts),
+        bounds=[(0.5, 0.99)] * len(counts),
+        constraints={"type": "ineq", "fun": lambda r: -problem.constraints(np.append(counts, r))},
+    )
+    assert np.exp(result.fun) == pytest.approx(1 - best, rel=1e-3)
+
+
+def test_the_apex_of_the_dome_is_in_equilibrium():
+    design = np.array([3.0] * 24 + [1000] + [650] * 6)
+    areas, lengths, directions = (array[:6] for array in dome.bars(design))
+    moved = dome.displacements(design)
+    tension = dome.YOUNGS_MODULUS * areas / lengths * ((moved[1:] - moved[0]) * directions).sum(1)
+    assert tension @ directions == pytest.approx([0, 0, dome.APEX_LOAD], abs=1e-2)
+
+
+def test_speed_up_and_win_rate():
+    ours, peer = np.array([[5, 2, 1, 0.0]]), np.array([[5, 4, 3, 2.0], [5, 4, 3, 2]])
+    assert (measures.speed_up(ours, peer), measures.speed_up(peer, ours)) == (2, 0.5)
+    assert (measures.win_rate(ours, peer), measures.win_rate(peer, peer)) == (1, 0.5)
+
+
+def test_profiles():
+    curves = np.array([[10, 0.5, 0, 0], [10, 5, 5, 0.9], [10, 9, 8, 7]])
+    costs = measures.evaluations_to_solve(curves, 10, 0.1)[None]
+    assert costs.tolist() == [[2, 4, np.inf]]
+    shares = measures.profile(measures.performance_ratios(costs), np.array([1, 2]))
+    assert shares.tolist() == [[1, 0, 0], [1, 1, 0]]
+
+
+@pytest.mark.slow
+def test_an_interrupted_benchmark_resumes(tmp_path):
+    runs = [Run("miso", "p7", seed, 12, workers=2) for seed in range(2)]
+    run_missing(runs[:1], Cache(tmp_path), processes=1)
+    with (tmp_path / "miso.jsonl").open("a") as file:
+        file.write('\n{"run":["p7",1,')
+    run_missing(runs, Cache(tmp_path), processes=1)
+    assert Cache(tmp_path).curves("miso", "p7", 12, 2).shape == (2, 12)
+    assert (tmp_path / "miso.jsonl").read_text().count('"steps"') == 2

@@ -1,0 +1,94 @@
+import math
+
+import numpy as np
+import optuna
+import pytest
+from matplotlib import pyplot as plt
+
+from miso_samplers import MisoSampler, Optimizer, explain, minimize
+from miso_samplers.plots import plot_predictions, plot_progress, plot_surrogate
+from tests.support import MIXED, drive, mixed_loss
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def accuracy(trial):
+    rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+    depth = trial.suggest_int("depth", 1, 6)
+    kind = trial.suggest_categorical("kind", ["gelu", "relu", None])
+    value = 90 - (math.log10(rate) + 2) ** 2 - (depth - 4) ** 2 - 3 * (kind != "relu")
+    return math.nan if trial.number == 3 else value
+
+
+@pytest.fixture(scope="module")
+def study():
+    study = optuna.create_study(sampler=MisoSampler(seed=0), direction="maximize")
+    study.optimize(accuracy, n_trials=35)
+    return study
+
+
+def test_explain_speaks_in_the_users_units(study):
+    trials = explain(study)
+    assert [trial.params for trial in trials] == [trial.params for trial in study.trials]
+    assert {trial.step for trial in trials[:10]} == {"design"}
+    assert {"global", "zoom"} <= {trial.step for trial in trials[10:]}
+    assert (trials[3].state, trials[3].values) == ("failed", None)
+    assert np.median([abs(t.predicted[0] - t.values[0]) for t in trials[20:]]) < 0.5
+
+
+def test_progress_shows_every_value_and_the_best_so_far(study):
+    ax = plot_progress(study)
+    assert sum(len(dots.get_offsets()) for dots in ax.collections) == 34
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["best so far"].get_ydata()[-1] == study.best_value
+    assert list(lines["failed"].get_xdata()) == [3]
+
+
+def test_predictions_are_drawn_against_observations(study):
+    drawn = {tuple(xy) for dots in plot_predictions(study).collections for xy in dots.get_offsets()}
+    assert drawn == {(*t.predicted, *t.values) for t in explain(study) if t.predicted}
+
+
+def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum(study):
+    ax = plot_surrogate(study, "rate")
+    x, y = next(line for line in ax.lines if line.get_label() == "model").get_data()
+    assert ax.get_xscale() == "log"
+    assert 5e-3 < x[np.argmax(y)] < 2e-2
+    ax = plot_surrogate(study, ["depth", "kind"])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["gelu", "relu", "None"]
+    assert all(tick == round(tick) for tick in ax.get_xticks())
+    assert ax.collections[0].get_array().reshape(3, 6).argmax() == 6 + 3
+
+
+def test_every_kind_of_source_can_be_drawn():
+    from tests.ray_adapter.support import feed, searcher_for
+
+    optimizer, searcher = Optimizer(MIXED, seed=0), searcher_for()
+    drive(optimizer, mixed_loss, 14)
+    feed(searcher, mixed_loss, 14)
+    result = minimize(sum, [(0, 1)] * 2, constraints=lambda x: 0.5 - x[0], max_evals=20, seed=0)
+    for source, name in ((optimizer, "c"), (searcher, "n"), (result, "x0")):
+        assert plot_progress(source).collections
+        assert plot_predictions(source).collections
+        assert plot_surrogate(source, name).get_xlabel() == name
+
+
+def test_bad_requests_are_refused(study):
+    with pytest.raises(TypeError, match="source must be"):
+        explain([])
+    with pytest.raises(ValueError, match="params must be one or two of"):
+        plot_surrogate(study, "width")
+    with pytest.raises(ValueError, match="objective must be below 1"):
+        plot_progress(study, objective=1)
+
+
+def test_optunas_own_plots_and_importances_work(study):
+    from optuna.visualization import matplotlib as visualization
+
+    assert visualization.plot_optimization_history(study).collections
+    assert visualization.plot_contour(study, ["rate", "depth"]).collections
+    assert sum(optuna.importance.get_param_importances(study).values()) == pytest.approx(1)
