@@ -105,7 +105,7 @@ class History:
     def ranking(self) -> Ints:
         """The valued rows, best first: inside the box, then feasible, then complete, then low."""
         order = np.lexsort((self.losses, ~self.complete, self.violations, ~self.inside))
-        return order[self.valued[order]]
+        return np.asarray(order[self.valued[order]])
 
     def nearest(self, rows: Ints, centre: int) -> Ints:
         """`rows` by their distance from row `centre`."""

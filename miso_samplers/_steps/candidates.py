@@ -24,7 +24,7 @@ def perturb(
     """
     unused = np.isnan(centres)
     draws = rng.random(centres.shape)
-    draws[unused | ~(space.movable if among is None else space.movable & among)] = 2
+    draws[unused | ~(space.movable if among is None else space.movable & among)] = np.inf
     moved = draws < probability
     moved[np.arange(len(centres)), draws.argmin(axis=1)] = True
     entries = np.flatnonzero(moved)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from ray import tune
 from ray.tune.search import Searcher
+from ray.tune.search.sample import Quantized
 
 from miso_samplers import MisoSearch
 from tests.ray_adapter.support import feed, searcher_for
@@ -35,6 +36,8 @@ def everything(space):
     ],
 )
 def test_a_finite_domain_has_exactly_tunes_values(domain):
+    if isinstance(domain.sampler, Quantized) and not hasattr(Quantized, "_grid_index"):
+        pytest.skip("older Ray misses the top of some grids, and leaves q=1 unrounded")
     ours = [config["v"] for config in everything({"v": domain})]
     assert sorted(ours) == sorted({round(v, 9) for v in domain.sample(size=2000, random_state=0)})
     assert {type(value) for value in ours} == {type(domain.sample())}
