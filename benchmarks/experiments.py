@@ -61,6 +61,6 @@ EXPERIMENTS = {
     "scaling": [
         run
         for workers in WORKER_COUNTS
-        for run in grid(["tune-miso", "tune-optuna"], GOALS, 10, LONG, workers)
+        for run in grid(["tune-miso", "tune-optuna"], GOALS, 6, LONG, workers)
     ],
 }

@@ -81,6 +81,7 @@ def profiles(cache: Cache) -> Figure:
             ax.set(ylim=(0, 1.02), ylabel=f"share of {len(medians)} problems solved")
         data.set(title=f"Data profile, τ = {tolerance}", xlabel="evaluations / (d + 1)")
         performance.set(title=f"Performance profile, τ = {tolerance}", xlabel="performance ratio")
+        performance.set_xlim(1, 32)
         performance.set_xscale("log", base=2)
     figure.legend(*data.get_legend_handles_labels(), loc="outside right center")
     return figure
