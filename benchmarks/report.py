@@ -29,8 +29,7 @@ def write_report(cache: Cache, docs: Path = DOCS) -> None:
         "kinds": tables.kinds(cache),
         "scaling": tables.scaling(cache),
         "table-2": tables.table_2(cache),
-        "other-strategies": tables.other_problems(cache, OURS),
-        "other-peers": tables.other_problems(cache, [OURS[0], *PEERS]),
+        "other-problems": tables.other_problems(cache, [*OURS, *PEERS]),
     }
     page = docs / "results.md"
     marked = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -135,15 +135,8 @@ def scaling(cache: Cache) -> Table:
     for workers in experiments.WORKER_COUNTS:
         ours, theirs = (typical_time(m, workers) for m in ("tune-miso", "tune-optuna"))
         alone = typical_time("tune-miso", 1)
-        rows.append(
-            [
-                str(workers),
-                f"{ours:.1f}",
-                f"{alone / ours:.1f}×",
-                f"{theirs:.1f}",
-                f"{theirs / ours:.1f}×",
-            ]
-        )
+        peer = [f"{theirs:.1f}", f"{theirs / ours:.1f}×"] if theirs < np.inf else ["infinite", ""]
+        rows.append([str(workers), f"{ours:.1f}", f"{alone / ours:.1f}×", *peer])
     return rows
 
 
@@ -164,13 +157,12 @@ def table_2(cache: Cache) -> Table:
 
 
 def other_problems(cache: Cache, methods: list[str]) -> Table:
-    rows, counts = [["Problem", *map(label, methods)]], {method: [] for method in methods}
-    for problem in experiments.OTHER_PROBLEMS:
-        row = [problem]
-        for method in methods:
-            finals = cache.curves(method, problem, SHORT if method == "gp" else LONG)[:, -1]
-            digits = 7 if problem in ("p11", "p12", "p13") else 5
-            row.append(f"{finals.mean():.{digits}g}" if len(finals) else "not run")
-            counts[method] += [len(finals)] if len(finals) else []
-        rows.append(row)
-    return [*rows, ["Seeds", *(span(counts[method]) for method in methods)]]
+    """A column for each method that has run on any of them."""
+    problems = experiments.OTHER_PROBLEMS
+    columns = [["Problem", *problems, "Seeds"]]
+    for method in methods:
+        results = [cache.curves(method, p, SHORT if method == "gp" else LONG) for p in problems]
+        if seeds := [len(curves) for curves in results if len(curves)]:
+            means = [f"{c[:, -1].mean():.7g}" if len(c) else "not run" for c in results]
+            columns.append([label(method), *means, span(seeds)])
+    return [list(row) for row in zip(*columns, strict=True)]
