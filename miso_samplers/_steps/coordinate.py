@@ -35,7 +35,7 @@ def perturbation_probability(context: Context) -> float:
 def coordinate_step(
     context: Context,
     surface: Surface,
-    radius: Floats | float,
+    radius: float,
     probability: Floats | float,
     weight: float,
     among: Mask | None = None,

@@ -41,7 +41,9 @@ def global_step(context: Context) -> Proposal | None:
     """A model of the whole box scores moves from its best point, or front, and uniform points."""
     history = context.history
     several = history.n_objectives > 1  # a warp would distort the hypervolume
-    forecast = Forecast(context, whole_box_rows(context), None, not several, GLOBAL_CLEARANCE)
+    forecast = Forecast(
+        context, whole_box_rows(context), warp=not several, clearance=GLOBAL_CLEARANCE
+    )
     leaders = context.rng.permutation(forecast.leaders) if several else forecast.leaders[:1]
     near = scatter(context, history.points[leaders], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
     far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
