@@ -42,7 +42,10 @@ def grid(
 OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
     "default": grid(["miso", "tpe"], SUITE_PROBLEMS, 10, SHORT)
-    + grid(["gp"], SUITE_PROBLEMS, 5, SHORT),
+    + grid(["gp"], SUITE_PROBLEMS, 5, SHORT)
+    # Noise makes these curves far less certain than the others.
+    + grid(["miso", "tpe"], SUITES["tables"], 20, SHORT)
+    + grid(["gp"], SUITES["tables"], 10, SHORT),
     "workers": grid(["miso", "tpe"], SUITE_PROBLEMS, 10, SHORT, workers=8)
     + grid(["gp"], SUITE_PROBLEMS, 5, SHORT, workers=8),
     "kinds": grid(["miso", "tpe"], KIND_PROBLEMS, 10, SHORT)

@@ -10,7 +10,7 @@ import numpy as np
 from miso_samplers._records import Record
 from miso_samplers._space import Space
 from miso_samplers._types import Floats, Ints, Mask
-from miso_samplers._values import Scaled, objective_values, scale_constraint
+from miso_samplers._values import objective_values, scale_constraint
 
 # A running trial is presumed lost once this many later trials have finished.
 LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4
@@ -97,9 +97,6 @@ class History:
             weights = np.random.default_rng(len(self) // 3).dirichlet([1] * self.n_objectives)
             losses[self.valued] = (ranks * weights).max(axis=1) + 0.05 * ranks @ weights
         return losses
-
-    def scaled_losses(self, rows: Ints) -> Scaled:
-        return Scaled.of(self.losses[rows])
 
     @cached_property
     def ranking(self) -> Ints:

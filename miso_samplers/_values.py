@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -42,6 +43,32 @@ class Scaled:
 
     def restore(self, scaled: float) -> float:
         return self.lowest + 2 * float(scaled) * self.half_range
+
+
+@dataclass(frozen=True)
+class Damping:
+    """Values above `knee` grow only logarithmically.
+
+    Large values make a cubic model swing, which drowns the differences among the good ones.
+    """
+
+    knee: float
+    width: float
+
+    @classmethod
+    def of(cls, scaled: Floats, best: float) -> Damping:
+        """The knee is the median of the values worse than `best`, so a plateau hides nothing."""
+        worse = scaled[scaled > best]
+        knee = float(np.median(worse)) if len(worse) else best + 1
+        return cls(knee, max((knee - best) / 2, 1e-100))
+
+    def apply(self, scaled: Floats) -> Floats:
+        excess = np.maximum(scaled - self.knee, 0)
+        return np.minimum(scaled, self.knee) + self.width * np.log1p(excess / self.width)
+
+    def undo(self, damped: float) -> float:
+        excess = min(max(damped - self.knee, 0) / self.width, 500)
+        return min(damped, self.knee) + self.width * math.expm1(excess)
 
 
 def scale_constraint(values: Floats) -> Floats:

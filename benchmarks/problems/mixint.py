@@ -22,11 +22,11 @@ def objective(function: int, dimension: int, instance: int, seed: int) -> Object
     return box.for_optuna().objective(seed)
 
 
-# Each function appears in both dimensions and with both instances.
 PROBLEMS = {
     f"f{function}-d{dimension}-i{instance}": Problem(
         partial(objective, function, dimension, instance)
     )
-    for position, function in enumerate(FUNCTIONS)
-    for dimension, instance in ((5, 1 + position % 2), (10, 2 - position % 2))
+    for function in FUNCTIONS
+    for dimension in (5, 10)
+    for instance in (1, 2)
 }

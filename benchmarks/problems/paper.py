@@ -67,14 +67,15 @@ def cube(
 
 
 def moved(problem: BoxProblem, optimum: Sequence[float], seed: int) -> BoxProblem:
-    """Shift each variable by 15 to 35% of its range, towards the side with more room.
+    """Shift each variable's optimum across the centre, to 15 to 35% of its range beyond it.
 
-    What the shift pushes out of the box is mirrored back in. The best value thus stays the same,
-    and an optimum on a bound becomes a kink inside the box.
+    So neither the centre nor a corner is a lucky guess. What the shift pushes out of the box is
+    mirrored back in. The best value thus stays the same, and an optimum on a bound becomes a kink.
     """
     lower, upper = problem.lower, problem.upper
-    shift = np.random.default_rng(seed).uniform(0.15, 0.35, len(lower)) * (upper - lower)
-    shift = np.where(np.asarray(optimum) > (lower + upper) / 2, -shift, shift)
+    centre = (lower + upper) / 2
+    beyond = np.random.default_rng(seed).uniform(0.15, 0.35, len(lower)) * (upper - lower)
+    shift = centre + np.where(optimum > centre, -beyond, beyond) - optimum
     shift = np.where(problem.integrality, np.round(shift), shift)
 
     def fun(z: Vector) -> float:

@@ -9,6 +9,7 @@ from miso_samplers._steps.failures import FailureRisk
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.rbf import Rbf
 from miso_samplers._types import Floats, Ints
+from miso_samplers._values import Damping, Scaled
 
 MAX_POINTS = 500
 MAX_RUNNING = 100
@@ -26,11 +27,14 @@ class Surface:
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
         rows = history.thinned(self.ranking, self.best, MAX_POINTS)
-        self.scaled = history.scaled_losses(rows)
+        self.scaled = Scaled.of(history.losses[rows])
         self.best_value = float(self.scaled.values[rows == self.best][0])
         self.feasible = bool(history.violations[self.best] == 0)
 
-        x, y = history.features(rows), self.scaled.values
+        self._damping = Damping.of(self.scaled.values, self.best_value)
+        self.values = self._damping.apply(self.scaled.values)
+
+        x, y = history.features(rows), self.values
         limits = history.constraints[rows]
         shared = not np.isnan(limits).any()  # then one factorization serves every output
         y = np.column_stack([y, limits]) if shared else y[:, None]
@@ -76,4 +80,4 @@ class Surface:
         if self.history.n_objectives > 1:  # the model predicts a mix of ranks
             return Proposal(point, step)
         value = self.model.predict(self.space.embed(point[None]))[0, 0]
-        return Proposal(point, step, (self.scaled.restore(value),))
+        return Proposal(point, step, (self.scaled.restore(self._damping.undo(value)),))

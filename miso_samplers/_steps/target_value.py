@@ -56,7 +56,7 @@ def target_value_step(context: Context, surface: Surface, stage: int) -> Proposa
         magnitude = float(magnitudes(context, best)[0]) / 2 / surface.scaled.half_range
         if stage < N_STAGES - 1:
             weight = (1 - stage / N_STAGES) ** 2
-            target = lowest - weight * (float(surface.scaled.values.max()) - lowest)
+            target = lowest - weight * (float(surface.values.max()) - lowest)
             point = least_bumpy(context, surface, target, point)
         elif lowest >= surface.best_value - SURE_GAIN * magnitude:
             target = surface.best_value - LOCAL_TARGET_GAIN * magnitude
