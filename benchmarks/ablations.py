@@ -6,11 +6,11 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from miso_samplers._steps import models
+from miso_samplers._steps import improvement
 from miso_samplers._steps.coordinate import single_coordinate_step
 from miso_samplers._steps.improvement import global_step
 from miso_samplers._strategies import auto
-from miso_samplers._surrogates import kriging
+from miso_samplers._surrogates import separable, warps
 
 
 class Ablation(NamedTuple):
@@ -26,8 +26,13 @@ ABLATIONS = {
         {"CYCLE": (global_step,), "STALLED_CYCLE": (global_step, single_coordinate_step)},
     ),
     "miso-no-coordinate": Ablation("No coordinate step", auto, {"STALLED_CYCLE": auto.CYCLE}),
-    "miso-no-warp": Ablation("No warp of the values", models, {"WARP_OFFSETS": ()}),
-    "miso-no-trend": Ablation("No quadratic trend", kriging, {"trend_terms": lambda x: x[:, :0]}),
+    "miso-no-warp": Ablation("No warp", warps, {"LOG_OFFSETS": (), "FUNNEL_OFFSETS": ()}),
+    "miso-no-terms": Ablation(
+        "No separable terms", separable, dict.fromkeys(("trend", "waves"), lambda x: x.T[:0])
+    ),
+    "miso-no-boldness": Ablation(
+        "Plain expected improvement", improvement, {"GLOBAL_BOLDNESS": 1.0, "ZOOM_BOLDNESS": 1.0}
+    ),
 }
 
 

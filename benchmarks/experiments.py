@@ -17,12 +17,14 @@ KIND_PROBLEMS = tuple(name for names in KINDS.values() for name in names)
 ABLATION_PROBLEMS = (
     *SUITES["paper"][9:],
     *SUITES["tables"],
-    *SUITES["mixint"][::4],
-    *SUITES["mixint"][3::4],
+    *SUITES["mixint"][::8],
+    *SUITES["mixint"][3::8],
+    *SUITES["mixint"][5::8],
+    *SUITES["mixint"][6::8],
     "svr",
     "kernel-ridge",
 )
-ABLATION_SEEDS = 3
+ABLATION_SEEDS = 5
 HISTORY_SIZES = (100, 1000, 5000)
 WORKER_COUNTS = (1, 4, 16, 64)
 SHORT, LONG = 100, 500

@@ -12,7 +12,7 @@ from benchmarks.problems import BOX_PROBLEMS
 from benchmarks.studies import durations
 
 # About the median that TPE reaches in 100 sequential trials.
-GOALS = {"p1-moved": -6.5, "p2-moved": 57.0, "p5-moved": -36.9, "p6-moved": -8.7}
+GOALS = {"p1-moved": -6.6, "p2-moved": 57.0, "p5-moved": -38.6, "p6-moved": -11.9}
 
 
 def time_to_goal(run: Run) -> float:

@@ -11,6 +11,13 @@ from benchmarks.problems.base import BoxProblem, Vector
 from miso_samplers import minimize
 
 SOLVED = 1e-6  # a run this close to a known optimum has nothing left to show, and stops
+# In more dimensions, NOMAD spends seconds to minutes on each of its quadratic models.
+NOMAD_MODEL_LIMIT = 30
+NOMAD_WITHOUT_MODELS = [
+    "QUAD_MODEL_SEARCH false",
+    "DIRECTION_TYPE ORTHO N+1 NEG",
+    "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
+]
 
 
 class Recorder:
@@ -72,6 +79,8 @@ def run_nomad(problem: BoxProblem, seed: int, budget: int) -> list[float]:
         "DISPLAY_DEGREE 0",
         f"SEED {seed + 1}",
     ]
+    if d > NOMAD_MODEL_LIMIT:
+        settings += NOMAD_WITHOUT_MODELS
     start = design[ranks.index(min(ranks))].tolist()
     PyNomad.optimize(black_box, start, problem.lower.tolist(), problem.upper.tolist(), settings)
     return recorder.curve

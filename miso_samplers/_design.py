@@ -8,7 +8,7 @@ import numpy as np
 
 from miso_samplers._space import Space
 from miso_samplers._types import Floats
-from miso_samplers._variables import Variable
+from miso_samplers._variables import Categorical, Variable
 
 REPAIR_ATTEMPTS = 10
 
@@ -27,15 +27,36 @@ def symmetric_column(name: str, size: int, entropy: tuple[int, ...]) -> Floats:
     return np.concatenate([first, middle, 1 - first[::-1]])
 
 
-def first_value(name: str, variable: Variable, seed: int, row: int, size: int) -> float:
+def design_margin(strategy: str, size: int) -> float:
+    """The share of a range that the design leaves out at each end.
+
+    The ends are seldom the best values, and a model reaches them from inside if they are.
+    """
+    return 1 / max(size, 4) if strategy == "auto" else 0.0
+
+
+def inset(quantiles: Floats, variable: Variable, margin: float) -> Floats:
+    return quantiles if isinstance(variable, Categorical) else margin + (1 - 2 * margin) * quantiles
+
+
+def first_value(
+    name: str, variable: Variable, seed: int, row: int, size: int, margin: float
+) -> float:
     """The design's raw value for one variable, when the others are not known yet."""
-    quantile = symmetric_column(name, size, (seed, row // size))[[row % size]]
+    column = symmetric_column(name, size, (seed, row // size))
+    quantile = inset(column[[row % size]], variable, margin)
     return float(variable._from_unit(variable._draw(quantile))[0])
 
 
-def symmetric_design(space: Space, size: int, entropy: tuple[int, ...]) -> Floats:
+def symmetric_design(
+    space: Space, size: int, entropy: tuple[int, ...], margin: float = 0.0
+) -> Floats:
     """Rounding can repeat points or lose rank. Rows that add neither are drawn again."""
-    design = space.draw(np.column_stack([symmetric_column(n, size, entropy) for n in space.names]))
+    columns = [
+        inset(symmetric_column(name, size, entropy), variable, margin)
+        for name, variable in space.variables.items()
+    ]
+    design = space.draw(np.column_stack(columns))
     rng = np.random.default_rng([*entropy, size])
     numeric = space.movable & ~space.categorical & ~np.isnan(design).any(axis=0)
     # Mirrored pairs span only size / 2 directions, which a short design cannot help.

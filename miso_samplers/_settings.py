@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from miso_samplers._strategies import STRATEGIES
 
-AUTO_STARTUP_TRIALS = 10
+AUTO_STARTUP_TRIALS = 8
 
 
 @dataclass(frozen=True)

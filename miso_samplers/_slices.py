@@ -8,8 +8,8 @@ import numpy as np
 
 from miso_samplers._explain import Snapshot
 from miso_samplers._history import History
-from miso_samplers._steps.models import warps_for
 from miso_samplers._surrogates import kriging
+from miso_samplers._surrogates.warps import warps_for
 from miso_samplers._types import Floats
 from miso_samplers._values import Scaled
 from miso_samplers._variables import Variable
@@ -49,11 +49,11 @@ def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])
-    fits = []
-    for warp in warps_for(scaled.values):
-        start = kriging.prior(space.dimension)[0]
-        hyper = kriging.fit(x, warp.apply(scaled.values), space.owners, start, FIT_EVALUATIONS)
-        fits.append((kriging.Kriging(x, space.owners, hyper), warp))
+    start = kriging.Kriging(x, space.owners, kriging.prior(space.dimension)[0])
+    fits = [
+        (kriging.fit(start, warp.apply(scaled.values), FIT_EVALUATIONS), warp)
+        for warp in warps_for(scaled.values)
+    ]
     kernel, warp = min(fits, key=lambda fit: fit[1].misfit(fit[0], scaled.values))
 
     axes = [levels(space.variables[name]) for name in names]

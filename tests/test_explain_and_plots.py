@@ -34,8 +34,8 @@ def study():
 def test_explain_speaks_in_the_users_units(study):
     trials = explain(study)
     assert [trial.params for trial in trials] == [trial.params for trial in study.trials]
-    assert {trial.step for trial in trials[:10]} == {"design"}
-    assert {"global", "zoom"} <= {trial.step for trial in trials[10:]}
+    assert {trial.step for trial in trials[:8]} == {"design"}
+    assert {"global", "zoom"} <= {trial.step for trial in trials[8:]}
     assert (trials[3].state, trials[3].values) == ("failed", None)
     assert np.median([abs(t.predicted[0] - t.values[0]) for t in trials[20:]]) < 0.5
 

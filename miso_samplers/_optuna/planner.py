@@ -13,7 +13,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._design import first_value
+from miso_samplers._design import design_margin, first_value
 from miso_samplers._discovery import Discovery, Sighting, discover
 from miso_samplers._optuna import private
 from miso_samplers._optuna.distributions import to_value, to_variable
@@ -139,7 +139,8 @@ class Planner:
         if len(variables) == 1 and not any(name in other.variables for other in others):
             # No trial has had this parameter, so no model knows it and no point can repeat.
             size = self._settings.design_size(len(own.variables))
-            plan.point[name] = first_value(name, variable, self._settings.seed, trial.number, size)
+            seed, margin = self._settings.seed, design_margin(self._settings.strategy, size)
+            plan.point[name] = first_value(name, variable, seed, trial.number, size, margin)
             plan.variables[name] = variable
             plan.note = plan.note or {"strategy": self._settings.strategy, "step": "design"}
             if first:

@@ -51,7 +51,7 @@ def single_coordinate_step(context: Context) -> Proposal | None:
     count = min(JUMPS_PER_VARIABLE * context.space.dimension, MAX_JUMPS)
     centres = np.tile(context.history.points[surface.best], (count, 1))
     candidates = perturb(context.space, centres, JUMP_RADIUS, 0.0, rng)
-    return best_candidate(surface, candidates, WEIGHTS[rng.integers(len(WEIGHTS))], "coordinate")
+    return best_candidate(surface, candidates, max(WEIGHTS), "coordinate")
 
 
 def best_candidate(

@@ -10,9 +10,10 @@ from scipy.special import log_ndtr
 from miso_samplers._steps import acquisition
 from miso_samplers._steps.context import Context, Proposal
 from miso_samplers._steps.failures import FailureRisk
-from miso_samplers._steps.models import Warp, fit_kernel, warps_for
+from miso_samplers._steps.models import fit_kernel
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import Posterior
+from miso_samplers._surrogates.warps import Warp, warps_for
 from miso_samplers._types import Floats, Ints, Mask
 from miso_samplers._values import Scaled
 
@@ -20,7 +21,7 @@ MAX_BELIEVED = 100
 ELBOW_ROOM = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
 PENALTY = 1e12
-REFERENCE_QUANTILE, REFERENCE_MARGIN = 0.75, 0.2
+REFERENCE_QUANTILE, REFERENCE_MARGIN = 0.75, 0.5
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Frame:
 class Forecast:
     """Models from the history's `rows`, of the whole box or of a `frame` in it.
 
-    Points within `clearance` of those rows score far below all others.
+    With one objective, the score multiplies the model's standard deviation by `boldness`.
 
     Attributes:
         leaders: The rows that the model holds to be best: by rank, or those on the front.
@@ -46,21 +47,17 @@ class Forecast:
         rows: Ints,
         frame: Frame | None = None,
         warp: bool = True,
-        clearance: float = 0.0,
+        boldness: float = 1.0,
     ) -> None:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
-        self._risk = FailureRisk(history)
+        self._risk, self._boldness = FailureRisk(history), boldness
         believed = running = self._nearby(history.running)[1]
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
             believed = np.vstack([running, self._nearby(history.failed)[1]])
 
         x = self._framed(history.features(rows))
-        self._keep_away = [
-            (Distances(points), room)
-            for points, room in ((running, ELBOW_ROOM), (x, clearance))
-            if len(points) and room
-        ]
+        self._running = Distances(running) if len(running) else None
         self._objectives: list[tuple[Posterior, Warp, Scaled]] = []
         for k, values in enumerate(history.values[rows].T):
             scaled = Scaled.of(values)
@@ -136,15 +133,15 @@ class Forecast:
         features = self._context.space.embed(points)
         x = self._framed(features)
         score = self._log_feasibility(x) - PENALTY * self._risk.excess(features)
-        for distances, room in self._keep_away:
-            score -= PENALTY * np.maximum(room - distances.nearest(x), 0)
+        if self._running is not None:
+            score -= PENALTY * np.maximum(ELBOW_ROOM - self._running.nearest(x), 0)
         if not self._feasible_known:
             return score
         means, deviations = self._predict(x)
         if len(self._objectives) > 1:
             return score + acquisition.log_hypervolume_improvement(means, deviations, *self._boxes)
         return score + acquisition.log_expected_improvement(
-            means[:, 0], deviations[:, 0], self._best
+            means[:, 0], self._boldness * deviations[:, 0], self._best
         )
 
     def proposal(self, point: Floats, step: str) -> Proposal:

@@ -12,10 +12,10 @@ from miso_samplers._types import Floats, Ints
 
 MAX_POINTS = 150
 EVOLUTION_STARTS = 4
-GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 500, 200, (0.01, 0.4)
-GLOBAL_CLEARANCE = 0.01  # finer moves are left to the zoom step
+GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 300, 100, (0.03, 0.4)
+GLOBAL_BOLDNESS, ZOOM_BOLDNESS = 1.7, 0.5  # one step explores, so the other need not
 ZOOM_CANDIDATES, ZOOM_RADII = 400, (0.005, 0.3)
-ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 4, (20, 100)
+ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 3, (12, 100)
 SMALLEST_EXTENT = 1e-7
 CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
 
@@ -41,9 +41,9 @@ def global_step(context: Context) -> Proposal | None:
     """A model of the whole box scores moves from its best point, or front, and uniform points."""
     history = context.history
     several = history.n_objectives > 1  # a warp would distort the hypervolume
-    forecast = Forecast(
-        context, whole_box_rows(context), warp=not several, clearance=GLOBAL_CLEARANCE
-    )
+    pruning = (history.valued & ~history.complete).any()  # a long shot is pruned, and tells little
+    boldness = 1.0 if pruning else GLOBAL_BOLDNESS
+    forecast = Forecast(context, whole_box_rows(context), warp=not several, boldness=boldness)
     leaders = context.rng.permutation(forecast.leaders) if several else forecast.leaders[:1]
     near = scatter(context, history.points[leaders], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
     far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
@@ -65,7 +65,8 @@ def zoom_step(context: Context) -> Proposal | None:
     extent = np.clip(extent, np.maximum(2 / space.sizes, SMALLEST_EXTENT), 1)
     extent[whole_range] = 1
 
-    forecast = Forecast(context, rows, Frame(history.features(best), extent[space.owners]))
+    frame = Frame(history.features(best), extent[space.owners])
+    forecast = Forecast(context, rows, frame, boldness=ZOOM_BOLDNESS)
     near = scatter(
         context, history.points[forecast.leaders[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
     )

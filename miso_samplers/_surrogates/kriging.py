@@ -1,30 +1,33 @@
 """A radial basis model with a Matérn 5/2 kernel, fitted length scales and an error estimate.
 
 The hyperparameters are one vector of logarithms: a length scale for each variable, then the noise
-and the weight of a quadratic trend, both relative to the kernel's variance. That variance and
-the constant mean have closed forms.
+and the weights of the two groups of separable terms, all relative to the kernel's variance. That
+variance and the constant mean have closed forms.
 """
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
+from miso_samplers._surrogates import separable
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._types import Floats, Ints
 
-LENGTH_BOUNDS, NOISE_BOUNDS, TREND_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
+N_SHARED = 3  # the hyperparameters after the length scales
+LENGTH_BOUNDS, NOISE_BOUNDS, WEIGHT_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
 
 
 def prior(n_variables: int) -> tuple[Floats, Floats]:
     """The means and standard deviations of the hyperparameters."""
     length = math.log(max(1.0, math.sqrt(n_variables / 4)))
-    means = np.array([length] * n_variables + [-5.0, 0.0])
-    return means, np.array([1.0] * n_variables + [3.0, 2.5])
+    means = np.array([length] * n_variables + [-8.0, 0.0, -1.0])
+    return means, np.array([0.85] * n_variables + [3.0, 2.5, 2.5])
 
 
 def matern(squared: Floats) -> Floats:
@@ -35,13 +38,6 @@ def matern(squared: Floats) -> Floats:
     squared += 1
     squared *= np.exp(np.negative(root, out=root), out=root)
     return squared
-
-
-def trend_terms(x: Floats) -> Floats:
-    """A slope and a curvature for each coordinate, and one curvature that they share."""
-    bends = 2 * x * x - 1 / 6
-    bowl = bends.sum(axis=1, keepdims=True)
-    return np.hstack([x, bends, bowl]) * math.sqrt(6 / x.shape[1])
 
 
 def regress(factor: Floats, y: Floats) -> tuple[float, Floats, float]:
@@ -56,43 +52,55 @@ class Kriging:
     """The kernel matrix of points `x`; `owners` names the variable behind each column."""
 
     def __init__(self, x: Floats, owners: Ints, hyper: Floats) -> None:
-        self.x, self.owners, self.hyper = x, owners, hyper
-        self._stretch = math.sqrt(5) * np.exp(-hyper[owners])
-        self.noise, self._trend_weight = math.exp(hyper[-2]), math.exp(hyper[-1])
-        self._distances = Distances(x * self._stretch)
-        self._squared = self._distances.squared(x * self._stretch)
+        self.x, self.owners = x, owners
+        self._terms = separable.terms(x)
+        self._grams = [group.T @ group for group in self._terms]
+        self._factorize(hyper)
+
+    def with_hyper(self, hyper: Floats) -> Kriging:
+        other = copy.copy(self)
+        other._factorize(hyper)
+        return other
+
+    def _factorize(self, hyper: Floats) -> None:
+        self.hyper = hyper
+        self._stretch = math.sqrt(5) * np.exp(-hyper[self.owners])
+        self.noise, *self._term_weights = np.exp(hyper[-N_SHARED:]).tolist()
+        self._distances = Distances(self.x * self._stretch)
+        self._squared = self._distances.squared(self.x * self._stretch)
         np.fill_diagonal(self._squared, 0)
-        self._trend = trend_terms(x)
-        matrix = matern(self._squared.copy()) + self._trend_weight * (self._trend @ self._trend.T)
-        matrix.flat[:: len(x) + 1] += self.noise
+        matrix = matern(self._squared.copy())
+        for weight, gram in zip(self._term_weights, self._grams, strict=True):
+            matrix += weight * gram
+        matrix.flat[:: len(matrix) + 1] += self.noise
         self.factor = cholesky(matrix)
 
     def misfit(self, y: Floats) -> float:
         """Minus the log likelihood, up to a constant."""
         variance = regress(self.factor, y)[2]
-        return 0.5 * len(y) * math.log(variance) + float(np.log(np.diag(self.factor)).sum())
+        return 0.5 * len(y) * math.log(variance) + float(np.log(self.factor.diagonal()).sum())
 
     def misfit_gradient(self, y: Floats) -> Floats:
         _, weights, variance = regress(self.factor, y)
-        lower = lapack.dpotri(self.factor, lower=True)[0]
-        residual = lower + lower.T
-        residual.flat[:: len(y) + 1] /= 2
-        residual -= np.outer(weights, weights / variance)
+        whitener = lapack.dtrtri(self.factor, lower=True)[0]
+        residual = whitener.T @ whitener - np.outer(weights, weights / variance)
         root = np.sqrt(self._squared)
         pull = residual * (1 + root) * np.exp(-root)
         z = self.x * self._stretch - self._distances.origin
         by_column = (pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)) / 3
         gradient = np.bincount(self.owners, by_column, minlength=len(self.hyper))
-        gradient[-2] = 0.5 * self.noise * np.trace(residual)
-        gradient[-1] = 0.5 * self._trend_weight * np.vdot(self._trend, residual @ self._trend)
+        traces = [residual.trace(), *(np.vdot(residual, gram) for gram in self._grams)]
+        gradient[-N_SHARED:] = 0.5 * np.exp(self.hyper[-N_SHARED:]) * traces
         return np.asarray(gradient, dtype=float)
 
     def covariances(self, x: Floats) -> tuple[Floats, Floats]:
         """Those of `x` with the model's points, shape (len(x), n), and with itself, (len(x),)."""
-        trend = trend_terms(x)
-        cross = matern(self._distances.squared(x * self._stretch))
-        cross += (self._trend_weight * trend) @ self._trend.T
-        return cross, 1 + self._trend_weight * np.einsum("ij,ij->i", trend, trend)
+        cross, own = matern(self._distances.squared(x * self._stretch)), np.ones(len(x))
+        groups = zip(self._term_weights, separable.terms(x), self._terms, strict=True)
+        for weight, new, known in groups:
+            cross += new.T @ (weight * known)
+            own += weight * np.einsum("ij,ij->j", new, new)
+        return cross, own
 
 
 class Posterior:
@@ -125,24 +133,29 @@ class Posterior:
         return mean, np.sqrt(self.variance * left)
 
 
-def fit(x: Floats, y: Floats, owners: Ints, start: Floats, evaluations: int) -> Floats:
-    """Hyperparameters after a few L-BFGS steps on the posterior, rounded as a note keeps them."""
-    means, deviations = prior(len(start) - 2)
-
-    limits = np.array([LENGTH_BOUNDS] * (len(start) - 2) + [NOISE_BOUNDS, TREND_BOUNDS])
+def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
+    """The likeliest kernel that a few L-BFGS steps on the posterior come across."""
+    n_variables = len(start.hyper) - N_SHARED
+    means, deviations = prior(n_variables)
+    limits = np.array([LENGTH_BOUNDS] * n_variables + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS])
     scale = 1 / max(len(y), 10)  # the first step of L-BFGS-B is as long as the gradient
+    origin = (start.hyper - means) / deviations
+    best, lowest = start, math.inf
 
     def objective(z: Floats) -> tuple[float, Floats]:
-        kernel = Kriging(x, owners, means + deviations * z)
-        gradient = kernel.misfit_gradient(y) * deviations + z
-        return scale * (kernel.misfit(y) + 0.5 * float(z @ z)), scale * gradient
+        nonlocal best, lowest
+        kernel = start if (z == origin).all() else start.with_hyper(means + deviations * z)
+        cost = kernel.misfit(y) + 0.5 * float(z @ z)
+        if cost < lowest:
+            best, lowest = kernel, cost
+        return scale * cost, scale * (kernel.misfit_gradient(y) * deviations + z)
 
-    result = minimize(
+    minimize(
         objective,
-        (start - means) / deviations,
+        origin,
         jac=True,
         method="L-BFGS-B",
         bounds=(limits - means[:, None]) / deviations[:, None],
         options={"maxfun": evaluations, "maxls": 5, "gtol": 0.1 * scale},
     )
-    return np.asarray(np.round(means + deviations * result.x, 2))
+    return best

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from miso_samplers import Categorical, Integer, Real
-from miso_samplers._design import symmetric_design
+from miso_samplers._design import design_margin, first_value, symmetric_design
 from miso_samplers._space import Condition, Space
 from miso_samplers._steps.candidates import perturb
 
@@ -95,6 +95,18 @@ def test_the_design_is_a_symmetric_latin_hypercube(seed, size):
     design = symmetric_design(Space({name: Real(0, 1) for name in "abc"}), size, (seed,))
     assert (np.arange(size) == np.sort(np.floor(design * size), axis=0).T).all()
     assert (design + design[::-1])[: size // 2] == pytest.approx(1)
+
+
+@given(st.integers(0, 1000), st.integers(1, 21))
+def test_the_defaults_design_avoids_the_ends_of_a_range_but_no_choice(seed, size):
+    space, margin = (
+        Space({"x": Real(0, 1), "c": Categorical(list("abcd"))}),
+        design_margin("auto", size),
+    )
+    design = symmetric_design(space, size, (seed,), margin)
+    assert np.abs(design[:, 0] - 0.5).max() <= 0.5 - 1 / max(size, 4) + 1e-12
+    assert len(set(design[:, 1])) == 4 or size < 8
+    assert first_value("x", Real(0, 1), seed, 0, size, margin) == pytest.approx(design[0, 0])
 
 
 @given(st.integers(0, 1000))

@@ -9,9 +9,11 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 from miso_samplers._steps import acquisition
-from miso_samplers._surrogates import kriging, rbf
+from miso_samplers._surrogates import kriging, rbf, separable
 from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.rbf import Rbf
+from miso_samplers._surrogates.warps import warps_for
+from miso_samplers._values import Damping
 
 KERNELS = {"cubic": rbf.cubic, "linear": rbf.linear, "thin_plate_spline": rbf.thin_plate}
 
@@ -68,23 +70,63 @@ def test_rbf_interpolates_few_and_collinear_points(n):
 def test_likelihood_gradient_matches_differences(seed):
     x, y, _ = data(seed, d=4)
     owners = np.array([0, 1, 1, 2])
-    hyper = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0], 0.3)
+    hyper = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0, -1], 0.3)
     expected = approx_fprime(hyper, lambda h: Kriging(x, owners, h).misfit(y), 1e-6)
     assert Kriging(x, owners, hyper).misfit_gradient(y) == pytest.approx(expected, abs=1e-3)
 
 
-def test_fitting_finds_the_variable_that_matters():
-    x, _, new = data(5, n=40)
-    y, owners = np.sin(8 * x[:, 0]), np.arange(3)
-    hyper = kriging.fit(x, y, owners, kriging.prior(3)[0], 30)
-    assert hyper[0] < hyper[1:3].min() - 2
-    mean, _ = Posterior(Kriging(x, owners, hyper), y).predict(new)
-    assert mean == pytest.approx(np.sin(8 * new[:, 0]), abs=0.05)
+def test_fitting_finds_the_variables_that_matter():
+    x, _, new = data(5, n=150)
+    y, owners = np.sin(8 * x[:, 0] * x[:, 1]), np.arange(3)
+    kernel = kriging.fit(Kriging(x, owners, kriging.prior(3)[0]), y, 30)
+    assert kernel.hyper[:2].max() < kernel.hyper[2] - 2
+    mean, _ = Posterior(kernel, y).predict(new)
+    assert mean == pytest.approx(np.sin(8 * new[:, 0] * new[:, 1]), abs=0.05)
+
+
+def test_waves_are_cosines_of_rising_frequency():
+    x = np.random.default_rng(0).uniform(-2, 2, (5, 3))
+    cosines = np.cos(np.arange(1, 9)[:, None, None] * np.pi * (x.T + 0.5))
+    at_lower_bound = separable.waves(np.full((1, 3), -0.5))
+    assert separable.waves(x) / at_lower_bound == pytest.approx(cosines.reshape(24, 5))
+
+
+def test_separable_ripples_are_predicted_far_from_any_point():
+    def ripples(x):
+        return np.sin(9 * x).sum(axis=1)
+
+    x, new = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 60, 6))
+    kernel = kriging.fit(Kriging(x, np.arange(6), kriging.prior(6)[0]), ripples(x), 30)
+    errors = Posterior(kernel, ripples(x)).predict(new)[0] - ripples(new)
+    assert errors.std() < 0.2 * ripples(new).std()
+
+
+def test_warps_increase_undo_and_pay_for_their_slope():
+    x, _, _ = data(0)
+    kernel, y = Kriging(x, np.arange(3), kriging.prior(3)[0]), np.linspace(0, 1, len(x))
+    for warp in warps_for(y):
+        warped = warp.apply(y)
+        slopes = (warp.apply(y + 1e-8) - warped) / 1e-8
+        assert (slopes > 0).all()
+        assert list(map(warp.undo, warped)) == pytest.approx(y, abs=1e-12)
+        expected = kernel.misfit(warped) - np.log(slopes).sum()
+        assert warp.misfit(kernel, y) == pytest.approx(expected, abs=1e-3)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=20))
+def test_damping_keeps_the_order_and_the_better_half(values):
+    y = np.sort(values)
+    damping = Damping.of(y, y[0])
+    damped = damping.apply(y)
+    assert (np.diff(damped) >= 0).all()
+    assert (damped <= y + 1e-12).all()
+    assert damped[: len(y) // 2].tolist() == y[: len(y) // 2].tolist()
+    assert list(map(damping.undo, damped)) == pytest.approx(y, abs=1e-9)
 
 
 def test_a_running_point_takes_uncertainty_away_but_keeps_the_mean():
     x, y, new = data(6, n=8)
-    kernel = Kriging(x, np.arange(3), np.array([-1.0, -1, -1, -15, 0]))
+    kernel = Kriging(x, np.arange(3), np.array([-1.0, -1, -1, -15, 0, -1]))
     before, after = Posterior(kernel, y).predict(new), Posterior(kernel, y, new[:1]).predict(new)
     assert after[0] == pytest.approx(before[0])
     assert after[1][0] < 0.01 * before[1][0]

@@ -1,0 +1,47 @@
+"""Increasing maps of values in [0, 1], among which a kriging model picks the likeliest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._surrogates.kriging import Kriging
+from miso_samplers._types import Floats
+
+LOG_OFFSETS = (3.0, 0.5, 0.1, 0.02)  # in median values
+FUNNEL_OFFSETS = (-1.2,)
+
+
+@dataclass(frozen=True)
+class Warp:
+    """log(y + offset), which spreads out the good values. Infinity means no warp.
+
+    An offset below -1 gives -log(-offset - y). That spreads out the bad values instead, and so
+    turns a narrow funnel in a plateau into a bowl.
+    """
+
+    offset: float = math.inf
+
+    def apply(self, y: Floats) -> Floats:
+        if self.offset == math.inf:
+            return y
+        return math.copysign(1, self.offset) * np.log(np.abs(y + self.offset))
+
+    def undo(self, warped: float) -> float:
+        if self.offset == math.inf:
+            return warped
+        sign = math.copysign(1, self.offset)
+        return sign * math.exp(min(sign * warped, 50)) - self.offset
+
+    def misfit(self, kernel: Kriging, y: Floats) -> float:
+        """Minus the log likelihood of the unwarped values, so that warps can be compared."""
+        warped = self.apply(y)
+        stretch = 0 if self.offset == math.inf else math.copysign(1, self.offset) * warped.sum()
+        return kernel.misfit(warped) + float(stretch)
+
+
+def warps_for(y: Floats) -> list[Warp]:
+    typical = float(np.median(y[y > 0])) if y.any() else 1.0
+    return [Warp(), *(Warp(share * typical) for share in LOG_OFFSETS), *map(Warp, FUNNEL_OFFSETS)]
