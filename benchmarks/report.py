@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from benchmarks import figures, tables
+from benchmarks import figures, paper_tables, tables
 from benchmarks.cache import Cache
 from benchmarks.experiments import OURS
 
@@ -28,8 +28,9 @@ def write_report(cache: Cache, docs: Path = DOCS) -> None:
         "timing": tables.timing(cache),
         "kinds": tables.kinds(cache),
         "scaling": tables.scaling(cache),
-        "table-2": tables.table_2(cache),
-        "other-problems": tables.other_problems(cache, [*OURS, *PEERS]),
+        "table-2": paper_tables.table_2(cache),
+        "other-problems": paper_tables.other_problems(cache, [*OURS, *PEERS]),
+        "head-to-head": paper_tables.head_to_head(cache, ["nomad", "minimize-cstv-local"]),
     }
     page = docs / "results.md"
     marked = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)

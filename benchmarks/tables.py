@@ -1,6 +1,8 @@
-"""The tables of the docs, as rows of text. Each function reads only the cache."""
+"""The tables on the default in its hosts, as rows of text. Each function reads only the cache."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,23 +15,9 @@ from benchmarks.problems.base import Vector
 from benchmarks.scaling import GOALS
 
 Table = list[list[str]]
+Pairs = list[tuple[Vector, Vector]]
 PEERS = {"tpe": "TPE", "gp": "GPSampler"}
 GROUPS = {**SUITES, "all": list(experiments.SUITE_PROBLEMS)}
-# Table 2 of the paper, problems 1 to 5.
-PUBLISHED = {
-    "minimize-cs": (-9.8457, 0.0128, -484.2190, -0.4978, -43.1015),
-    "minimize-cstv-local": (-11.2390, 0.0005, -506.6590, -0.5000, -43.1343),
-    "minimize-cstv-orbit": (-11.1453, 0.0004, -503.6524, -0.5000, -43.1343),
-    "minimize-cstv": (-11.1931, 0.0046, -504.9472, -0.4996, -43.1235),
-    "minimize-tv": (-7.9072, 0.0764, -473.4385, -0.4999, -43.1328),
-    "minimize-sm": (-10.5764, 0.0100, -418.3756, -0.5000, -43.1325),
-    "minimize-rs": (-7.4715, 6.7507, -409.0911, 0.5099, -39.1662),
-    "minimize-ei": (-5.6389, 4.1557, -331.2325, -0.4991, -43.1256),
-    "minimize-so-mi": (-8.1837, 0.0222, -474.1491, -0.5000, -43.1343),
-    "ga": (-8.0020, 15.8860, -477.0198, -0.2990, -40.5000),
-    "nomad": (-11.3336, 0.0001, -477.3689, -0.5000, -43.1343),
-}
-COLUMN_BEST = tuple(np.min(list(PUBLISHED.values()), axis=0))
 
 
 def label(method: str) -> str:
@@ -43,12 +31,17 @@ def span(counts: list[int]) -> str:
 
 def paired(
     cache: Cache, problems: list[str], peer: str, trials: int, workers: int = 1, ours: str = "miso"
-) -> list[tuple[Vector, Vector]]:
+) -> Pairs:
     """The curves of ours and the peer's, for the problems on which both have run."""
     pairs = [
         [cache.curves(m, p, SHORT, workers)[:, :trials] for m in (ours, peer)] for p in problems
     ]
     return [(own, other) for own, other in pairs if len(own) and len(other)]
+
+
+def with_interval(pairs: Pairs, statistic: Callable[[Pairs], float], style: str) -> str:
+    low, high = measures.bootstrap_interval(pairs, statistic)
+    return f"**{statistic(pairs):{style}}** ({low:{style}}–{high:{style}})"
 
 
 def speed_ups(cache: Cache, trials: int = SHORT, workers: int = 1) -> Table:
@@ -58,13 +51,8 @@ def speed_ups(cache: Cache, trials: int = SHORT, workers: int = 1) -> Table:
             if pairs := paired(cache, problems, peer, trials, workers):
                 seeds = ", ".join(span([len(pair[i]) for pair in pairs]) for i in (0, 1))
                 row = [name, suite, f"{len(pairs)} of {len(problems)}", seeds]
-                for statistic, style in (
-                    (measures.mean_speed_up, ".2f"),
-                    (measures.mean_win_rate, ".0%"),
-                ):
-                    low, high = measures.bootstrap_interval(pairs, statistic)
-                    row.append(f"**{statistic(pairs):{style}}** ({low:{style}}–{high:{style}})")
-                rows.append(row)
+                row.append(with_interval(pairs, measures.mean_speed_up, ".2f"))
+                rows.append([*row, with_interval(pairs, measures.mean_win_rate, ".0%")])
     return rows
 
 
@@ -80,7 +68,7 @@ def losses(cache: Cache) -> Table:
 
 
 def ablations(cache: Cache) -> Table:
-    rows = [["Variant", *GROUPS]]
+    rows = [["Variant", *GROUPS, "Seeds", "Ends better than the default"]]
     for method, name in {
         "miso": "The default",
         **{m: a.label for m, a in ABLATIONS.items()},
@@ -91,7 +79,10 @@ def ablations(cache: Cache) -> Table:
             pairs = paired(cache, chosen, "tpe", SHORT, ours=method)
             pairs = [(own[: experiments.ABLATION_SEEDS], other) for own, other in pairs]
             row.append(f"{measures.mean_speed_up(pairs):.2f}" if pairs else "")
-        rows.append(row)
+        row.append(span([len(own) for own, _ in pairs]))
+        duels = paired(cache, list(experiments.ABLATION_PROBLEMS), "miso", SHORT, ours=method)
+        compared = duels and method != "miso"
+        rows.append([*row, with_interval(duels, measures.mean_win_rate, ".0%") if compared else ""])
     return rows
 
 
@@ -138,31 +129,3 @@ def scaling(cache: Cache) -> Table:
         peer = [f"{theirs:.1f}", f"{theirs / ours:.1f}×"] if theirs < np.inf else ["infinite", ""]
         rows.append([str(workers), f"{ours:.1f}", f"{alone / ours:.1f}×", *peer])
     return rows
-
-
-def table_2(cache: Cache) -> Table:
-    rows = [["Method", "Seeds", *experiments.TABLE_2_PROBLEMS]]
-    for method, published in {"minimize-auto": COLUMN_BEST, **PUBLISHED}.items():
-        results = [cache.curves(method, p, LONG)[:, -1] for p in experiments.TABLE_2_PROBLEMS]
-        row = [label(method), span([len(finals) for finals in results])]
-        for finals, theirs in zip(results, published, strict=True):
-            if len(finals) < 2:
-                row.append(f"not run<br>*{theirs:.4f}*")
-                continue
-            mean, error = finals.mean(), finals.std(ddof=1) / np.sqrt(len(finals))
-            behind = method.startswith("minimize") and round(mean - 2 * error, 4) > theirs
-            row.append(f"{mean:.4f} ± {error:.4f}{' ✗' * bool(behind)}<br>*{theirs:.4f}*")
-        rows.append(row)
-    return rows
-
-
-def other_problems(cache: Cache, methods: list[str]) -> Table:
-    """A column for each method that has run on any of them."""
-    problems = experiments.OTHER_PROBLEMS
-    columns = [["Problem", *problems, "Seeds"]]
-    for method in methods:
-        results = [cache.curves(method, p, SHORT if method == "gp" else LONG) for p in problems]
-        if seeds := [len(curves) for curves in results if len(curves)]:
-            means = [f"{c[:, -1].mean():.7g}" if len(c) else "not run" for c in results]
-            columns.append([label(method), *means, span(seeds)])
-    return [list(row) for row in zip(*columns, strict=True)]

@@ -120,7 +120,7 @@ class Space:
                 unit[rows] = grid._to_unit(grid._from_unit(unit[rows]))
         for name in self.conditions:
             points[~self.uses(name, points), self.column[name]] = math.nan
-        return points
+        return np.asarray(points)
 
     def uses(self, name: str, points: Floats) -> Mask:
         used = np.ones(len(points), dtype=bool)

@@ -64,7 +64,8 @@ class Damping:
 
     def apply(self, scaled: Floats) -> Floats:
         excess = np.maximum(scaled - self.knee, 0)
-        return np.minimum(scaled, self.knee) + self.width * np.log1p(excess / self.width)
+        damped = self.width * np.log1p(excess / self.width)
+        return np.asarray(np.minimum(scaled, self.knee) + damped)
 
     def undo(self, damped: float) -> float:
         excess = min(max(damped - self.knee, 0) / self.width, 500)

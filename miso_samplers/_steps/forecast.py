@@ -21,7 +21,9 @@ MAX_BELIEVED = 100
 ELBOW_ROOM = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
 PENALTY = 1e12
-REFERENCE_QUANTILE, REFERENCE_MARGIN = 0.75, 0.5
+REFERENCE_QUANTILE = 0.75
+# In turn. A near reference point fills in the front, and a far one extends its ends.
+REFERENCE_MARGINS = (0.2, 0.2, 0.2, 0.2, 1.0)
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Forecast:
         self.leaders = rows[eligible][acquisition.on_front(fitted[eligible])]
         front = self._context.rng.permutation(standing[acquisition.on_front(standing)])
         worst = np.maximum(front.max(axis=0), np.quantile(fitted, REFERENCE_QUANTILE, axis=0))
-        reference = worst + REFERENCE_MARGIN * (worst - front.min(axis=0)) + 1e-6
+        margin = REFERENCE_MARGINS[self._context.number % len(REFERENCE_MARGINS)]
+        reference = worst + margin * (worst - front.min(axis=0)) + 1e-6
         self._boxes = acquisition.undominated_boxes(front, reference)
 
     def _framed(self, features: Floats) -> Floats:

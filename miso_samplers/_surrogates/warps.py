@@ -27,7 +27,7 @@ class Warp:
     def apply(self, y: Floats) -> Floats:
         if self.offset == math.inf:
             return y
-        return math.copysign(1, self.offset) * np.log(np.abs(y + self.offset))
+        return np.asarray(math.copysign(1, self.offset) * np.log(np.abs(y + self.offset)))
 
     def undo(self, warped: float) -> float:
         if self.offset == math.inf:
