@@ -121,7 +121,10 @@ def learn_conditions(
         if present.tobytes() not in by_pattern:
             found = separate(space, points, order[:position], present, absent)
             first, last = np.flatnonzero(present)[[0, -1]]
-            added = not absent[first:].any() and (found is None or present.sum() > MANY_CHANGES)
+            # A design can visit one branch and then the other, which only looks like an edit.
+            branch = found and len(found) == 1 and space.categorical[space.column[found[0].parent]]
+            doubted = found is None or (present.sum() > MANY_CHANGES and not branch)
+            added = doubted and not absent[first:].any()
             removed = not absent[:last].any() and found is None
             if added:
                 found = []

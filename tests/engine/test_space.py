@@ -99,11 +99,9 @@ def test_the_design_is_a_symmetric_latin_hypercube(seed, size):
 
 @given(st.integers(0, 1000), st.integers(1, 21))
 def test_the_defaults_design_avoids_the_ends_of_a_range_but_no_choice(seed, size):
-    space, margin = (
-        Space({"x": Real(0, 1), "c": Categorical(list("abcd"))}),
-        design_margin("auto", size),
-    )
-    design = symmetric_design(space, size, (seed,), margin)
+    space = Space({"x": Real(0, 1), "c": Categorical(list("abcd"))})
+    margin = design_margin("auto", size)
+    design = symmetric_design(space, size, (seed, 0), margin)
     assert np.abs(design[:, 0] - 0.5).max() <= 0.5 - 1 / max(size, 4) + 1e-12
     assert len(set(design[:, 1])) == 4 or size < 8
     assert first_value("x", Real(0, 1), seed, 0, size, margin) == pytest.approx(design[0, 0])
