@@ -38,14 +38,16 @@ def test_best_known_reliabilities(name, counts, best):
     problem = PROBLEMS[name]
 
     def spare_budget(r):  # volume and weight depend on the counts alone
-        return -problem.constraints(np.append(counts, r))[1] / 100
+        return -np.arcsinh(problem.constraints(np.append(counts, r))[1] / 100)
 
+    # The logarithm of the failure rate is only defined inside the bounds, so the solver needs them.
     result = minimize(
         lambda r: np.log1p(problem.fun(np.append(counts, r))),
         [0.75] * len(counts),
-        method="COBYLA",
+        method="SLSQP",
+        bounds=[(0.5, 0.99)] * len(counts),
         constraints={"type": "ineq", "fun": spare_budget},
-        options={"rhobeg": 0.02, "tol": 1e-5},
+        options={"ftol": 1e-9},
     )
     assert problem.constraints(np.append(counts, result.x)).max() < 1e-3
     assert np.exp(result.fun) == pytest.approx(1 - best, rel=1e-3)
