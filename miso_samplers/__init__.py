@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._minimize import minimize
 from miso_samplers._optimizer import Optimizer, Suggestion
-from miso_samplers._variables import Categorical, Integer, Real
+from miso_samplers._space.variables import Categorical, Integer, Real
 
 if _TYPE_CHECKING:
     from miso_samplers._optuna.sampler import MisoSampler

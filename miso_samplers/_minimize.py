@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from miso_samplers._explain import TrialInfo, explain
-from miso_samplers._optimizer import Optimizer, as_floats
+from miso_samplers._optimizer import Optimizer
 from miso_samplers._scipy_arguments import box_space, constraint_functions, start_points
+from miso_samplers._trials.values import as_floats
 
 
 def minimize(
@@ -36,11 +38,16 @@ def minimize(
     Args:
         fun: Called as `fun(x, *args)` with a float array. NaN marks a failed evaluation.
         bounds: `Bounds`, or a (low, high) pair for each variable. Both ends are included.
+        args: Further arguments of `fun`.
         integrality: True for each variable that takes only whole numbers.
         constraints: One or several of: a function of x whose results must all be at most 0,
             `NonlinearConstraint`, `LinearConstraint`, SciPy's "ineq" dict (at least 0).
         x0: A point, or rows of points, to evaluate first.
         max_evals: The number of evaluations, those of `x0` included.
+        strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
+            "cstv-local" or "cstv-orbit".
+        seed: The same seed repeats a run.
+        n_startup_trials: The size of the starting design.
         callback: Called after each evaluation with the best x, or with the result so far if its
             parameter is named `intermediate_result`. Return True or raise StopIteration to stop.
         progress: Show a progress bar.
@@ -48,9 +55,15 @@ def minimize(
     Returns:
         An `OptimizeResult` with `x`, `fun`, `maxcv`, `nfev`, `success`, `message`, `history` (an
         `OptimizeResult` for each evaluation) and the `optimizer` that ran the search.
-    """
-    from tqdm.auto import tqdm  # Optuna requires it
 
+    Example:
+        >>> from miso_samplers import minimize
+        >>> def cost(x):
+        ...     return (x[0] - 3.2) ** 2 + (x[1] - 1) ** 2
+        >>> result = minimize(cost, [(0, 10), (-5, 5)], integrality=[1, 0], max_evals=30, seed=0)
+        >>> result.x.round(1).tolist()
+        [3.0, 1.0]
+    """
     if not callable(fun) or not (callback is None or callable(callback)):
         raise TypeError(f"fun and callback must be callable, got {fun!r} and {callback!r}")
     if max_evals is None:
@@ -62,7 +75,7 @@ def minimize(
     starts, limits = start_points(x0, space, max_evals), constraint_functions(constraints)
     args = args if isinstance(args, tuple) else (args,)
     message, nfev = "The budget of evaluations is spent.", 0
-    with tqdm(total=max_evals, disable=not progress, unit="eval") as bar:
+    with progress_bar(max_evals) if progress else nullcontext() as bar:
         while nfev < max_evals:
             point = starts[nfev] if nfev < len(starts) else optimizer.ask()
             if getattr(point, "step", None) == "repeat":
@@ -76,9 +89,9 @@ def minimize(
             excesses = [y for limit in limits for y in np.ravel(limit(x.copy()))]
             optimizer.tell(point, value, constraints=excesses)
             nfev += 1
-            bar.update()
-            if progress and (best := optimizer.best) and best.values:
-                bar.set_postfix(best=best.values[0], refresh=False)
+            if bar is not None:
+                bar.set_postfix(best=best_result(optimizer, nfev).fun, refresh=False)
+                bar.update()
             if callback and wants_to_stop(callback, best_result(optimizer, nfev)):
                 message = "The callback asked to stop."
                 break
@@ -95,6 +108,12 @@ def minimize(
         optimizer=optimizer,
     )
     return result
+
+
+def progress_bar(total: int) -> Any:
+    from tqdm.auto import tqdm  # Optuna requires it
+
+    return tqdm(total=total, unit="eval")
 
 
 def trial_result(trial: TrialInfo) -> OptimizeResult:

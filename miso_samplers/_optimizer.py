@@ -10,15 +10,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
-from miso_samplers import _files, _serialize
-from miso_samplers._explain import Snapshot, TrialInfo
-from miso_samplers._propose import propose
-from miso_samplers._records import Record
-from miso_samplers._settings import Settings
-from miso_samplers._space import Space
-from miso_samplers._variables import Variable, same_value
+from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
+from miso_samplers._space.axes import ChoiceAxis, same_value
+from miso_samplers._space.box import Space
+from miso_samplers._space.variables import Variable
+from miso_samplers._strategies.propose import propose
+from miso_samplers._strategies.settings import Settings
+from miso_samplers._trials import files, serialize
+from miso_samplers._trials.records import Record
+from miso_samplers._trials.values import as_floats
 
 
 class Suggestion(dict[str, Any]):
@@ -27,6 +27,12 @@ class Suggestion(dict[str, Any]):
     Attributes:
         number: The trial's number, from 0.
         step: The step that proposed it. "repeat" means that no untried point is left.
+
+    Example:
+        >>> from miso_samplers import Integer, Optimizer
+        >>> point = Optimizer({"depth": Integer(1, 12)}).ask()
+        >>> list(point), point.number, point.step
+        (['depth'], 0, 'design')
     """
 
     number: int
@@ -39,10 +45,21 @@ class Optimizer:
     Any number of asks may be outstanding, and their results may come in any order.
 
     Args:
-        strategy: "auto", or a strategy of the paper.
+        space: The variables by name.
+        strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
+            "cstv-local" or "cstv-orbit".
         seed: The same seed and the same calls give the same suggestions.
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
+
+    Example:
+        >>> from miso_samplers import Integer, Optimizer, Real
+        >>> optimizer = Optimizer({"depth": Integer(1, 12), "rate": Real(0, 1)}, seed=0)
+        >>> for _ in range(25):
+        ...     point = optimizer.ask()
+        ...     optimizer.tell(point, (point["depth"] - 7) ** 2 + point["rate"])
+        >>> optimizer.best.params["depth"]
+        7
     """
 
     def __init__(
@@ -62,9 +79,10 @@ class Optimizer:
                     "space must map strings to Real, Integer or Categorical; "
                     f"got {name!r}: {variable!r}"
                 )
-        self._space = Space(space)
+        self._space = Space.of(space)
         self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
         self._records: list[Record] = []
+        self._best: Record | None = None
         self._lock = threading.Lock()
 
     def ask(self) -> Suggestion:
@@ -115,6 +133,7 @@ class Optimizer:
                 },
             )
             self._records[record.number : record.number + 1] = [record]
+            self._update_best([record])
 
     @property
     def best(self) -> TrialInfo | None:
@@ -122,12 +141,9 @@ class Optimizer:
 
         With several objectives, the first decides, then the next.
         """
-
-        def rank(record: Record) -> tuple[float, ...]:
-            return sum(max(limit, 0) for limit in record.constraints.values()), *record.values
-
-        complete = [record for record in self._records if record.state == "complete"]
-        return self._snapshot().describe(min(complete, key=rank).number) if complete else None
+        if self._best is None:
+            return None
+        return Snapshot(self._space, [self._best], (1.0,) * len(self._best.values)).describe(0)
 
     @property
     def pending(self) -> dict[int, dict[str, Any]]:
@@ -137,7 +153,7 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, outstanding asks included, to a JSON file."""
-        _files.write(path, self._dump())
+        files.write(path, self._dump())
 
     @classmethod
     def load(
@@ -145,18 +161,18 @@ class Optimizer:
     ) -> Optimizer:
         """Read what `save` wrote. `space` is needed only if a choice is not plain data."""
         optimizer = cls.__new__(cls)
-        optimizer._restore(_files.read("optimizer", path), space)
+        optimizer._restore(files.read("optimizer", path), space)
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
-        variables = self._space.variables.items()
-        choices = {name: v.choices for name, v in variables if hasattr(v, "choices")}
+        axes = self._space.axes.items()
+        choices = {name: axis.choices for name, axis in axes if isinstance(axis, ChoiceAxis)}
         return {**self._dump(), "choices": choices}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _files.check_stamp("optimizer", state, "the pickle")
+        files.check_stamp("optimizer", state, "the pickle")
         space = {
-            name: _serialize.load_variable(name, data, state["choices"].get(name))
+            name: serialize.load_variable(name, data, state["choices"].get(name))
             for name, data in state["space"].items()
         }
         self._restore(state, space)
@@ -165,19 +181,30 @@ class Optimizer:
         with self._lock:
             content = {
                 "settings": asdict(self._settings),
-                "space": {n: _serialize.dump_variable(v) for n, v in self._space.variables.items()},
-                "records": [_serialize.dump_record(record) for record in self._records],
+                "space": {
+                    n: serialize.dump_variable(a.variable) for n, a in self._space.axes.items()
+                },
+                "records": [serialize.dump_record(record) for record in self._records],
             }
-        return _files.stamped("optimizer", content)
+        return files.stamped("optimizer", content)
 
     def _restore(self, state: dict[str, Any], space: Mapping[str, Variable] | None) -> None:
         saved = state["space"]
         if space is None:
-            space = {name: _serialize.load_variable(name, data) for name, data in saved.items()}
-        elif repr({n: _serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
+            space = {name: serialize.load_variable(name, data) for name, data in saved.items()}
+        elif repr({n: serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
             raise ValueError(f"space must equal the saved one, in the same order: {saved}")
         Optimizer.__init__(self, space, **state["settings"])
-        self._records = [_serialize.load_record(data) for data in state["records"]]
+        self._records = [serialize.load_record(data) for data in state["records"]]
+        self._update_best(self._records)
+
+    def _update_best(self, records: Sequence[Record]) -> None:
+        def rank(record: Record) -> tuple[float, ...]:
+            violation = sum(max(limit, 0) for limit in record.constraints.values())
+            return violation, *record.values, record.number
+
+        complete = [r for r in (self._best, *records) if r and r.state == "complete"]
+        self._best = min(complete, key=rank, default=None)
 
     def _snapshot(self) -> Snapshot:
         width = max((len(record.values) for record in self._records), default=1) or 1
@@ -190,16 +217,16 @@ class Optimizer:
         if set(point) != set(self._space.names):
             raise ValueError(f"point must have the keys {self._space.names}, got {list(point)}")
         params = {}
-        for name, variable in self._space.variables.items():
-            if proposed and hasattr(variable, "choices"):
+        for name, axis in self._space.axes.items():
+            if proposed and isinstance(axis, ChoiceAxis):
                 params[name] = proposed[name]
                 continue
             try:
-                params[name] = variable._to_raw(point[name])
+                params[name] = axis.to_raw(point[name])
             except ValueError as error:
                 raise ValueError(f"point[{name!r}]: {error}") from None
-            if not proposed and not variable._allows(params[name]):
-                raise ValueError(f"point[{name!r}] must be in {variable}, got {point[name]!r}")
+            if not proposed and not axis.allows(params[name]):
+                raise ValueError(f"point[{name!r}] must be in {axis.variable}, got {point[name]!r}")
         return params
 
     def _record_for(self, point: Mapping[str, Any] | int) -> Record:
@@ -227,10 +254,3 @@ class Optimizer:
 def same_point(space: Space, record: Record, point: Mapping[str, Any]) -> bool:
     asked = space.to_user(record.params)
     return set(point) == set(asked) and all(same_value(point[n], asked[n]) for n in asked)
-
-
-def as_floats(name: str, value: Any) -> tuple[float, ...]:
-    items = value if isinstance(value, Sequence) else np.ravel(value)
-    if isinstance(value, str | bytes) or not all(hasattr(item, "__float__") for item in items):
-        raise TypeError(f"{name} must be a number or a sequence of numbers, got {value!r}")
-    return tuple(float(item) for item in items)

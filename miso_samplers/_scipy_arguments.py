@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from miso_samplers._types import Floats
-from miso_samplers._variables import Integer, Real, Variable
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.axes import axis_of
+from miso_samplers._space.variables import Integer, Real, Variable
 
 ConstraintFunction = Callable[[Floats], Any]
 
@@ -57,7 +58,7 @@ def start_points(
     points = [dict(zip(space, row, strict=True)) for row in rows.tolist()]
     for point in points:
         for name, value in point.items():
-            if not space[name]._allows(value):
+            if not axis_of(space[name]).allows(value):
                 raise ValueError(
                     f"x0 must lie in the space: {name}={value} is not in {space[name]}"
                 )

@@ -21,8 +21,10 @@ except ImportError as error:
         'In a clone of miso-samplers, run: pip install ".[plot]"'
     ) from error
 
-from miso_samplers import _explain, _slices
-from miso_samplers._variables import Categorical, Integer
+from miso_samplers._explain import snapshot_of
+from miso_samplers._inspect import slices
+from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
+from miso_samplers._space.axes import ChoiceAxis
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 
@@ -40,9 +42,21 @@ _STEP_COLOURS = {
 
 
 def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
-    """Each trial's value, coloured by the step that proposed it, and the best so far."""
-    taken, ax = _prepare(source, objective, ax)
-    trials, sign = taken.trials(), taken.signs[objective]
+    """Each trial's value, coloured by the step that proposed it, and the best so far.
+
+    Args:
+        source: Anything that `explain` takes, such as an Optuna study.
+        objective: Which of several objectives, by position.
+        ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Example:
+        >>> from miso_samplers import minimize
+        >>> from miso_samplers.plots import plot_progress
+        >>> result = minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
+        >>> ax = plot_progress(result)
+    """
+    snapshot, ax = _prepare(source, objective, ax)
+    trials, sign = snapshot.trials(), snapshot.signs[objective]
     points = [(t, t.number, t.values[objective]) for t in trials if t.values]
     _scatter_by_step(ax, points)
     feasible = [(x, y) for trial, x, y in points if _is_feasible(trial) and np.isfinite(y)]
@@ -63,11 +77,23 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
 
 
 def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
-    """What the model predicted before each trial, against what was observed."""
-    taken, ax = _prepare(source, objective, ax)
+    """What the model predicted before each trial, against what was observed.
+
+    Args:
+        source: Anything that `explain` takes, such as an Optuna study.
+        objective: Which of several objectives, by position.
+        ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Example:
+        >>> from miso_samplers import minimize
+        >>> from miso_samplers.plots import plot_predictions
+        >>> result = minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
+        >>> ax = plot_predictions(result)
+    """
+    snapshot, ax = _prepare(source, objective, ax)
     points = [
         (trial, trial.predicted[objective], trial.values[objective])
-        for trial in taken.trials()
+        for trial in snapshot.trials()
         if trial.values and trial.predicted
     ]
     _scatter_by_step(ax, points)
@@ -86,58 +112,68 @@ def plot_surrogate(
 ) -> Axes:
     """The model over one or two parameters, with the others as in the best trial that uses them.
 
-    The variables of `minimize` are named "x0", "x1", and so on.
+    Args:
+        source: Anything that `explain` takes, such as an Optuna study.
+        params: One name or two. The variables of `minimize` are "x0", "x1", and so on.
+        objective: Which of several objectives, by position.
+        ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Example:
+        >>> from miso_samplers import minimize
+        >>> from miso_samplers.plots import plot_surrogate
+        >>> result = minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
+        >>> ax = plot_surrogate(result, "x0")
     """
     names = [params] if isinstance(params, str) else list(params)
-    taken = _snapshot(source, objective)
-    cut = _slices.cut(taken, names, objective)
+    snapshot = _snapshot(source, objective)
+    view = slices.model_slice(snapshot, names, objective)
     ax = ax or _new_axes()
     if len(names) == 1:
-        ax.plot(cut.trials, cut.observed, ".", color="tab:gray", alpha=0.6, label="trials")
-        if taken.space.variables[names[0]]._size <= _slices.MAX_LEVELS:
-            errors = [cut.mean - cut.low, cut.high - cut.mean]
-            ax.errorbar(cut.axes[0], cut.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
+        ax.plot(view.trials, view.observed, ".", color="tab:gray", alpha=0.6, label="trials")
+        if snapshot.space.axes[names[0]].size <= slices.MAX_LEVELS:
+            errors = [view.mean - view.low, view.high - view.mean]
+            ax.errorbar(view.axes[0], view.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
         else:
-            ax.plot(cut.axes[0], cut.mean, label="model")
-            ax.fill_between(cut.axes[0], cut.low, cut.high, alpha=0.2, label="± 2 sd")
+            ax.plot(view.axes[0], view.mean, label="model")
+            ax.fill_between(view.axes[0], view.low, view.high, alpha=0.2, label="± 2 sd")
         ax.set_ylabel("objective")
     else:
         edges = [
-            _slices.cell_edges(taken.space.variables[n], x)
-            for n, x in zip(names, cut.axes, strict=True)
+            slices.cell_edges(snapshot.space.axes[n], x)
+            for n, x in zip(names, view.axes, strict=True)
         ]
-        colours = "viridis" if taken.signs[objective] < 0 else "viridis_r"  # bright is good
-        mesh = ax.pcolormesh(edges[0], edges[1], cut.mean.T, cmap=colours)
+        colours = "viridis" if snapshot.signs[objective] < 0 else "viridis_r"  # bright is good
+        mesh = ax.pcolormesh(edges[0], edges[1], view.mean.T, cmap=colours)
         ax.figure.colorbar(mesh, ax=ax, label="predicted objective")
         dots: dict[str, Any] = {
             "markeredgecolor": "black",
             "markeredgewidth": 0.5,
             "clip_on": False,
         }
-        ax.plot(*cut.trials.T, "o", markersize=4, color="white", label="trials", **dots)
-        ax.plot(*cut.best, "*", markersize=13, color="tab:red", label="best", **dots)
+        ax.plot(*view.trials.T, "o", markersize=4, color="white", label="trials", **dots)
+        ax.plot(*view.best, "*", markersize=13, color="tab:red", label="best", **dots)
     for name, letter in zip(names, "xy", strict=False):
-        _dress_axis(ax, letter, taken, name)
+        _dress_axis(ax, letter, snapshot, name)
     ax.legend(fontsize="small")
     return ax
 
 
-def _snapshot(source: Any, objective: int) -> _explain.Snapshot:
-    taken = _explain.snapshot(source)
-    if objective not in range(len(taken.signs)):
-        raise ValueError(f"objective must be below {len(taken.signs)}, got {objective!r}")
-    return taken
+def _snapshot(source: Any, objective: int) -> Snapshot:
+    snapshot = snapshot_of(source)
+    if objective not in range(len(snapshot.signs)):
+        raise ValueError(f"objective must be below {len(snapshot.signs)}, got {objective!r}")
+    return snapshot
 
 
 def _new_axes() -> Axes:
     return plt.figure(layout="constrained").add_subplot()
 
 
-def _prepare(source: Any, objective: int, ax: Axes | None) -> tuple[_explain.Snapshot, Axes]:
+def _prepare(source: Any, objective: int, ax: Axes | None) -> tuple[Snapshot, Axes]:
     return _snapshot(source, objective), ax or _new_axes()
 
 
-def _is_feasible(trial: _explain.TrialInfo) -> bool:
+def _is_feasible(trial: TrialInfo) -> bool:
     return all(limit <= 0 for limit in trial.constraints.values())
 
 
@@ -145,7 +181,7 @@ def _wants_log(values: list[float]) -> bool:
     return bool(values) and min(values) > 0 and max(values) > 100 * min(values)
 
 
-def _scatter_by_step(ax: Axes, points: list[tuple[_explain.TrialInfo, Any, float]]) -> None:
+def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> None:
     for step in dict.fromkeys(trial.step for trial, _, _ in points):
         colour = _STEP_COLOURS.get(step, "tab:blue")
         trials, x, y = zip(*(point for point in points if point[0].step == step), strict=True)
@@ -156,14 +192,14 @@ def _scatter_by_step(ax: Axes, points: list[tuple[_explain.TrialInfo, Any, float
         ax.plot([], [], "o", markersize=4, color="black", fillstyle="none", label="infeasible")
 
 
-def _dress_axis(ax: Axes, letter: str, taken: _explain.Snapshot, name: str) -> None:
-    variable, axis = taken.space.variables[name], getattr(ax, f"{letter}axis")
-    axis.set_label_text(f"{name} (position in its range)" if name in taken.dependent else name)
-    if isinstance(variable, Categorical):
-        labels = taken.labels.get(name, variable.choices)
+def _dress_axis(ax: Axes, letter: str, snapshot: Snapshot, name: str) -> None:
+    variable, axis = snapshot.space.axes[name], getattr(ax, f"{letter}axis")
+    axis.set_label_text(f"{name} (position in its range)" if name in snapshot.dependent else name)
+    if isinstance(variable, ChoiceAxis):
+        labels = snapshot.labels.get(name, variable.choices)
         axis.set_ticks(range(len(labels)), [getattr(c, "__name__", str(c)) for c in labels])
         ax.set(**{f"{letter}lim": (-0.5, len(labels) - 0.5)})
     elif variable.log:
         ax.set(**{f"{letter}scale": "log"})
-    elif isinstance(variable, Integer):
+    elif variable.integer:
         axis.set_major_locator(MaxNLocator(integer=True))

@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 
 from miso_samplers import Categorical, Integer, Real
-from miso_samplers._history import History
-from miso_samplers._records import Record
-from miso_samplers._space import Space
-from miso_samplers._steps.context import Context
+from miso_samplers._acquisition.context import Context
+from miso_samplers._space.box import Space
 from miso_samplers._strategies import STRATEGIES
+from miso_samplers._trials.history import History
+from miso_samplers._trials.records import Record
 
 ROOT = Path(__file__).parent.parent
 ALL_STRATEGIES = list(STRATEGIES)
@@ -42,9 +42,11 @@ def distinct(points):
 
 
 def make_context(variables, records, strategy="cstv", n_startup_trials=4, max_evals=None):
-    space = Space(variables)
+    space = Space.of(variables)
     history, rng = History(space, records), np.random.default_rng(0)
-    return Context(space, history, strategy, 0, len(records), n_startup_trials, max_evals, rng)
+    return Context(
+        space, history, strategy, 0, len(records), n_startup_trials, False, max_evals, rng
+    )
 
 
 def completed(values):

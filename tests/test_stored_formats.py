@@ -9,7 +9,16 @@ import pytest
 from optuna.storages.journal import JournalFileBackend
 
 import miso_samplers
-from miso_samplers import MisoSampler, Optimizer, explain
+from miso_samplers import (
+    Categorical,
+    Integer,
+    MisoSampler,
+    Optimizer,
+    Real,
+    Suggestion,
+    TrialInfo,
+    explain,
+)
 from tests.support import mixed_objective
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -73,3 +82,17 @@ def test_a_note_of_a_later_version_is_passed_over():
     study.add_trial(optuna.create_trial(value=1.0, system_attrs={"miso:note": {"version": 2}}))
     study.optimize(mixed_objective, n_trials=2)
     assert [trial.step for trial in explain(study)] == ["external", "design", "design"]
+
+
+def test_variables_suggestions_and_trials_pickled_by_the_first_release():
+    space, suggestion, trial = unpickled("values-0.1.0.pickle").values()
+    assert list(space.values()) == [
+        Real(1e-3, 1, log=True),
+        Integer(1, 9, step=2),
+        Categorical(["a", None, (1, 2)]),
+    ]
+    assert Optimizer(space).ask().keys() == space.keys()
+    assert (type(suggestion), suggestion.number, suggestion.step) == (Suggestion, 9, "zoom")
+    assert trial == TrialInfo(
+        9, suggestion, "complete", (suggestion["rate"],), {}, "zoom", trial.predicted
+    )

@@ -12,10 +12,11 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from miso_samplers._variables import Categorical, Integer, Real, Variable
+from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
+from miso_samplers._space.variables import Categorical, Integer, Real
 
 
-def to_variable(name: str, distribution: BaseDistribution) -> Variable:
+def to_axis(name: str, distribution: BaseDistribution) -> Axis:
     """Equal distributions give the same object, which makes comparing trials cheap."""
     try:
         if isinstance(distribution, CategoricalDistribution):
@@ -36,26 +37,28 @@ def to_variable(name: str, distribution: BaseDistribution) -> Variable:
 
 
 @lru_cache(maxsize=4096)
-def number(whole: bool, low: Any, high: Any, log: bool, step: Any) -> Variable:
-    return (Integer if whole else Real)(low, high, log=log, step=step)
+def number(whole: bool, low: Any, high: Any, log: bool, step: Any) -> Axis:
+    return NumberAxis((Integer if whole else Real)(low, high, log=log, step=step))
 
 
-def distinct_choices(choices: tuple[Any, ...]) -> Categorical:
+def distinct_choices(choices: tuple[Any, ...]) -> ChoiceAxis:
     """The positions of the choices that Optuna can tell apart: to it, 1 and True are one."""
     Categorical(choices)  # refuses too many before the quadratic search below
-    return Categorical([i for i, choice in enumerate(choices) if choices.index(choice) == i])
+    return ChoiceAxis(
+        Categorical([i for i, choice in enumerate(choices) if choices.index(choice) == i])
+    )
 
 
 cached_choices = lru_cache(maxsize=4096)(distinct_choices)
 
 
-def to_raw(distribution: BaseDistribution, variable: Variable, value: Any) -> float:
+def to_raw(distribution: BaseDistribution, axis: Axis, value: Any) -> float:
     raw = distribution.to_internal_repr(value)
-    if isinstance(variable, Categorical):
-        return float(variable.choices.index(raw))
-    return float(int(raw)) if isinstance(variable, Integer) else raw
+    if isinstance(axis, ChoiceAxis):
+        return float(axis.choices.index(raw))
+    return float(int(raw)) if axis.integer else raw
 
 
-def to_value(distribution: BaseDistribution, variable: Variable, raw: float) -> Any:
-    value = variable._to_user(raw)
-    return distribution.to_external_repr(value) if isinstance(variable, Categorical) else value
+def to_value(distribution: BaseDistribution, axis: Axis, raw: float) -> Any:
+    value = axis.to_user(raw)
+    return distribution.to_external_repr(value) if isinstance(axis, ChoiceAxis) else value

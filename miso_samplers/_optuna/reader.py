@@ -11,12 +11,12 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._discovery import Sighting, discover
-from miso_samplers._explain import Snapshot
+from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._optuna import private
-from miso_samplers._optuna.distributions import to_raw, to_variable
-from miso_samplers._records import Note, Record, State
-from miso_samplers._variables import Variable
+from miso_samplers._optuna.discovery import Observation, discover
+from miso_samplers._optuna.distributions import to_axis, to_raw
+from miso_samplers._space.axes import Axis, ChoiceAxis
+from miso_samplers._trials.records import Note, Record, State
 
 NOTE_ATTR, NOTE_VERSION = "miso:note", 1
 STATES: dict[TrialState, State] = {
@@ -55,7 +55,7 @@ def raw_values(
     for name in sorted(values.keys() & distributions.keys()):
         distribution = distributions[name]
         try:
-            raws[name] = to_raw(distribution, to_variable(name, distribution), values[name])
+            raws[name] = to_raw(distribution, to_axis(name, distribution), values[name])
         except (ValueError, OverflowError):  # Optuna reports it if the objective asks for it
             continue
     return raws
@@ -65,21 +65,21 @@ class Reader:
     """Reads one study, and converts each finished trial once."""
 
     def __init__(self) -> None:
-        self._finished: dict[int, tuple[FrozenTrial, Sighting]] = {}
-        self._layouts: dict[tuple[tuple[str, int], ...], dict[str, Variable]] = {}
+        self._finished: dict[int, tuple[FrozenTrial, Observation]] = {}
+        self._layouts: dict[tuple[tuple[str, int], ...], dict[str, Axis]] = {}
 
-    def sighting(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Sighting:
+    def observation(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Observation:
         cached = self._finished.get(trial.number)
         if cached is not None and cached[0] is trial:
             return cached[1]
-        variables = {name: to_variable(name, d) for name, d in list(trial.distributions.items())}
+        axes = {name: to_axis(name, d) for name, d in list(trial.distributions.items())}
         if trial.state.is_finished():  # trials that asked for the same variables share one dict
-            layout = tuple((name, id(variable)) for name, variable in variables.items())
-            variables = self._layouts.setdefault(layout, variables)
+            layout = tuple((name, id(axis)) for name, axis in axes.items())
+            axes = self._layouts.setdefault(layout, axes)
         # Another thread may be adding a parameter to this very object.
         params = {
-            name: to_raw(trial.distributions[name], variable, trial.params[name])
-            for name, variable in variables.items()
+            name: to_raw(trial.distributions[name], axis, trial.params[name])
+            for name, axis in axes.items()
             if name in trial.params
         }
         state = STATES.get(trial.state, "running")
@@ -95,28 +95,29 @@ class Reader:
             reports or ({-1: values[0]} if state == "pruned" and values else {}),
             note,
         )
-        sighting = Sighting(record, variables)
+        observation = Observation(record, axes)
         if trial.state.is_finished():
-            self._finished[trial.number] = trial, sighting
-        return sighting
+            self._finished[trial.number] = trial, observation
+        return observation
 
 
 def extended(
-    sighting: Sighting, params: Mapping[str, float], variables: Mapping[str, Variable]
-) -> Sighting:
+    observation: Observation, params: Mapping[str, float], axes: Mapping[str, Axis]
+) -> Observation:
     """With more values and variables; those that it already has win."""
-    record = replace(sighting.record, params={**params, **sighting.record.params})
-    return Sighting(record, {**sighting.variables, **variables, **sighting.variables})
+    record = replace(observation.record, params={**params, **observation.record.params})
+    return Observation(record, {**observation.axes, **axes, **observation.axes})
 
 
 def study_snapshot(study: Study) -> Snapshot:
     trials, reader, directions = private.all_trials(study), Reader(), signs(study)
-    found = discover([reader.sighting(trial, directions) for trial in trials])
+    found = discover([reader.observation(trial, directions) for trial in trials])
     labels = {
-        name: [distribution.choices[i] for i in getattr(found.space.variables[name], "choices", ())]
+        name: [distribution.choices[i] for i in axis.choices]
         for trial in trials
         for name, distribution in trial.distributions.items()
-        if isinstance(distribution, CategoricalDistribution) and name in found.space.variables
+        if isinstance(distribution, CategoricalDistribution)
+        and isinstance(axis := found.space.axes.get(name), ChoiceAxis)
     }
     params = [trial.params for trial in trials]
     return Snapshot(found.space, found.records, directions, params, labels, found.dependent)

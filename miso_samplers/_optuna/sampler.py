@@ -15,10 +15,10 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers import _files
 from miso_samplers._optuna import private
 from miso_samplers._optuna.planner import Planner
-from miso_samplers._settings import Settings
+from miso_samplers._strategies.settings import Settings
+from miso_samplers._trials import files
 
 
 class MisoSampler(BaseSampler):
@@ -26,11 +26,23 @@ class MisoSampler(BaseSampler):
 
     Args:
         seed: Repeats a sequential study exactly. Parallel workers may share one seed.
-        strategy: "auto", or a strategy of the paper.
+        strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
+            "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
         constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
             on, call `trial.set_constraint` instead.
+
+    Example:
+        >>> import optuna
+        >>> from miso_samplers import MisoSampler
+        >>> def objective(trial):
+        ...     depth = trial.suggest_int("depth", 1, 12)
+        ...     return (depth - 7) ** 2 + trial.suggest_float("rate", 0, 1)
+        >>> study = optuna.create_study(sampler=MisoSampler(seed=0))
+        >>> study.optimize(objective, n_trials=25)
+        >>> study.best_params["depth"]
+        7
     """
 
     def __init__(
@@ -51,10 +63,10 @@ class MisoSampler(BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         options = {**asdict(self._settings), "constraints_func": self._constraints_func}
-        return _files.stamped("sampler", {"options": options})
+        return files.stamped("sampler", {"options": options})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _files.check_stamp("sampler", state, "the pickle")
+        files.check_stamp("sampler", state, "the pickle")
         MisoSampler.__init__(self, **state["options"])
 
     def reseed_rng(self) -> None:
@@ -68,7 +80,7 @@ class MisoSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return self._planner(study).stable_distributions(study)
+            return self._planner(study).stable_distributions(study, trial.number)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]

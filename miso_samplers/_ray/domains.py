@@ -6,7 +6,8 @@ import math
 
 from ray.tune.search import sample
 
-from miso_samplers._variables import NORMAL_HALF_WIDTH, Integer, Normal, Real, as_written
+from miso_samplers._space.axes import NORMAL_HALF_WIDTH
+from miso_samplers._space.variables import Integer, Normal, Real, as_written
 
 
 def to_variable(domain: sample.Domain) -> Real | Integer:

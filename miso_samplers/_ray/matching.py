@@ -8,7 +8,7 @@ from typing import Any
 
 from miso_samplers._ray.objects import FUNCTION_TOKEN, is_placeholder
 from miso_samplers._ray.template import Node, Template
-from miso_samplers._variables import same_value
+from miso_samplers._space.axes import same_value
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Matcher:
         return params
 
     def _number(self, name: str, value: Any) -> dict[str, float]:
-        variable = self.template.space.variables[name]
+        axis = self.template.space.axes[name]
         try:
-            raw = variable._to_raw(value)
+            raw = axis.to_raw(value)
         except ValueError as error:
             raise ValueError(f"{name!r}: {error}") from None
-        if self.to_run and not variable._allows(raw):
-            raise ValueError(f"{name!r} must be in {variable}, got {value!r}")
+        if self.to_run and not axis.allows(raw):
+            raise ValueError(f"{name!r} must be in {axis.variable}, got {value!r}")
         return {name: raw}
 
     def _choice(self, node: Node, value: Any) -> dict[str, float]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ray import cloudpickle
 
-from miso_samplers._serialize import is_plain
+from miso_samplers._trials.serialize import is_plain
 
 OBJECT_TOKEN, FUNCTION_TOKEN = "__ref_ph", "__fn_ph"
 

@@ -13,17 +13,17 @@ from typing import Any
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 
-from miso_samplers import _files
-from miso_samplers._explain import Snapshot
-from miso_samplers._optimizer import as_floats
-from miso_samplers._propose import propose
+from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._ray import objects
 from miso_samplers._ray.goal import Goal, lookup
-from miso_samplers._ray.ledger import Ledger
 from miso_samplers._ray.matching import Matcher, nested
 from miso_samplers._ray.template import Template
-from miso_samplers._records import Record
-from miso_samplers._settings import Settings
+from miso_samplers._ray.trial_log import TrialLog
+from miso_samplers._strategies.propose import propose
+from miso_samplers._strategies.settings import Settings
+from miso_samplers._trials import files
+from miso_samplers._trials.records import Record
+from miso_samplers._trials.values import as_floats
 
 logger = logging.getLogger("miso_samplers")
 
@@ -39,9 +39,18 @@ class MisoSearch(Searcher):
         evaluated_rewards: The known results of `points_to_evaluate`, which are then not run.
         constraints: The upper limit of each named metric, or names whose limit is 0.
         seed: The same seed and the same results give the same suggestions.
-        strategy: "auto", or a strategy of the paper.
+        strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
+            "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. By default `num_samples`.
         n_startup_trials: The size of the starting design.
+
+    Example:
+        >>> from ray import tune
+        >>> from miso_samplers import MisoSearch
+        >>> searcher = MisoSearch(points_to_evaluate=[{"depth": 3}])
+        >>> config = tune.TuneConfig(search_alg=searcher, metric="loss", mode="min", num_samples=60)
+
+        Then run `tune.Tuner(train, param_space=space, tune_config=config).fit()` as usual.
     """
 
     def __init__(
@@ -68,7 +77,7 @@ class MisoSearch(Searcher):
         self._num_samples: int | None = None
         self._stop_at: dict[str, float] = {}
         self._hidden: dict[str, Any] = {}
-        self._ledger = Ledger()
+        self._trial_log = TrialLog()
         self._queue: list[dict[str, float]] = []  # raw values of the points to run first
         # The user's points wait here, as given, until the space and the mode are known.
         self._to_run = [] if evaluated_rewards else points
@@ -89,11 +98,7 @@ class MisoSearch(Searcher):
         self, metric: str | None, mode: str | None, config: dict[Any, Any], **spec: Any
     ) -> bool:
         given, own = Template.parse(config or {}), self._template
-        if (
-            own is not None
-            and given.space.dimension
-            and given.space.variables != own.space.variables
-        ):
+        if own is not None and given.space.dimension and given.space.axes != own.space.axes:
             raise ValueError(
                 "MisoSearch already has a search space, and param_space defines another. "
                 "Put the domains in only one of the two."
@@ -110,7 +115,7 @@ class MisoSearch(Searcher):
 
     def suggest(self, trial_id: str) -> Any:
         """A config, or `Searcher.FINISHED` once every point of a finite space has been given."""
-        template, ledger = self._template, self._ledger
+        template, log = self._template, self._trial_log
         if template is None or not template.space.dimension:
             raise RuntimeError(
                 "MisoSearch has no search space. Put Tune domains such as tune.uniform in "
@@ -121,24 +126,24 @@ class MisoSearch(Searcher):
                 "MisoSearch has no mode. Pass metric and mode to TuneConfig or, if param_space is "
                 "empty, to MisoSearch."
             )
-        if trial_id not in ledger.numbers:
+        if trial_id not in log.numbers:
             fixed = self._queue[0] if self._queue else {}
             settings = replace(
                 self._settings, max_evals=self._settings.max_evals or self._num_samples
             )
             space = template.space.fixing(fixed)
-            params, note = propose(settings, space, ledger.history(), len(ledger.records))
+            params, note = propose(settings, space, log.history(), len(log.records))
             if self._queue:
                 self._queue.pop(0)
                 note = {} if params == fixed else note
             elif note["step"] == "repeat":
                 return Searcher.FINISHED
-            ledger.start(trial_id, params, note)
-        return template.config(ledger.records[ledger.numbers[trial_id]].params)
+            log.start(trial_id, params, note)
+        return template.config(log.records[log.numbers[trial_id]].params)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
         if self._knows(trial_id, result):
-            self._ledger.report(trial_id, result, self._goal)
+            self._trial_log.report(trial_id, result, self._goal)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
@@ -146,7 +151,7 @@ class MisoSearch(Searcher):
         if self._knows(trial_id, result):
             reached = [(lookup(result or {}, name), limit) for name, limit in self._stop_at.items()]
             final = any(value is not None and value >= limit for value, limit in reached)
-            self._ledger.finish(trial_id, result, error, self._goal, final)
+            self._trial_log.finish(trial_id, result, error, self._goal, final)
 
     def add_evaluated_point(
         self,
@@ -169,10 +174,10 @@ class MisoSearch(Searcher):
             self._to_record.append(entry)
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
-        _files.write(checkpoint_path, self.get_state())
+        files.write(checkpoint_path, self.get_state())
 
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
-        self.set_state(_files.read("searcher", checkpoint_path))
+        self.set_state(files.read("searcher", checkpoint_path))
 
     def get_state(self) -> dict[str, Any]:
         template = self._template
@@ -183,15 +188,15 @@ class MisoSearch(Searcher):
             "objects": [objects.pack(item) for item in template.objects] if template else [],
             "num_samples": self._num_samples,
             "stop_at": self._stop_at,
-            "ledger": self._ledger.dump(),
+            "ledger": self._trial_log.dump(),
             "queue": self._queue,
             "to_run": [objects.pack(point) for point in self._to_run],
             "to_record": [objects.pack(entry) for entry in self._to_record],
         }
-        return _files.stamped("searcher", copy.deepcopy(content))
+        return files.stamped("searcher", copy.deepcopy(content))
 
     def set_state(self, state: dict[str, Any]) -> None:
-        _files.check_stamp("searcher", state, "the searcher's state")
+        files.check_stamp("searcher", state, "the searcher's state")
         state = copy.deepcopy(state)
         items = [objects.unpack(item) for item in state["objects"]]
         self._to_run = [objects.unpack(point) for point in state["to_run"]]
@@ -199,7 +204,7 @@ class MisoSearch(Searcher):
         self._template = state["template"] and Template(state["template"], items)
         self._settings, self._goal = Settings(**state["settings"]), Goal(**state["goal"])
         self._num_samples, self._stop_at = state["num_samples"], state["stop_at"]
-        self._ledger, self._queue = Ledger.load(state["ledger"]), state["queue"]
+        self._trial_log, self._queue = TrialLog.load(state["ledger"]), state["queue"]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.get_state()
@@ -214,7 +219,7 @@ class MisoSearch(Searcher):
             name: [self._hidden.get(o[1], o) if objects.is_placeholder(o) else o for o in options]
             for name, options in template.labels.items()
         }
-        records = self._ledger.history()
+        records = self._trial_log.history()
         values = [template.space.to_user(record.params) for record in records]
         params = [{n: labels[n][v] if n in labels else v for n, v in p.items()} for p in values]
         return Snapshot(template.space, records, self._goal.signs, params, labels)
@@ -236,7 +241,7 @@ class MisoSearch(Searcher):
             self._to_record.pop(0)
 
     def _record(self, config: Any, value: Any, pruned: bool, reports: list[float]) -> None:
-        goal, records = self._goal, self._ledger.records
+        goal, records = self._goal, self._trial_log.records
         params = self._matcher(to_run=False).params(config)
         if not params:
             raise ValueError(f"an evaluated point must set a searched parameter, got {config!r}")
@@ -255,14 +260,14 @@ class MisoSearch(Searcher):
 
     def _knows(self, trial_id: str, result: Mapping[str, Any] | None) -> bool:
         """`restart_errored` reports under a new id; the config in the result names the point."""
-        if trial_id not in self._ledger.numbers and result and self._template:
+        if trial_id not in self._trial_log.numbers and result and self._template:
             try:
                 config = nested(result, {"config": None}).get("config", {})
                 if params := self._matcher(to_run=False).params(config):
-                    self._ledger.start(trial_id, params, {})
+                    self._trial_log.start(trial_id, params, {})
             except ValueError as error:
                 logger.warning("Ignoring a result of the unknown trial %s: %s", trial_id, error)
-        return trial_id in self._ledger.numbers
+        return trial_id in self._trial_log.numbers
 
 
 def checked_points(points: Any, rewards: Any) -> list[Any]:

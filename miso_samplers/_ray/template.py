@@ -18,9 +18,9 @@ from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
 from miso_samplers._ray.domains import to_variable
-from miso_samplers._serialize import dump_variable, is_plain, load_variable
-from miso_samplers._space import Condition, Space
-from miso_samplers._variables import Categorical, Variable
+from miso_samplers._space.box import Condition, Space
+from miso_samplers._space.variables import Categorical, Variable
+from miso_samplers._trials.serialize import dump_variable, is_plain, load_variable
 
 Node: TypeAlias = dict[str, Any]
 
@@ -33,7 +33,7 @@ class Template:
         self._conditions: dict[str, list[Condition]] = {}
         self._has_functions = False
         self._collect(root, None)
-        self.space = Space(self._variables, self._conditions)
+        self.space = Space.of(self._variables, self._conditions)
 
     @classmethod
     def parse(cls, space: Mapping[Any, Any]) -> Template:
@@ -73,7 +73,7 @@ class Template:
             source = self.objects[node["object"]]
             return {"eval": source} if isinstance(source, str) else sample.Function(source)
         if kind == "number":
-            return self._variables[node["name"]]._to_user(params[node["name"]])
+            return self.space.axes[node["name"]].to_user(params[node["name"]])
         if kind == "choice":
             return self._build(node["children"][int(params[node["name"]])], params)
         children = [self._build(child, params) for child in node["children"]]

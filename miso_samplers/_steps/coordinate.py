@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from miso_samplers._steps.candidates import new_points, perturb
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.surface import Surface
-from miso_samplers._types import Floats, Mask
+from miso_samplers._acquisition.candidates import new_points, perturb
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.surface import Surface
+from miso_samplers._space.arrays import Floats, Mask
 
 WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the prediction, parameter 9
 SHORTEST_HORIZON = 100

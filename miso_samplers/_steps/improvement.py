@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._steps.candidates import new_points, perturb
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.evolution import evolve
-from miso_samplers._steps.forecast import Forecast, Frame
-from miso_samplers._types import Floats, Ints
+from miso_samplers._acquisition.acqf import Acquisition, Frame
+from miso_samplers._acquisition.candidates import new_points, perturb
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.evolution import evolve
+from miso_samplers._space.arrays import Floats, Ints
 
 MAX_POINTS = 150
 EVOLUTION_STARTS = 4
@@ -27,14 +27,14 @@ def whole_box_rows(context: Context) -> Ints:
 
 def expected_improvement_step(context: Context) -> Proposal | None:
     """MISO-EI: plain values, and the evolutionary solver over the whole box."""
-    history, forecast = context.history, Forecast(context, whole_box_rows(context), warp=False)
+    history, acqf = context.history, Acquisition(context, whole_box_rows(context), warp=False)
 
     def cost(points: Floats) -> Floats:
-        return np.where(history.untried(points), -forecast.score(points), np.inf)
+        return np.where(history.untried(points), -acqf.score(points), np.inf)
 
-    starts = history.points[forecast.leaders[:EVOLUTION_STARTS]]
+    starts = history.points[acqf.incumbents[:EVOLUTION_STARTS]]
     point, lowest = evolve(context.space, cost, starts, context.rng)
-    return forecast.proposal(point, "expected-improvement") if lowest < np.inf else None
+    return acqf.proposal(point, "expected-improvement") if lowest < np.inf else None
 
 
 def global_step(context: Context) -> Proposal | None:
@@ -43,12 +43,12 @@ def global_step(context: Context) -> Proposal | None:
     several = history.n_objectives > 1  # a warp would distort the hypervolume
     pruning = (history.valued & ~history.complete).any()  # a long shot is pruned, and tells little
     boldness = 1.0 if pruning else GLOBAL_BOLDNESS
-    forecast = Forecast(context, whole_box_rows(context), warp=not several, boldness=boldness)
-    leaders = context.rng.permutation(forecast.leaders) if several else forecast.leaders[:1]
-    near = scatter(context, history.points[leaders], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
+    acqf = Acquisition(context, whole_box_rows(context), warp=not several, boldness=boldness)
+    incumbents = context.rng.permutation(acqf.incumbents) if several else acqf.incumbents[:1]
+    near = scatter(context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
     far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
-    point = climb(context, forecast, np.vstack([near, far]), 1.0)
-    return None if point is None else forecast.proposal(point, "global")
+    point = climb(context, acqf, np.vstack([near, far]), 1.0)
+    return None if point is None else acqf.proposal(point, "global")
 
 
 def zoom_step(context: Context) -> Proposal | None:
@@ -66,12 +66,12 @@ def zoom_step(context: Context) -> Proposal | None:
     extent[whole_range] = 1
 
     frame = Frame(history.features(best), extent[space.owners])
-    forecast = Forecast(context, rows, frame, boldness=ZOOM_BOLDNESS)
+    acqf = Acquisition(context, rows, frame, boldness=ZOOM_BOLDNESS)
     near = scatter(
-        context, history.points[forecast.leaders[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
+        context, history.points[acqf.incumbents[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
     )
-    point = climb(context, forecast, near, extent / 2)
-    return None if point is None else forecast.proposal(point, "zoom")
+    point = climb(context, acqf, near, extent / 2)
+    return None if point is None else acqf.proposal(point, "zoom")
 
 
 def scatter(
@@ -89,17 +89,17 @@ def scatter(
 
 
 def climb(
-    context: Context, forecast: Forecast, candidates: Floats, extent: Floats | float
+    context: Context, acqf: Acquisition, candidates: Floats, extent: Floats | float
 ) -> Floats | None:
     """The best new point, after rounds of ever smaller moves from the best candidates."""
     points = new_points(context.history, candidates)
     if not len(points):
         return None
-    scores = forecast.score(points)
+    scores = acqf.score(points)
     for round_ in range(CLIMB_ROUNDS):
         top = np.argsort(-scores)[:CLIMB_STARTS]
         points, scores = points[top], scores[top]
         moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
         if len(moved := new_points(context.history, moved)):
-            points, scores = np.vstack([points, moved]), np.append(scores, forecast.score(moved))
+            points, scores = np.vstack([points, moved]), np.append(scores, acqf.score(moved))
     return np.asarray(points[np.argmax(scores)])

@@ -11,8 +11,8 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize
 
-from miso_samplers._history import History
-from miso_samplers._types import Floats, Ints
+from miso_samplers._space.arrays import Floats, Ints
+from miso_samplers._trials.history import History
 
 DIFFERENCE_STEP = 1e-6
 FIRST_STEP = 0.02

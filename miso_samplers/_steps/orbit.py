@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from miso_samplers._space.arrays import Floats
 from miso_samplers._steps.local import Replay
 from miso_samplers._surrogates.rbf import Rbf
-from miso_samplers._types import Floats
 
 FIRST_RADIUS, LARGEST_RADIUS, LAST_RADIUS = 0.02, 0.2, 1e-4
 NEAR, FAR = 2.5, 10.0  # in radii: points that certify the model, and points that may join it

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._design import design_margin, symmetric_design
-from miso_samplers._steps.candidates import new_points
-from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._acquisition.candidates import new_points
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._space.design import symmetric_design
 from miso_samplers._surrogates.distances import Distances
 
 # The farthest of few candidates fills gaps; the farthest of many is always a corner.
@@ -17,8 +17,9 @@ REPEATED_POINTS = 3
 
 def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None:
     size = context.n_startup_trials
-    margin = design_margin(context.strategy, size)
-    point = symmetric_design(context.space, size, (context.seed, restart), margin)[row % size]
+    point = symmetric_design(context.space, size, (context.seed, restart), context.inset_design)[
+        row % size
+    ]
     return Proposal(point, "design") if context.history.untried(point[None])[0] else None
 
 

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.evolution import evolve
-from miso_samplers._steps.progress import magnitudes
-from miso_samplers._steps.surface import Surface
-from miso_samplers._types import Floats
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.evolution import evolve
+from miso_samplers._acquisition.progress import magnitudes
+from miso_samplers._acquisition.surface import Surface
+from miso_samplers._space.arrays import Floats
 
 N_STAGES = 12  # |G|, parameter 11: the inf-step, ten global stages and the local one
 STARTS = 4

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._steps.improvement import expected_improvement_step
 from miso_samplers._strategies import auto, cstv, single
 

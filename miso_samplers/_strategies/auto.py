@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.progress import successes
 from miso_samplers._steps.coordinate import single_coordinate_step
 from miso_samplers._steps.improvement import global_step, zoom_step
-from miso_samplers._steps.progress import successes
 
 CYCLE = (global_step, zoom_step)
 STALLED_CYCLE = (global_step, single_coordinate_step, zoom_step, single_coordinate_step)

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.progress import successes
+from miso_samplers._acquisition.surface import Surface
+from miso_samplers._space.arrays import Mask
 from miso_samplers._steps.local import Replay, Unevaluated, quasi_newton
 from miso_samplers._steps.orbit import orbit
-from miso_samplers._steps.progress import successes
-from miso_samplers._steps.surface import Surface
 from miso_samplers._steps.target_value import N_STAGES, target_value_step
 from miso_samplers._strategies.phases import FIRST_RADIUS, Phase, recorded_phases, replay_radius
 from miso_samplers._strategies.single import coordinate_in_phase, in_phase
-from miso_samplers._types import Mask
 
 # Takes the objective, and the trial number below which earlier results may be used.
 LocalSolver = Callable[[Replay, int], None]

@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from miso_samplers._records import Note
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._types import Mask
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._space.arrays import Mask
+from miso_samplers._trials.records import Note
 
 FIRST_RADIUS = 0.2  # parameter 3
 SMALLEST_RADIUS = FIRST_RADIUS / 2**6  # parameter 4

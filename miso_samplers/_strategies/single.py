@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.progress import successes
+from miso_samplers._acquisition.surface import Surface
 from miso_samplers._steps import coordinate
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.progress import successes
 from miso_samplers._steps.spread import design_step, spread_step
-from miso_samplers._steps.surface import Surface
 from miso_samplers._steps.target_value import N_STAGES, surface_minimum_step, target_value_step
 from miso_samplers._strategies.phases import FIRST_RADIUS, Phase, recorded_phases, replay_radius
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
 
 JITTERS = (0.0, 1e-11, 1e-8, 1e-5)  # relative to the largest diagonal entry
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit
 
+from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import matern
-from miso_samplers._types import Floats, Mask
 
 ITERATIONS = 12
 FIRST_BACKGROUND = 0.05

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
 
 CHUNK_ENTRIES = 32_768  # two such blocks stay in the processor's cache
 

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
+from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates import separable
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
-from miso_samplers._types import Floats, Ints
 
 N_SHARED = 3  # the hyperparameters after the length scales
 LENGTH_BOUNDS, NOISE_BOUNDS, WEIGHT_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
@@ -77,10 +77,12 @@ class Kriging:
 
     def misfit(self, y: Floats) -> float:
         """Minus the log likelihood, up to a constant."""
-        variance = regress(self.factor, y)[2]
-        return 0.5 * len(y) * math.log(variance) + float(np.log(self.factor.diagonal()).sum())
+        return self._misfit(regress(self.factor, y)[2])
 
-    def misfit_gradient(self, y: Floats) -> Floats:
+    def _misfit(self, variance: float) -> float:
+        return 0.5 * len(self.x) * math.log(variance) + float(np.log(self.factor.diagonal()).sum())
+
+    def misfit_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         _, weights, variance = regress(self.factor, y)
         whitener = lapack.dtrtri(self.factor, lower=True)[0]
         residual = whitener.T @ whitener - np.outer(weights, weights / variance)
@@ -91,7 +93,7 @@ class Kriging:
         gradient = np.bincount(self.owners, by_column, minlength=len(self.hyper))
         traces = [residual.trace(), *(np.vdot(residual, gram) for gram in self._grams)]
         gradient[-N_SHARED:] = 0.5 * np.exp(self.hyper[-N_SHARED:]) * traces
-        return np.asarray(gradient, dtype=float)
+        return self._misfit(variance), np.asarray(gradient, dtype=float)
 
     def covariances(self, x: Floats) -> tuple[Floats, Floats]:
         """Those of `x` with the model's points, shape (len(x), n), and with itself, (len(x),)."""
@@ -106,21 +108,21 @@ class Kriging:
 class Posterior:
     """Predictions given the values `y`.
 
-    Points in `believed` are taken to turn out as predicted: they change no mean, but leave no
+    Points in `fantasies` are taken to turn out as predicted: they change no mean, but leave no
     uncertainty to explore around them. A `pessimistic` model expects the worst value so far
     wherever it has no data.
     """
 
     def __init__(
-        self, kernel: Kriging, y: Floats, believed: Floats | None = None, pessimistic: bool = False
+        self, kernel: Kriging, y: Floats, fantasies: Floats | None = None, pessimistic: bool = False
     ) -> None:
         self._mean, self._weights, self.variance = regress(kernel.factor, y)
         if pessimistic:
             self._mean = max(self._mean, float(y.max()))
             self._weights = lapack.dpotrs(kernel.factor, y - self._mean, lower=True)[0]
         self.fitted = y - kernel.noise * self._weights
-        if believed is not None and len(believed):
-            kernel = Kriging(np.vstack([kernel.x, believed]), kernel.owners, kernel.hyper)
+        if fantasies is not None and len(fantasies):
+            kernel = Kriging(np.vstack([kernel.x, fantasies]), kernel.owners, kernel.hyper)
         self.kernel = kernel
         self._whitener = lapack.dtrtri(kernel.factor, lower=True)[0].T
 
@@ -145,10 +147,11 @@ def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
     def objective(z: Floats) -> tuple[float, Floats]:
         nonlocal best, lowest
         kernel = start if (z == origin).all() else start.with_hyper(means + deviations * z)
-        cost = kernel.misfit(y) + 0.5 * float(z @ z)
+        misfit, gradient = kernel.misfit_and_gradient(y)
+        cost = misfit + 0.5 * float(z @ z)
         if cost < lowest:
             best, lowest = kernel, cost
-        return scale * cost, scale * (kernel.misfit_gradient(y) * deviations + z)
+        return scale * cost, scale * (gradient * deviations + z)
 
     minimize(
         objective,

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
-from miso_samplers._types import Floats, Ints
 
 MERGE_DISTANCE = 1e-4  # closer points are averaged: noise between them would shake the whole model
 RIDGE = 1e-13

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
 
 SLOPE_SIZE = BOWL_SIZE = 1.5  # relative to a coordinate's own curvature
 WAVE_SIZES = np.arange(1, 9) ** -1.5

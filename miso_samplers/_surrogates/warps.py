@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from miso_samplers._surrogates.kriging import Kriging
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
+from miso_samplers._surrogates.kriging import Kriging, fit
 
 LOG_OFFSETS = (3.0, 0.5, 0.1, 0.02)  # in median values
 FUNNEL_OFFSETS = (-1.2,)
@@ -45,3 +46,11 @@ class Warp:
 def warps_for(y: Floats) -> list[Warp]:
     typical = float(np.median(y[y > 0])) if y.any() else 1.0
     return [Warp(), *(Warp(share * typical) for share in LOG_OFFSETS), *map(Warp, FUNNEL_OFFSETS)]
+
+
+def fit_warped(
+    start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int
+) -> tuple[Kriging, Warp]:
+    """The likeliest of `warps` under `start`, and the kernel fitted to the values so warped."""
+    warp = min(warps, key=lambda warp: warp.misfit(start, y))
+    return (fit(start, warp.apply(y), evaluations) if evaluations else start), warp

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from miso_samplers import Integer, Optimizer, Real, explain
-from miso_samplers._records import Record
-from miso_samplers._values import objective_values
+from miso_samplers._trials.records import Record
+from miso_samplers._trials.values import objective_values
 from tests.support import MIXED, drive, mixed_loss
 
 BOX = {"size": Real(0, 3), "x": Real(-1, 1), "n": Integer(1, 10)}

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from miso_samplers import Categorical, Integer, Real
-from miso_samplers._history import History
-from miso_samplers._records import Record
-from miso_samplers._space import Space
+from miso_samplers._acquisition.evolution import evolve
+from miso_samplers._acquisition.progress import successes
+from miso_samplers._acquisition.surface import Surface
+from miso_samplers._space.box import Space
 from miso_samplers._steps import coordinate, local, orbit
-from miso_samplers._steps.evolution import evolve
-from miso_samplers._steps.progress import successes
-from miso_samplers._steps.surface import Surface
 from miso_samplers._steps.target_value import target_value_step
+from miso_samplers._trials.history import History
+from miso_samplers._trials.records import Record
 from tests.support import completed, make_context
 
 UNIT = {"x": Real(0, 1)}
@@ -20,7 +20,7 @@ UNIT = {"x": Real(0, 1)}
 
 @pytest.mark.parametrize("seed", range(5))
 def test_evolution_matches_enumeration(seed):
-    space = Space({n: Integer(0, 9) for n in "abc"} | {"d": Categorical([0, 1, 2, 3])})
+    space = Space.of({n: Integer(0, 9) for n in "abc"} | {"d": Categorical([0, 1, 2, 3])})
     rng = np.random.default_rng(seed)
     centre = rng.random(4)
 
@@ -64,7 +64,7 @@ def test_ties_and_slivers_are_no_success_at_any_offset(offset):
 
 def solve(solver, fun, start):
     """Feed a solver one evaluation at a time, as ask and tell do."""
-    space = Space({f"x{i}": Real(0, 1) for i in range(len(start))})
+    space = Space.of({f"x{i}": Real(0, 1) for i in range(len(start))})
     records, point = [], np.array(start)
     for number in itertools.count():
         params = space.decode(point)

@@ -8,12 +8,12 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from miso_samplers._steps import acquisition
+from miso_samplers._acquisition import expected_improvement
 from miso_samplers._surrogates import kriging, rbf, separable
 from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.rbf import Rbf
 from miso_samplers._surrogates.warps import warps_for
-from miso_samplers._values import Damping
+from miso_samplers._trials.values import Damping
 
 KERNELS = {"cubic": rbf.cubic, "linear": rbf.linear, "thin_plate_spline": rbf.thin_plate}
 
@@ -72,7 +72,7 @@ def test_likelihood_gradient_matches_differences(seed):
     owners = np.array([0, 1, 1, 2])
     hyper = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0, -1], 0.3)
     expected = approx_fprime(hyper, lambda h: Kriging(x, owners, h).misfit(y), 1e-6)
-    assert Kriging(x, owners, hyper).misfit_gradient(y) == pytest.approx(expected, abs=1e-3)
+    assert Kriging(x, owners, hyper).misfit_and_gradient(y)[1] == pytest.approx(expected, abs=1e-3)
 
 
 def test_fitting_finds_the_variables_that_matter():
@@ -135,7 +135,7 @@ def test_a_running_point_takes_uncertainty_away_but_keeps_the_mean():
 @pytest.mark.parametrize("mean", [-3, 0, 0.4, 1.5, 6, 12])
 def test_expected_improvement_matches_integration(mean):
     expected = quad(lambda y: -y * norm.pdf(y, mean, 0.5), -10, 0, epsabs=0, points=[-3, -0.1])[0]
-    found = acquisition.log_expected_improvement(np.array([mean]), np.array([0.5]), 0.0)
+    found = expected_improvement.log_expected_improvement(np.array([mean]), np.array([0.5]), 0.0)
     assert found[0] == pytest.approx(np.log(expected), abs=1e-6)
 
 
@@ -144,15 +144,15 @@ def test_hypervolume_improvement_matches_sampling(objectives):
     rng = np.random.default_rng(objectives)
     front = rng.dirichlet(np.ones(objectives), 6)
     mean, deviation = np.full((1, objectives), 0.3), np.full((1, objectives), 0.1)
-    boxes = acquisition.undominated_boxes(front, np.ones(objectives))
+    boxes = expected_improvement.undominated_boxes(front, np.ones(objectives))
     # A probe counts if the new outcome dominates it and no point of the front does.
     probes = rng.uniform(-0.2, 1, (400_000, objectives))
     gained = (rng.normal(mean, deviation, probes.shape) <= probes).all(axis=1)
     gained &= ~(front[:, None] <= probes).all(axis=2).any(axis=0)
-    found = np.exp(acquisition.log_hypervolume_improvement(mean, deviation, *boxes))
+    found = np.exp(expected_improvement.log_hypervolume_improvement(mean, deviation, *boxes))
     assert found[0] == pytest.approx(gained.mean() * 1.2**objectives, rel=0.05)
 
 
 def test_the_front_holds_each_undominated_point_once():
     values = np.array([[1, 3], [2, 2], [2, 2], [2, 3], [3, 1], [4, 4.0]])
-    assert acquisition.on_front(values).tolist() == [True, True, False, False, True, False]
+    assert expected_improvement.on_front(values).tolist() == [True, True, False, False, True, False]

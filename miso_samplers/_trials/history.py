@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from miso_samplers._records import Record
-from miso_samplers._space import Space
-from miso_samplers._types import Floats, Ints, Mask
-from miso_samplers._values import objective_values, scale_constraint
+from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._space.box import Space
+from miso_samplers._trials.records import Record
+from miso_samplers._trials.values import objective_values, scale_constraint
 
 # A running trial is presumed lost once this many later trials have finished.
 LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4

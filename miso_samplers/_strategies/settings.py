@@ -32,6 +32,10 @@ class Settings:
             whole_number("n_startup_trials", n_startup_trials, least=0),
         )
 
+    @property
+    def inset_design(self) -> bool:
+        return self.strategy == "auto"
+
     def design_size(self, dimension: int) -> int:
         if self.n_startup_trials is not None:
             return max(self.n_startup_trials, 1)

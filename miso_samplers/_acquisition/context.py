@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from miso_samplers._history import History
-from miso_samplers._records import Note
-from miso_samplers._space import Space
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.box import Space
+from miso_samplers._trials.history import History
+from miso_samplers._trials.records import Note
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Context:
     seed: int
     number: int
     n_startup_trials: int
+    inset_design: bool
     max_evals: int | None
     rng: np.random.Generator
     # Hyperparameters fitted during this proposal, by model; they go into its note.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._history import History
-from miso_samplers._space import Space
-from miso_samplers._types import Floats, Mask
+from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._space.box import Space
+from miso_samplers._trials.history import History
 
 
 def perturb(
@@ -38,10 +38,10 @@ def perturb(
     shifts *= radius if isinstance(radius, float) else np.broadcast_to(radius, moved.shape)[moved]
     least = (space.even_grid / space.intervals)[columns]
     for j in space.log_grid.nonzero()[0]:
-        variable, own = space.variables[space.names[j]], columns == j
-        raw = variable._from_unit(start[own])
-        neighbours = raw + np.sign(shifts[own]) * getattr(variable, "step", 1)
-        least[own] = np.abs(variable._to_unit(neighbours) - start[own])
+        axis, own = space.axes[space.names[j]], columns == j
+        raw = axis.from_unit(start[own])
+        neighbours = raw + np.sign(shifts[own]) * (axis.step or 1)
+        least[own] = np.abs(axis.to_unit(neighbours) - start[own])
     ends = start + np.copysign(np.maximum(np.abs(shifts), least), shifts)
     if space.categorical.any():
         own = space.categorical[columns]

@@ -12,13 +12,13 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from miso_samplers._history import History
-from miso_samplers._records import Note, Record
-from miso_samplers._settings import Settings
-from miso_samplers._space import Space
-from miso_samplers._steps.context import Context, Proposal
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._space.box import Space
 from miso_samplers._steps.spread import design_step, repeat_step, spread_step
 from miso_samplers._strategies import STRATEGIES
+from miso_samplers._strategies.settings import Settings
+from miso_samplers._trials.history import History
+from miso_samplers._trials.records import Note, Record
 
 FEWEST_VALUES = 2
 
@@ -54,6 +54,7 @@ def propose(
             settings.seed,
             number,
             settings.design_size(space.dimension),
+            settings.inset_design,
             settings.max_evals,
             np.random.default_rng([settings.seed, number, len(records)]),
         )

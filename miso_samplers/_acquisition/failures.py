@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from miso_samplers._history import History
+from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.classifier import Classifier
-from miso_samplers._types import Floats
+from miso_samplers._trials.history import History
 
 MAX_POINTS = 120
 # Slope, bump height and bump length: a sharp plane such as a memory limit, and patches.

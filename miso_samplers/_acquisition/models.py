@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from miso_samplers._steps.context import Context
+from miso_samplers._acquisition.context import Context
+from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates import kriging
 from miso_samplers._surrogates.kriging import Kriging
-from miso_samplers._surrogates.warps import Warp
-from miso_samplers._types import Floats
+from miso_samplers._surrogates.warps import Warp, fit_warped
 
 NOTES_SEARCHED = 50
 REFIT_EVERY, ALWAYS_REFIT_BELOW = 3, 40  # trials, and points in the model
@@ -34,9 +34,9 @@ def fit_kernel(
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
     if hyper is None:
         hyper = kriging.prior(context.space.dimension)[0]
-    kernel = Kriging(x, context.space.owners, hyper)
-    warp = min(warps, key=lambda warp: warp.misfit(kernel, y))
-    if np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW):
-        kernel = kriging.fit(kernel, warp.apply(y), evaluations)
+    due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)
+    start = Kriging(x, context.space.owners, hyper)
+    kernel, warp = fit_warped(start, y, warps, evaluations if due else 0)
+    if due:
         context.fitted[name] = kernel.hyper.round(2).tolist()
     return kernel, warp

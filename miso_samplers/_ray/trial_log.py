@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from miso_samplers._ray.goal import Goal, lookup
-from miso_samplers._records import Note, Record
-from miso_samplers._serialize import dump_record, load_record
+from miso_samplers._trials.records import Note, Record
+from miso_samplers._trials.serialize import dump_record, load_record
 
 TRAINING_ITERATION = "training_iteration"
 
 
 @dataclass
-class Ledger:
+class TrialLog:
     """
     Attributes:
         numbers: The record of each of Tune's trial ids.
@@ -75,5 +75,5 @@ class Ledger:
         return {**vars(self), "records": [dump_record(record) for record in self.records]}
 
     @classmethod
-    def load(cls, data: dict[str, Any]) -> Ledger:
+    def load(cls, data: dict[str, Any]) -> TrialLog:
         return cls(**{**data, "records": [load_record(record) for record in data["records"]]})

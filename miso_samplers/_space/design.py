@@ -6,56 +6,42 @@ import zlib
 
 import numpy as np
 
-from miso_samplers._space import Space
-from miso_samplers._types import Floats
-from miso_samplers._variables import Categorical, Variable
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.axes import Axis, NumberAxis
+from miso_samplers._space.box import Space
 
 REPAIR_ATTEMPTS = 10
 
 
-def symmetric_column(name: str, size: int, entropy: tuple[int, ...]) -> Floats:
+def symmetric_column(
+    name: str, axis: Axis, size: int, entropy: tuple[int, ...], inset: bool
+) -> Floats:
     """One quantile in each of `size` strata; row i mirrors row size - 1 - i.
 
-    A column depends on its variable's name alone, so hosts that reveal variables one by one get
-    the same design.
+    A column depends on its own variable alone, so hosts that reveal variables one by one get the
+    same design. `inset` leaves out the ends of a range: they are seldom the best values, and a
+    model reaches them from inside if they are.
     """
     rng = np.random.default_rng([*entropy, zlib.crc32(name.encode(errors="replace"))])
     half = size // 2
     first = (rng.permutation(half) + rng.random(half)) / size
     first = np.where(rng.random(half) < 0.5, first, 1 - first)
     middle = (half + rng.random(size % 2)) / size
-    return np.concatenate([first, middle, 1 - first[::-1]])
+    margin = 1 / max(size, 4) if inset and isinstance(axis, NumberAxis) else 0.0
+    return margin + (1 - 2 * margin) * np.concatenate([first, middle, 1 - first[::-1]])
 
 
-def design_margin(strategy: str, size: int) -> float:
-    """The share of a range that the design leaves out at each end.
-
-    The ends are seldom the best values, and a model reaches them from inside if they are.
-    """
-    return 1 / max(size, 4) if strategy == "auto" else 0.0
-
-
-def inset(quantiles: Floats, variable: Variable, margin: float) -> Floats:
-    return quantiles if isinstance(variable, Categorical) else margin + (1 - 2 * margin) * quantiles
-
-
-def first_value(
-    name: str, variable: Variable, seed: int, row: int, size: int, margin: float
-) -> float:
+def first_value(name: str, axis: Axis, seed: int, row: int, size: int, inset: bool) -> float:
     """The design's raw value for one variable, when the others are not known yet."""
-    column = symmetric_column(name, size, (seed, row // size))
-    quantile = inset(column[[row % size]], variable, margin)
-    return float(variable._from_unit(variable._draw(quantile))[0])
+    column = symmetric_column(name, axis, size, (seed, row // size), inset)
+    return float(axis.from_unit(axis.draw(column[[row % size]]))[0])
 
 
 def symmetric_design(
-    space: Space, size: int, entropy: tuple[int, ...], margin: float = 0.0
+    space: Space, size: int, entropy: tuple[int, ...], inset: bool = False
 ) -> Floats:
     """Rounding can repeat points or lose rank. Rows that add neither are drawn again."""
-    columns = [
-        inset(symmetric_column(name, size, entropy), variable, margin)
-        for name, variable in space.variables.items()
-    ]
+    columns = [symmetric_column(n, axis, size, entropy, inset) for n, axis in space.axes.items()]
     design = space.draw(np.column_stack(columns))
     rng = np.random.default_rng([*entropy, size])
     numeric = space.movable & ~space.categorical & ~np.isnan(design).any(axis=0)

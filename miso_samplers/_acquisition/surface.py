@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.failures import FailureRisk
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.failures import FailureRisk
+from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.rbf import Rbf
-from miso_samplers._types import Floats, Ints
-from miso_samplers._values import Damping, Scaled
+from miso_samplers._trials.values import Damping, Scaled
 
 MAX_POINTS = 500
 MAX_RUNNING = 100

@@ -10,22 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from miso_samplers._records import Record
-from miso_samplers._space import Condition, Space
-from miso_samplers._types import Floats, Mask
-from miso_samplers._variables import Categorical, Real, Variable
+from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
+from miso_samplers._space.box import Condition, Space
+from miso_samplers._space.variables import Real
+from miso_samplers._trials.records import Record
 
-POSITION = Real(0, 1)
+POSITION = NumberAxis(Real(0, 1))
 MANY_CHANGES = 5
 MAX_CONDITIONS = 3
 MAX_PARENT_LEVELS = 64
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """A trial, and the variables that it asked for, in the order in which it did."""
 
     record: Record
-    variables: Mapping[str, Variable]
+    axes: Mapping[str, Axis]
 
 
 @dataclass(frozen=True)
@@ -41,57 +42,61 @@ class Discovery:
     dependent: frozenset[str]
 
 
-def discover(sightings: Sequence[Sighting], certain: Sequence[str] = ()) -> Discovery:
+def discover(observations: Sequence[Observation], certain: Sequence[str] = ()) -> Discovery:
     """Each variable has its latest range. Those in `certain` are used by every new point."""
-    latest: dict[str, Variable] = {}
+    latest: dict[str, Axis] = {}
     changes: Counter[str] = Counter()
-    previous: Mapping[str, Variable] = {}
+    previous: Mapping[str, Axis] = {}
     uniform = True
-    for _, variables in sightings:
-        if variables is not previous:
-            uniform = uniform and (not previous or variables.keys() == previous.keys())
-            for name, variable in variables.items():
-                known = latest.setdefault(name, variable)
-                if known is not variable and known != variable:
-                    latest[name] = variable
+    for _, axes in observations:
+        if axes is not previous:
+            uniform = uniform and (not previous or axes.keys() == previous.keys())
+            for name, axis in axes.items():
+                known = latest.setdefault(name, axis)
+                if known is not axis and known != axis:
+                    latest[name] = axis
                     changes[name] += 1
-            previous = variables
+            previous = axes
 
     # A user edits a range now and then; one that follows another parameter changes all the time.
     dependent = frozenset(
         name
         for name, count in changes.items()
-        if not isinstance(latest[name], Categorical)
-        and count >= min(MANY_CHANGES, max(2, sum(name in s.variables for s in sightings) / 4))
+        if not isinstance(latest[name], ChoiceAxis)
+        and count >= min(MANY_CHANGES, max(2, sum(name in s.axes for s in observations) / 4))
     )
-    records = [comparable(s, latest, set(changes), dependent) for s in sightings]
-    order = [name for name, variable in latest.items() if variable._size > 1 or name in changes]
+    records = [comparable(s, latest, set(changes), dependent) for s in observations]
+    order = [name for name, axis in latest.items() if axis.size > 1 or name in changes]
     searched = {name: POSITION if name in dependent else latest[name] for name in sorted(order)}
     space = Space(searched)
     if searched and (dependent or not uniform):
         with np.errstate(over="ignore"):
             points = space.encode([record.params for record in records])
-        conditions = learn_conditions(space, points, sightings, order, certain)
+        conditions = learn_conditions(space, points, observations, order, certain)
         grids = {
-            name: learn_grids(space, points, sightings, order, name) for name in sorted(dependent)
+            name: learn_grids(space, points, observations, order, name)
+            for name in sorted(dependent)
         }
         space = Space(searched, conditions, {name: grid for name, grid in grids.items() if grid})
     return Discovery(space, records, dependent)
 
 
 def comparable(
-    sighting: Sighting, latest: Mapping[str, Variable], changed: set[str], dependent: frozenset[str]
+    observation: Observation,
+    latest: Mapping[str, Axis],
+    changed: set[str],
+    dependent: frozenset[str],
 ) -> Record:
     """The record with positions for dependent values, and without those of other choices."""
-    record, variables = sighting
+    record, axes = observation
     if not changed:
         return record
     params = dict(record.params)
-    for name in changed & variables.keys() & params.keys():
-        own = variables[name]
+    for name in changed & axes.keys() & params.keys():
+        own = axes[name]
         if name in dependent:
-            params[name] = float(own._to_unit(np.array(params[name])))
-        elif own != latest[name] and Categorical in (type(own), type(latest[name])):
+            params[name] = float(own.to_unit(np.array(params[name])))
+        elif own != latest[name] and ChoiceAxis in (type(own), type(latest[name])):
             del params[name]
     return replace(record, params=params)
 
@@ -99,7 +104,7 @@ def comparable(
 def learn_conditions(
     space: Space,
     points: Floats,
-    sightings: Sequence[Sighting],
+    observations: Sequence[Observation],
     order: list[str],
     certain: Sequence[str],
 ) -> dict[str, list[Condition]]:
@@ -107,11 +112,11 @@ def learn_conditions(
 
     Only a complete trial shows that a variable is not used: any other may have stopped short.
     """
-    complete = np.array([s.record.state == "complete" for s in sightings])
+    complete = np.array([s.record.state == "complete" for s in observations])
     conditions: dict[str, list[Condition]] = {}
     by_pattern: dict[bytes, list[Condition]] = {}
     for position, name in enumerate(order):
-        present = np.array([name in s.variables for s in sightings])
+        present = np.array([name in s.axes for s in observations])
         absent = complete & ~present
         if not absent.any():
             continue
@@ -140,7 +145,7 @@ def separate(
 ) -> list[Condition] | None:
     """Conditions that hold in all `present` rows, and never all together in an `absent` one."""
     options = []
-    for parent in sorted(parents, key=lambda name: space.variables[name]._size):
+    for parent in sorted(parents, key=lambda name: space.axes[name].size):
         unit = points[:, space.column[parent]]
         condition = tightest_condition(space, parent, unit[present], unit[absent])
         if condition is not None:
@@ -174,12 +179,12 @@ def tightest_condition(space: Space, parent: str, used: Floats, unused: Floats) 
 
 
 def learn_grids(
-    space: Space, points: Floats, sightings: Sequence[Sighting], order: list[str], name: str
-) -> list[tuple[Condition, Variable]]:
+    space: Space, points: Floats, observations: Sequence[Observation], order: list[str], name: str
+) -> list[tuple[Condition, Axis]]:
     """The grid of `name` for each value of the one discrete variable that determines it."""
-    rows = [row for row, sighting in enumerate(sightings) if name in sighting.variables]
-    own = [sightings[row].variables[name] for row in rows]
-    if all(grid._size == math.inf for grid in own):
+    rows = [row for row, observation in enumerate(observations) if name in observation.axes]
+    own = [observations[row].axes[name] for row in rows]
+    if all(grid.size == math.inf for grid in own):
         return []
     for parent in order[: order.index(name)]:
         levels = points[rows, space.column[parent]].tolist()

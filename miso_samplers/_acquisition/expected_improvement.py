@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from miso_samplers._types import Floats, Mask
+from miso_samplers._space.arrays import Floats, Mask
 
 MAX_BOXES = 200
 

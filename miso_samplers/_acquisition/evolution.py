@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from miso_samplers._space import Space
-from miso_samplers._steps.candidates import perturb
-from miso_samplers._types import Floats
+from miso_samplers._acquisition.candidates import perturb
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.box import Space
 
 FIRST_GENERATION, PARENTS, CHILDREN, GENERATIONS = 120, 12, 60, 8
 LOG_RADII = (np.log(2e-3), np.log(0.5))

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from miso_samplers._types import Floats, Ints, Mask
-from miso_samplers._variables import Categorical, Variable
+from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
+from miso_samplers._space.variables import Variable
 
 MAX_VARIABLES = 1000
 CODE_WIDTH = 32  # up to this many choices, all pairs of choices are exactly equally far apart
@@ -55,32 +56,40 @@ class Space:
 
     def __init__(
         self,
-        variables: Mapping[str, Variable],
+        axes: Mapping[str, Axis],
         conditions: Mapping[str, Sequence[Condition]] | None = None,
-        grids: Mapping[str, Sequence[tuple[Condition, Variable]]] | None = None,
+        grids: Mapping[str, Sequence[tuple[Condition, Axis]]] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        check_dimension(len(variables))
-        self.variables = dict(variables)
-        self.names = list(variables)
-        self.column = {name: j for j, name in enumerate(variables)}
-        self.dimension = len(variables)
+        check_dimension(len(axes))
+        self.axes = dict(axes)
+        self.names = list(axes)
+        self.column = {name: j for j, name in enumerate(axes)}
+        self.dimension = len(axes)
         self.conditions = dict(conditions or {})
         self.grids = dict(grids or {})
-        self.fixed = {name: raw for name, raw in (fixed or {}).items() if name in variables}
+        self.fixed = {name: raw for name, raw in (fixed or {}).items() if name in axes}
 
-        kinds = variables.values()
-        self.sizes = np.array([variable._size for variable in kinds], dtype=float)
-        self.categorical = np.array([isinstance(v, Categorical) for v in kinds], dtype=bool)
+        kinds = axes.values()
+        self.sizes = np.array([axis.size for axis in kinds], dtype=float)
+        self.categorical = np.array([isinstance(v, ChoiceAxis) for v in kinds], dtype=bool)
         self.discrete = np.isfinite(self.sizes)
         self.movable = (self.sizes > 1) & ~np.isin(self.names, list(self.fixed))
-        self.log_grid = self.discrete & np.array([getattr(v, "log", 0) for v in kinds], dtype=bool)
+        self.log_grid = self.discrete & np.array([v.log for v in kinds], dtype=bool)
         self.even_grid = self.discrete & ~self.log_grid
         self.intervals = np.where(self.even_grid, np.maximum(self.sizes - 1, 1), 1)
         self._upper = np.minimum(self.sizes - 1, 1)
 
+    @classmethod
+    def of(
+        cls,
+        variables: Mapping[str, Variable],
+        conditions: Mapping[str, Sequence[Condition]] | None = None,
+    ) -> Space:
+        return cls({name: axis_of(variable) for name, variable in variables.items()}, conditions)
+
     def fixing(self, fixed: Mapping[str, float]) -> Space:
-        return Space(self.variables, self.conditions, self.grids, fixed) if fixed else self
+        return Space(self.axes, self.conditions, self.grids, fixed) if fixed else self
 
     def encode(self, params: Sequence[Mapping[str, float]]) -> Floats:
         """Points from raw values."""
@@ -89,35 +98,35 @@ class Space:
         except KeyError:
             rows = [[values.get(name, math.nan) for name in self.names] for values in params]
         points = np.array(rows, dtype=float).reshape(len(params), self.dimension)
-        for j, variable in enumerate(self.variables.values()):
-            points[:, j] = variable._to_unit(points[:, j])
+        for j, axis in enumerate(self.axes.values()):
+            points[:, j] = axis.to_unit(points[:, j])
         return points
 
     def decode(self, point: Floats) -> dict[str, float]:
         """The raw values of the variables that a point uses."""
         return {
-            name: self.fixed[name] if name in self.fixed else float(variable._from_unit(unit))
-            for (name, variable), unit in zip(self.variables.items(), point, strict=True)
+            name: self.fixed[name] if name in self.fixed else float(axis.from_unit(unit))
+            for (name, axis), unit in zip(self.axes.items(), point, strict=True)
             if not math.isnan(unit)
         }
 
     def to_user(self, params: Mapping[str, float]) -> dict[str, Any]:
-        return {name: self.variables[name]._to_user(raw) for name, raw in params.items()}
+        return {name: self.axes[name].to_user(raw) for name, raw in params.items()}
 
     def snap(self, points: Floats) -> Floats:
         """The nearest allowed points. The input holds no NaN."""
         points = np.minimum(np.maximum(points, 0), self._upper)
         points = np.where(self.even_grid, np.rint(points * self.intervals) / self.intervals, points)
         for j in self.log_grid.nonzero()[0]:
-            variable = self.variables[self.names[j]]
-            points[:, j] = variable._to_unit(variable._from_unit(points[:, j]))
+            axis = self.axes[self.names[j]]
+            points[:, j] = axis.to_unit(axis.from_unit(points[:, j]))
         for name, raw in self.fixed.items():
-            points[:, self.column[name]] = self.variables[name]._to_unit(np.array(raw))
+            points[:, self.column[name]] = self.axes[name].to_unit(np.array(raw))
         for name, grids in self.grids.items():
             unit = points[:, self.column[name]]
             for condition, grid in grids if name not in self.fixed else ():
                 rows = condition.holds(points[:, self.column[condition.parent]])
-                unit[rows] = grid._to_unit(grid._from_unit(unit[rows]))
+                unit[rows] = grid.to_unit(grid.from_unit(unit[rows]))
         for name in self.conditions:
             points[~self.uses(name, points), self.column[name]] = math.nan
         return np.asarray(points)
@@ -130,7 +139,7 @@ class Space:
 
     def draw(self, quantiles: Floats) -> Floats:
         """Allowed points for quantiles of each variable."""
-        columns = [v._draw(quantiles[:, j]) for j, v in enumerate(self.variables.values())]
+        columns = [v.draw(quantiles[:, j]) for j, v in enumerate(self.axes.values())]
         return self.snap(np.column_stack(columns))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -186,8 +195,8 @@ class Space:
         for name in [*plain, *self.conditions]:
             if name in self.fixed:
                 continue
-            grids = [grid for _, grid in self.grids.get(name, ())] or [self.variables[name]]
-            levels = np.unique(np.concatenate([grid._levels(limit) for grid in grids]))
+            grids = [grid for _, grid in self.grids.get(name, ())] or [self.axes[name]]
+            levels = np.unique(np.concatenate([grid.levels(limit) for grid in grids]))
             counts = np.where(self.uses(name, points), len(levels), 1)
             ends = np.cumsum(counts)
             positions = np.arange(min(ends[-1], limit))

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from miso_samplers._explain import Snapshot
-from miso_samplers._history import History
+from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import warps_for
-from miso_samplers._types import Floats
-from miso_samplers._values import Scaled
-from miso_samplers._variables import Variable
+from miso_samplers._surrogates.warps import fit_warped, warps_for
+from miso_samplers._trials.history import History
+from miso_samplers._trials.values import Scaled
 
 MAX_LEVELS = 60
 MAX_POINTS = 300
@@ -20,7 +20,7 @@ FIT_EVALUATIONS = 30
 
 
 @dataclass(frozen=True)
-class Cut:
+class Slice:
     """Positions are raw values and predictions are in the user's units, on the grid of `axes`."""
 
     axes: list[Floats]
@@ -32,15 +32,15 @@ class Cut:
     best: Floats
 
 
-def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
-    space = taken.space
+def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
+    space = snapshot.space
     if (
         len(set(names)) != len(names)
         or len(names) not in (1, 2)
         or not set(names) <= set(space.names)
     ):
         raise ValueError(f"params must be one or two of {space.names}, got {names}")
-    history, columns = History(space, taken.records), [space.column[name] for name in names]
+    history, columns = History(space, snapshot.records), [space.column[name] for name in names]
     using = np.flatnonzero(history.complete & ~np.isnan(history.points[:, columns]).any(axis=1))
     if len(using) < 2:
         raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
@@ -49,21 +49,19 @@ def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])
-    start = kriging.Kriging(x, space.owners, kriging.prior(space.dimension)[0])
-    fits = [
-        (kriging.fit(start, warp.apply(scaled.values), FIT_EVALUATIONS), warp)
-        for warp in warps_for(scaled.values)
-    ]
-    kernel, warp = min(fits, key=lambda fit: fit[1].misfit(fit[0], scaled.values))
+    kernel = kriging.Kriging(x, space.owners, kriging.prior(space.dimension)[0])
+    warps = warps_for(scaled.values)
+    for _ in range(2):  # the second choice of a warp is made with fitted length scales
+        kernel, warp = fit_warped(kernel, scaled.values, warps, FIT_EVALUATIONS)
 
-    axes = [levels(space.variables[name]) for name in names]
+    axes = [levels(space.axes[name]) for name in names]
     grids = np.meshgrid(*axes, indexing="ij")
     points = np.tile(np.nan_to_num(history.points[best], nan=0.5), (grids[0].size, 1))
     for name, grid in zip(names, grids, strict=True):
-        points[:, space.column[name]] = space.variables[name]._to_unit(grid.ravel())
+        points[:, space.column[name]] = space.axes[name].to_unit(grid.ravel())
     model = kriging.Posterior(kernel, warp.apply(scaled.values))
     mean, deviation = model.predict(space.embed(space.snap(points)))
-    sign = taken.signs[objective]
+    sign = snapshot.signs[objective]
     restore = np.vectorize(lambda y: sign * scaled.restore(warp.undo(y)))
     low, middle, high = (
         restore(mean + k * sign * deviation).reshape(grids[0].shape) for k in (-2, 0, 2)
@@ -71,21 +69,20 @@ def cut(taken: Snapshot, names: list[str], objective: int) -> Cut:
     trials = np.array(
         [[history.records[row].params[name] for name in names] for row in using.tolist()]
     )
-    return Cut(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
+    return Slice(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
 
 
-def levels(variable: Variable) -> Floats:
-    if variable._size <= MAX_LEVELS or hasattr(variable, "choices"):
-        return variable._from_unit(variable._levels(int(variable._size)))
-    return np.unique(variable._from_unit(np.linspace(0, 1, MAX_LEVELS)))
+def levels(axis: Axis) -> Floats:
+    if axis.size <= MAX_LEVELS or isinstance(axis, ChoiceAxis):
+        return axis.from_unit(axis.levels(int(axis.size)))
+    return np.unique(axis.from_unit(np.linspace(0, 1, MAX_LEVELS)))
 
 
-def cell_edges(variable: Variable, centres: Floats) -> Floats:
+def cell_edges(axis: Axis, centres: Floats) -> Floats:
     """Halfway between neighbours, on the variable's own scale."""
-    log = getattr(variable, "log", False)
-    x = np.log(centres) if log else centres
+    x = np.log(centres) if axis.log else centres
     halves = np.diff(x) / 2 if len(x) > 1 else np.array([0.5])
     edges = np.concatenate(
         [[x[0] - halves[0]], x[:-1] + halves[: len(x) - 1], [x[-1] + halves[-1]]]
     )
-    return np.asarray(np.exp(edges) if log else edges)
+    return np.asarray(np.exp(edges) if axis.log else edges)

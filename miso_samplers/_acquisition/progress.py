@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._steps.context import Context
-from miso_samplers._types import Floats, Mask
+from miso_samplers._acquisition.context import Context
+from miso_samplers._space.arrays import Floats, Mask
 
 SUCCESS_GAIN = 1e-3
 SMALLEST_MAGNITUDE = 1e-4  # of the spread

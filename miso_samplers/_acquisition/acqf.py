@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from miso_samplers._steps import acquisition
-from miso_samplers._steps.context import Context, Proposal
-from miso_samplers._steps.failures import FailureRisk
-from miso_samplers._steps.models import fit_kernel
+from miso_samplers._acquisition import expected_improvement
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.failures import FailureRisk
+from miso_samplers._acquisition.models import fit_kernel
+from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import Posterior
 from miso_samplers._surrogates.warps import Warp, warps_for
-from miso_samplers._types import Floats, Ints, Mask
-from miso_samplers._values import Scaled
+from miso_samplers._trials.values import Scaled
 
-MAX_BELIEVED = 100
-ELBOW_ROOM = 0.05  # the least distance from a running point, in the frame's units
+MAX_FANTASIES = 100
+MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
 PENALTY = 1e12
 REFERENCE_QUANTILE = 0.75
@@ -34,13 +34,13 @@ class Frame:
     extent: Floats
 
 
-class Forecast:
+class Acquisition:
     """Models from the history's `rows`, of the whole box or of a `frame` in it.
 
     With one objective, the score multiplies the model's standard deviation by `boldness`.
 
     Attributes:
-        leaders: The rows that the model holds to be best: by rank, or those on the front.
+        incumbents: The rows that the model holds to be best: by rank, or those on the front.
     """
 
     def __init__(
@@ -54,9 +54,9 @@ class Forecast:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
         self._risk, self._boldness = FailureRisk(history), boldness
-        believed = running = self._nearby(history.running)[1]
+        fantasies = running = self._nearby(history.running)[1]
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
-            believed = np.vstack([running, self._nearby(history.failed)[1]])
+            fantasies = np.vstack([running, self._nearby(history.failed)[1]])
 
         x = self._framed(history.features(rows))
         self._running = Distances(running) if len(running) else None
@@ -66,15 +66,15 @@ class Forecast:
             warps = warps_for(scaled.values) if warp else [Warp()]
             kernel, chosen = fit_kernel(context, f"{self._name}{k}", x, scaled.values, warps)
             # A local model must not be lured out of its frame by mere ignorance.
-            model = Posterior(kernel, chosen.apply(scaled.values), believed, frame is not None)
+            model = Posterior(kernel, chosen.apply(scaled.values), fantasies, frame is not None)
             self._objectives.append((model, chosen, scaled))
         self._constraints = self._constraint_models(rows, running)
 
         eligible = (history.violations[rows] == 0) & history.inside[rows]
         self._feasible_known = bool(eligible.any())
-        self.leaders = history.ranking[:1]
+        self.incumbents = history.ranking[:1]
         if self._feasible_known:
-            self._set_standing(rows, eligible, running)
+            self._set_incumbents(rows, eligible, running)
 
     def _constraint_models(self, rows: Ints, running: Floats) -> list[Posterior]:
         """Failed trials count too, if they got as far as a constraint's value."""
@@ -88,7 +88,7 @@ class Forecast:
                 models.append(Posterior(kernel, y, running))
         return models
 
-    def _set_standing(self, rows: Ints, eligible: Mask, running: Floats) -> None:
+    def _set_incumbents(self, rows: Ints, eligible: Mask, running: Floats) -> None:
         """What a new point has to beat: the models' view of feasible trials, running ones too."""
         fitted = np.column_stack([model.fitted for model, _, _ in self._objectives])
         standing = fitted[eligible]
@@ -97,21 +97,21 @@ class Forecast:
             standing = np.vstack([standing, self._predict(running)[0][likely]])
         if len(self._objectives) == 1:
             self._best = float(standing.min())
-            self.leaders = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
+            self.incumbents = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
             return
-        self.leaders = rows[eligible][acquisition.on_front(fitted[eligible])]
-        front = self._context.rng.permutation(standing[acquisition.on_front(standing)])
+        self.incumbents = rows[eligible][expected_improvement.on_front(fitted[eligible])]
+        front = self._context.rng.permutation(standing[expected_improvement.on_front(standing)])
         worst = np.maximum(front.max(axis=0), np.quantile(fitted, REFERENCE_QUANTILE, axis=0))
         margin = REFERENCE_MARGINS[self._context.number % len(REFERENCE_MARGINS)]
         reference = worst + margin * (worst - front.min(axis=0)) + 1e-6
-        self._boxes = acquisition.undominated_boxes(front, reference)
+        self._boxes = expected_improvement.undominated_boxes(front, reference)
 
     def _framed(self, features: Floats) -> Floats:
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
 
     def _nearby(self, among: Mask) -> tuple[Ints, Floats]:
         """The latest of these rows that lie about the frame, and their framed points."""
-        rows = np.flatnonzero(among)[-MAX_BELIEVED:]
+        rows = np.flatnonzero(among)[-MAX_FANTASIES:]
         x = self._framed(self._context.history.features(rows))
         near = (np.abs(x) <= FARTHEST_IN_FRAME).all(axis=1)
         return rows[near], x[near]
@@ -137,13 +137,15 @@ class Forecast:
         x = self._framed(features)
         score = self._log_feasibility(x) - PENALTY * self._risk.excess(features)
         if self._running is not None:
-            score -= PENALTY * np.maximum(ELBOW_ROOM - self._running.nearest(x), 0)
+            score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:
             return score
         means, deviations = self._predict(x)
         if len(self._objectives) > 1:
-            return score + acquisition.log_hypervolume_improvement(means, deviations, *self._boxes)
-        return score + acquisition.log_expected_improvement(
+            return score + expected_improvement.log_hypervolume_improvement(
+                means, deviations, *self._boxes
+            )
+        return score + expected_improvement.log_expected_improvement(
             means[:, 0], self._boldness * deviations[:, 0], self._best
         )
 

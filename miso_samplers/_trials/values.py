@@ -5,14 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from miso_samplers._records import Record
-from miso_samplers._types import Floats
+from miso_samplers._space.arrays import Floats
+from miso_samplers._trials.records import Record
 
 OUTLIER_GAP = 1e4
 MAX_REFERENCE_TRIALS = 200
+
+
+def as_floats(name: str, value: Any) -> tuple[float, ...]:
+    items = value if isinstance(value, Sequence) else np.ravel(value)
+    if isinstance(value, str | bytes) or not all(hasattr(item, "__float__") for item in items):
+        raise TypeError(f"{name} must be a number or a sequence of numbers, got {value!r}")
+    return tuple(float(item) for item in items)
 
 
 def cap_outliers(sizes: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""A look inside a search: snapshots, and the data behind the plots."""

@@ -1,0 +1,1 @@
+"""Variables, the unit box that they span, and designs in it."""

@@ -1,0 +1,1 @@
+"""Trials as records and as arrays, the cleaning of their values, and their stored form."""

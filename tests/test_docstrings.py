@@ -1,0 +1,24 @@
+import doctest
+import inspect
+
+import pytest
+from matplotlib import pyplot as plt
+
+import miso_samplers
+from miso_samplers import plots
+
+PUBLIC = [(miso_samplers, name) for name in [*miso_samplers.__all__, "MisoSearch"]]
+PUBLIC += [(plots, name) for name in plots.__all__]
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_a_docstring_names_every_argument_and_its_example_runs(module, name):
+    public = getattr(module, name)
+    if name != "Suggestion":  # it has the arguments of a dict
+        arguments = inspect.signature(public).parameters
+        assert [argument for argument in arguments if f"{argument}: " not in public.__doc__] == []
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {name: public}, name, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    plt.close("all")
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
