@@ -11,12 +11,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
-from miso_samplers._space.axes import ChoiceAxis, same_value
+from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
+from miso_samplers._space.choices import same_value
 from miso_samplers._space.variables import Variable
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files, serialize
+from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import as_floats
 
@@ -89,7 +91,7 @@ class Optimizer:
         """The next point to evaluate."""
         with self._lock:
             number = len(self._records)
-            params, note = propose(self._settings, self._space, self._records, number)
+            params, note = propose(self._settings, History(self._space, self._records), number)
             values = self._space.to_user(params)
             self._records.append(Record(number, self._to_raw(values, params), note=note))
         suggestion = Suggestion(values)

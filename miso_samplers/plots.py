@@ -194,7 +194,7 @@ def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> No
 
 def _dress_axis(ax: Axes, letter: str, snapshot: Snapshot, name: str) -> None:
     variable, axis = snapshot.space.axes[name], getattr(ax, f"{letter}axis")
-    axis.set_label_text(f"{name} (position in its range)" if name in snapshot.dependent else name)
+    axis.set_label_text(name)
     if isinstance(variable, ChoiceAxis):
         labels = snapshot.labels.get(name, variable.choices)
         axis.set_ticks(range(len(labels)), [getattr(c, "__name__", str(c)) for c in labels])

@@ -15,6 +15,9 @@ MAX_POINTS = 120
 PRIORS = ((150.0, 3.0, 0.5), (5.0, 25.0, 0.6))
 RECENT = 10
 LEAST_CAUTION, CAUTION_PER_FAILURE = 0.5, 0.75  # in standard deviations
+DARING_PER_SUCCESS = (
+    0.15  # after a long run of successes; a wrong fence is found out only by trying
+)
 
 
 class FailureRisk:
@@ -28,7 +31,10 @@ class FailureRisk:
         self._model: Classifier | None = None
         if not history.failed.any():
             return
-        finished = np.flatnonzero(history.failed | history.valued)
+        # A trial that broke off before any had worked may have met a bug, and shows no point.
+        short = np.isnan(history.points[:, ~np.isnan(history.points[history.valued]).any(axis=0)])
+        telling = history.failed & ~(short.any(axis=1) & (np.cumsum(history.valued) == 0))
+        finished = np.flatnonzero(telling | history.valued)
         rows = history.thinned(finished, int(history.ranking[0]), MAX_POINTS)
         x, failed = history.features(rows), history.failed[rows]
         count, n = int(failed.sum()), len(rows)
@@ -41,6 +47,8 @@ class FailureRisk:
             self._model = model
             recent = int(history.failed[finished[-RECENT:]].sum())
             self._caution = LEAST_CAUTION + CAUTION_PER_FAILURE * recent
+            calm = int(history.failed[finished[::-1]].argmax())
+            self._caution -= DARING_PER_SUCCESS * max(calm - RECENT, 0)
 
     @property
     def depends_on_point(self) -> bool:

@@ -51,7 +51,6 @@ class Snapshot:
     signs: tuple[float, ...]
     user_params: Sequence[Mapping[str, Any]] | None = None  # if the space cannot tell them
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # of categories, likewise
-    dependent: frozenset[str] = frozenset()  # variables that stand for a position in their range
 
     def trials(self) -> list[TrialInfo]:
         return [self.describe(row) for row in range(len(self.records))]

@@ -1,198 +1,231 @@
-"""Work out the space from past trials, for hosts whose objective defines it as it runs."""
+"""Guess the space from past trials, since an Optuna objective defines it as it runs."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from miso_samplers._optuna.dependence import fit_affine, fit_neighbour
+from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
-from miso_samplers._space.box import Condition, Space
-from miso_samplers._space.variables import Real
+from miso_samplers._space.box import Bound, Rule, Space
+from miso_samplers._space.variables import Integer, Real
 from miso_samplers._trials.records import Record
 
-POSITION = NumberAxis(Real(0, 1))
-MANY_CHANGES = 5
-MAX_CONDITIONS = 3
-MAX_PARENT_LEVELS = 64
-
-
-class Observation(NamedTuple):
-    """A trial, and the variables that it asked for, in the order in which it did."""
-
-    record: Record
-    axes: Mapping[str, Axis]
+# An edit is taken as settled when this many trials on each side of it agree.
+WITNESSES = 6
 
 
 @dataclass(frozen=True)
 class Discovery:
     """
     Attributes:
-        dependent: Variables whose range differs from trial to trial. In `space` and `records`
-            they stand for the position within that range, so that every proposal fits.
+        trials: As given, less any values that today's axes cannot express.
+        edited: Today's axes of the parameters whose range seems to have been edited.
+        settled: Those of them that leave little doubt.
     """
 
     space: Space
-    records: list[Record]
-    dependent: frozenset[str]
+    trials: list[Observation]
+    edited: dict[str, Axis]
+    settled: dict[str, Axis]
+
+    @property
+    def records(self) -> list[Record]:
+        return [trial.record for trial in self.trials]
 
 
-def discover(observations: Sequence[Observation], certain: Sequence[str] = ()) -> Discovery:
-    """Each variable has its latest range. Those in `certain` are used by every new point."""
+def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None = None) -> Discovery:
+    """Every new point uses the parameters in `certain`, within the ranges given there."""
+    layouts = list({id(t.axes): t.axes for t in reversed(trials)}.values())[::-1]
     latest: dict[str, Axis] = {}
-    changes: Counter[str] = Counter()
-    previous: Mapping[str, Axis] = {}
-    uniform = True
-    for _, axes in observations:
-        if axes is not previous:
-            uniform = uniform and (not previous or axes.keys() == previous.keys())
-            for name, axis in axes.items():
-                known = latest.setdefault(name, axis)
-                if known is not axis and known != axis:
-                    latest[name] = axis
-                    changes[name] += 1
-            previous = axes
+    changed: set[str] = set()
+    for layout in layouts:
+        for name, axis in layout.items():
+            known = latest.get(name, axis)
+            if known is not axis and known != axis:
+                changed.add(name)
+            latest[name] = axis
+    trials = [comparable(trial, latest, changed) for trial in trials] if changed else list(trials)
+    axes = {n: latest[n] for n in sorted(latest) if latest[n].size > 1 or n in changed}
+    whole = {id(t.axes): t.axes for t in trials if t.asked_all}.values()
+    conditional = {n for layout in whole if len(layout) < len(latest) for n in axes.keys() - layout}
+    if not changed and not conditional:
+        return Discovery(Space(axes), trials, {}, {})
+    return Guesser(trials, layouts, axes, changed).guess(conditional, certain or {})
 
-    # A user edits a range now and then; one that follows another parameter changes all the time.
-    dependent = frozenset(
+
+def comparable(trial: Observation, latest: Mapping[str, Axis], changed: set[str]) -> Observation:
+    """An index means nothing among other choices."""
+    foreign = {
         name
-        for name, count in changes.items()
-        if not isinstance(latest[name], ChoiceAxis)
-        and count >= min(MANY_CHANGES, max(2, sum(name in s.axes for s in observations) / 4))
-    )
-    records = [comparable(s, latest, set(changes), dependent) for s in observations]
-    order = [name for name, axis in latest.items() if axis.size > 1 or name in changes]
-    searched = {name: POSITION if name in dependent else latest[name] for name in sorted(order)}
-    space = Space(searched)
-    if searched and (dependent or not uniform):
-        with np.errstate(over="ignore"):
-            points = space.encode([record.params for record in records])
-        conditions = learn_conditions(space, points, observations, order, certain)
-        grids = {
-            name: learn_grids(space, points, observations, order, name)
-            for name in sorted(dependent)
+        for name in changed & trial.axes.keys()
+        if ChoiceAxis in (type(trial.axes[name]), type(latest[name]))
+        and trial.axes[name] != latest[name]
+    }
+    if not foreign:
+        return trial
+    params = {name: raw for name, raw in trial.record.params.items() if name not in foreign}
+    axes = {name: axis for name, axis in trial.axes.items() if name not in foreign}
+    return Observation(replace(trial.record, params=params), axes)
+
+
+class Guesser:
+    """Finds the rules of a space in which parameters come and go, or ranges change."""
+
+    def __init__(
+        self,
+        trials: list[Observation],
+        layouts: list[Mapping[str, Axis]],
+        axes: dict[str, Axis],
+        changed: set[str],
+    ) -> None:
+        self._trials, self._axes = trials, axes
+        self._ranges = {
+            name: {
+                row: a
+                for row, t in enumerate(trials)
+                if isinstance(a := t.axes.get(name), NumberAxis)
+            }
+            for name in changed
+            if isinstance(axes[name], NumberAxis)
         }
-        space = Space(searched, conditions, {name: grid for name, grid in grids.items() if grid})
-    return Discovery(space, records, dependent)
+        hulls = {name: hull(list(own.values())) for name, own in self._ranges.items()}
+        self._wide = Space(axes | hulls)
+        with np.errstate(over="ignore"):
+            self._points = np.clip(self._wide.encode([t.record.params for t in trials]), -9, 9)
+        self._asked_all = np.array([trial.asked_all for trial in trials])
+        self._layouts = list({tuple(layout): list(layout) for layout in layouts}.values())
+        self._position: dict[str, int] = {}
+        for layout in self._layouts:
+            for position, name in enumerate(layout):
+                self._position[name] = max(position, self._position.get(name, 0))
+
+    def guess(self, conditional: set[str], certain: Mapping[str, Axis]) -> Discovery:
+        order = sorted(conditional | self._ranges.keys(), key=lambda n: (self._position[n], n))
+        axes, edited, settled = dict(self._axes), {}, {}
+        for name, own in self._ranges.items():
+            follows = [bound is not None for bound in self._bounds(self._wide, self._points, name)]
+            if any(follows):
+                axes[name] = hull(list(own.values()), *follows)
+                continue
+            edited[name], history = axes[name], list[Axis](own.values())
+            since, before = (
+                history[-WITNESSES:].count(axes[name]),
+                len(history) - history.count(axes[name]),
+            )
+            if min(since, before) >= WITNESSES:
+                settled[name] = axes[name]
+
+        space, points = self._wide, self._points
+        if axes != space.axes:
+            space = Space(axes)
+            with np.errstate(over="ignore"):
+                points = np.clip(space.encode([t.record.params for t in self._trials]), -9, 9)
+        rules: dict[str, Rule] = {}
+        by_pattern: dict[bytes, Rule] = {}
+        outdated = np.zeros(len(points), dtype=bool)
+        for name in order:
+            rule = Rule()
+            if name in conditional:
+                present = np.array([name in trial.axes for trial in self._trials])
+                if present.tobytes() not in by_pattern:
+                    by_pattern[present.tobytes()] = self._use(space, points, name, present)
+                rule = by_pattern[present.tobytes()]
+                if self._was_added(name, present, explained=bool(rule.parents)):
+                    rule, outdated = Rule(always), outdated | (self._asked_all & ~present)
+                elif name in certain:
+                    rule = Rule(always)
+            if name in self._ranges and name not in edited:
+                low, high = self._bounds(space, points, name)
+                if isinstance(own_axis := certain.get(name), NumberAxis):
+                    low, high = (Constant(bound) for bound in own_axis.reach)
+                rule = replace(rule, low=low, high=high)
+            rules[name] = rule
+        trials = [
+            trial._replace(record=replace(trial.record, outdated=True)) if old else trial
+            for trial, old in zip(self._trials, outdated.tolist(), strict=True)
+        ]
+        return Discovery(Space(axes, rules), trials, edited, settled)
+
+    def _parents(self, name: str) -> list[int]:
+        """The columns of the parameters that some trial has asked for before this one."""
+        before = {n for names in self._layouts if name in names for n in names[: names.index(name)]}
+        earlier = [
+            n for n in before if n in self._axes and self._position[n] < self._position[name]
+        ]
+        return [self._wide.column[n] for n in sorted(earlier, key=lambda n: (self._position[n], n))]
+
+    def _use(self, space: Space, points: Floats, name: str, present: Mask) -> Rule:
+        known = present | self._asked_all
+        found = fit_neighbour(space, self._parents(name), points[known], 1.0 * present[known])
+        if found is None:
+            return Rule(always if present[known][-1] else never)
+        return Rule(found.holds, parents=found.parents)
+
+    def _bounds(self, space: Space, points: Floats, name: str) -> list[Bound | None]:
+        """How the low and the high bound follow other parameters, if they do."""
+        own, parents = self._ranges[name], self._parents(name)
+        points = points[list(own)]
+        return [
+            None
+            if (bounds == bounds[0]).all()
+            else fit_affine(space, parents, points, bounds)
+            or fit_neighbour(space, parents, points, bounds)
+            for bounds in np.array([(axis.low, axis.high) for axis in own.values()], float).T
+        ]
+
+    def _was_added(self, name: str, present: Mask, explained: bool) -> bool:
+        """Whether the trials without the parameter are from before an edit, beyond much doubt.
+
+        Only a trial that has the values of such an old one can tell for certain. Without this
+        guess there would be none, and the best discrete values would never meet the new parameter.
+        """
+        old, new = (
+            np.flatnonzero(self._asked_all & ~present),
+            np.flatnonzero(self._asked_all & present),
+        )
+        if not len(new) or old[-1] > new[0]:
+            return False
+        shared = np.asarray(~np.isnan(self._points[old]).all(axis=0))
+        before, after = (self._wide.keys(self._points[r], shared[None]).ravel() for r in (old, new))
+        if np.isin(before, after).any():
+            return True
+        if not explained and min(len(old), len(set(after.tolist()))) >= WITNESSES:
+            return True
+        endless = self._axes[name].size == math.inf
+        return endless and len(old) >= WITNESSES / 2 and len(new) >= 2 * WITNESSES
 
 
-def comparable(
-    observation: Observation,
-    latest: Mapping[str, Axis],
-    changed: set[str],
-    dependent: frozenset[str],
-) -> Record:
-    """The record with positions for dependent values, and without those of other choices."""
-    record, axes = observation
-    if not changed:
-        return record
-    params = dict(record.params)
-    for name in changed & axes.keys() & params.keys():
-        own = axes[name]
-        if name in dependent:
-            params[name] = float(own.to_unit(np.array(params[name])))
-        elif own != latest[name] and ChoiceAxis in (type(own), type(latest[name])):
-            del params[name]
-    return replace(record, params=params)
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.full(len(points), float(self.value))
 
 
-def learn_conditions(
-    space: Space,
-    points: Floats,
-    observations: Sequence[Observation],
-    order: list[str],
-    certain: Sequence[str],
-) -> dict[str, list[Condition]]:
-    """When each variable is used, judging by the variables that were first asked for before it.
-
-    Only a complete trial shows that a variable is not used: any other may have stopped short.
-    """
-    complete = np.array([s.record.state == "complete" for s in observations])
-    conditions: dict[str, list[Condition]] = {}
-    by_pattern: dict[bytes, list[Condition]] = {}
-    for position, name in enumerate(order):
-        present = np.array([name in s.axes for s in observations])
-        absent = complete & ~present
-        if not absent.any():
-            continue
-        if name in certain:
-            conditions[name] = []
-            continue
-        if present.tobytes() not in by_pattern:
-            found = separate(space, points, order[:position], present, absent)
-            first, last = np.flatnonzero(present)[[0, -1]]
-            # A design can visit one branch and then the other, which only looks like an edit.
-            branch = found and len(found) == 1 and space.categorical[space.column[found[0].parent]]
-            doubted = found is None or (present.sum() > MANY_CHANGES and not branch)
-            added = doubted and not absent[first:].any()
-            removed = not absent[:last].any() and found is None
-            if added:
-                found = []
-            elif removed:
-                found = [Condition(name, levels=())]
-            by_pattern[present.tobytes()] = found or []
-        conditions[name] = by_pattern[present.tobytes()]
-    return conditions
+def always(points: Floats) -> Mask:
+    return np.ones(len(points), dtype=bool)
 
 
-def separate(
-    space: Space, points: Floats, parents: list[str], present: Mask, absent: Mask
-) -> list[Condition] | None:
-    """Conditions that hold in all `present` rows, and never all together in an `absent` one."""
-    options = []
-    for parent in sorted(parents, key=lambda name: space.axes[name].size):
-        unit = points[:, space.column[parent]]
-        condition = tightest_condition(space, parent, unit[present], unit[absent])
-        if condition is not None:
-            excluded = ~condition.holds(unit[absent])
-            if excluded.all():
-                return [condition]
-            if space.discrete[space.column[parent]]:  # a few reals together explain anything
-                options.append((condition, excluded))
-    chosen: list[Condition] = []
-    left = np.ones(int(absent.sum()), dtype=bool)
-    while options and len(chosen) < MAX_CONDITIONS and left.any():
-        condition, excluded = max(options, key=lambda option: int((option[1] & left).sum()))
-        chosen.append(condition)
-        left &= ~excluded
-    return None if left.any() else chosen
+def never(points: Floats) -> Mask:
+    return np.zeros(len(points), dtype=bool)
 
 
-def tightest_condition(space: Space, parent: str, used: Floats, unused: Floats) -> Condition | None:
-    """`used` and `unused` are the parent's unit values in trials with and without the child."""
-    if np.isnan(used).any():
-        return None
-    column = space.column[parent]
-    if space.categorical[column]:
-        return Condition(parent, levels=tuple(np.unique(used).tolist()))
-    below, above = unused[unused < used.min()], unused[unused > used.max()]
-    if len(below) and len(above) and not space.discrete[column]:
-        return None  # an interval around a few reals is a coincidence
-    low = (below.max() + used.min()) / 2 if len(below) else -math.inf
-    high = (above.min() + used.max()) / 2 if len(above) else math.inf
-    return Condition(parent, low=float(low), high=float(high))
-
-
-def learn_grids(
-    space: Space, points: Floats, observations: Sequence[Observation], order: list[str], name: str
-) -> list[tuple[Condition, Axis]]:
-    """The grid of `name` for each value of the one discrete variable that determines it."""
-    rows = [row for row, observation in enumerate(observations) if name in observation.axes]
-    own = [observations[row].axes[name] for row in rows]
-    if all(grid.size == math.inf for grid in own):
-        return []
-    for parent in order[: order.index(name)]:
-        levels = points[rows, space.column[parent]].tolist()
-        grids = dict(zip(levels, own, strict=True))
-        if (
-            space.discrete[space.column[parent]]
-            and len(grids) <= MAX_PARENT_LEVELS
-            and all(grids[level] == grid for level, grid in zip(levels, own, strict=True))
-        ):
-            return [(Condition(parent, levels=(level,)), grid) for level, grid in grids.items()]
-    return []
+def hull(axes: list[NumberAxis], below: bool = True, above: bool = True) -> NumberAxis:
+    """The last axis, stretched `below` and `above` to hold the values of all."""
+    last = axes[-1]
+    alike = [axis for axis in axes if axis.log == last.log and axis.integer == last.integer]
+    low = min(axis.low for axis in alike) if below else last.low
+    high = max(axis.high for axis in alike) if above else last.high
+    if last.integer:
+        step = math.gcd(*(int(n) for axis in alike for n in (axis.step or 1, axis.low - low)))
+        return NumberAxis(Integer(int(low), int(high), log=last.log, step=step))
+    grid = NumberAxis(Real(low, high, log=last.log, step=last.step), open=True)
+    shared = all(a.step == last.step and (not below or grid.allows(a.low)) for a in alike)
+    return grid if shared else NumberAxis(Real(low, high, log=last.log), open=True)

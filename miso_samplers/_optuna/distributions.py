@@ -13,6 +13,7 @@ from optuna.distributions import (
 )
 
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
+from miso_samplers._space.choices import choice_key
 from miso_samplers._space.variables import Categorical, Integer, Real
 
 
@@ -38,15 +39,14 @@ def to_axis(name: str, distribution: BaseDistribution) -> Axis:
 
 @lru_cache(maxsize=4096)
 def number(whole: bool, low: Any, high: Any, log: bool, step: Any) -> Axis:
-    return NumberAxis((Integer if whole else Real)(low, high, log=log, step=step))
+    return NumberAxis((Integer if whole else Real)(low, high, log=log, step=step), open=True)
 
 
 def distinct_choices(choices: tuple[Any, ...]) -> ChoiceAxis:
     """The positions of the choices that Optuna can tell apart: to it, 1 and True are one."""
     Categorical(choices)  # refuses too many before the quadratic search below
-    return ChoiceAxis(
-        Categorical([i for i, choice in enumerate(choices) if choices.index(choice) == i])
-    )
+    positions = [i for i, choice in enumerate(choices) if choices.index(choice) == i]
+    return ChoiceAxis(Categorical(positions), tuple(choice_key(choices[i]) for i in positions))
 
 
 cached_choices = lru_cache(maxsize=4096)(distinct_choices)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,42 +14,25 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._optuna import private
-from miso_samplers._optuna.discovery import Discovery, Observation, discover
+from miso_samplers._optuna.discovery import Discovery, discover
 from miso_samplers._optuna.distributions import to_axis, to_value
+from miso_samplers._optuna.observation import Observation
+from miso_samplers._optuna.plan import Plan
 from miso_samplers._optuna.reader import Reader, extended, raw_values, signs, write_note
+from miso_samplers._optuna.trial_tree import TrialTree
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
+from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
 CLASH_ATTEMPTS = 6
+# Trials that have this many values from the design differ, so they need not look at each other.
+SURELY_DISTINCT = 32
 CROWDED = 0.02  # in the unit box, in every variable
 CLASH_PAUSE = 0.1  # seconds
-
-
-@dataclass
-class Plan:
-    """The proposal for one running trial, and the raw values already given to Optuna."""
-
-    point: dict[str, float] = field(default_factory=dict)
-    axes: dict[str, Axis] = field(default_factory=dict)
-    dependent: frozenset[str] = frozenset()
-    note: Note = field(default_factory=dict)
-    stored_note: Note | None = None
-    given: dict[str, float] = field(default_factory=dict)
-    given_axes: dict[str, Axis] = field(default_factory=dict)
-
-    def covers(self, name: str, axis: Axis) -> bool:
-        return name in self.point and (name in self.dependent or self.axes[name] == axis)
-
-    def give(self, name: str, axis: Axis, distribution: BaseDistribution) -> Any:
-        raw = self.point.get(name, 0.0)
-        if name in self.dependent or axis.size == 1:
-            raw = float(axis.from_unit(np.array(raw)))
-        self.given[name], self.given_axes[name] = raw, axis
-        return to_value(distribution, axis, raw)
 
 
 class Planner:
@@ -59,7 +42,7 @@ class Planner:
         self._settings = settings
         self._reader = Reader()
         self._plans: dict[int, Plan] = {}
-        self._warned = False
+        self._warned: set[bool] = set()
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
 
@@ -79,17 +62,19 @@ class Planner:
         return {n: trials[-1].distributions[n] for n in sorted(stable) if stable[n].size > 1}
 
     def values(
-        self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution]
+        self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution], alone: bool
     ) -> dict[str, Any]:
+        """If `alone`, the objective asks for this one parameter now; else it is a guess."""
         axes = {name: to_axis(name, distribution) for name, distribution in asked.items()}
         plan = self._plans.setdefault(trial.number, Plan())
-        open_names = [n for n, v in axes.items() if v.size > 1 and not plan.covers(n, v)]
-        if open_names:
-            for name in open_names:  # Optuna has discarded any value that we gave for these
+        unforeseen = [n for n, axis in axes.items() if axis.size > 1 and not plan.foresaw(n, axis)]
+        if unforeseen:
+            for name in unforeseen:  # Optuna has discarded any value that we gave for these
                 plan.given.pop(name, None)
                 plan.given_axes.pop(name, None)
-            self._plan(study, trial, plan, asked, axes)
-        return {name: plan.give(name, axes[name], asked[name]) for name in asked}
+            check_dimension(len(plan.given) + len(unforeseen))
+            self._plan(study, trial, plan, asked, axes, alone)
+        return {n: to_value(asked[n], axis, plan.give(n, axis)) for n, axis in axes.items()}
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan, self._just_read = self._plans.pop(trial.number, None), None
@@ -117,7 +102,7 @@ class Planner:
                     # What was merely proposed is not fixed.
                     actual = raw_values(trial.params, trial.distributions)
                     observation = observation._replace(
-                        record=replace(observation.record, params=actual)
+                        record=replace(observation.record, params=actual, unasked=frozenset())
                     )
                 known = {**latest_distributions(trials, fixed), **asked}
                 params = {**plan.given, **raw_values(fixed, known)}
@@ -137,31 +122,28 @@ class Planner:
         plan: Plan,
         asked: Mapping[str, BaseDistribution],
         axes: Mapping[str, Axis],
+        alone: bool,
     ) -> None:
-        first = plan.stored_note is None
+        first, (name, axis) = plan.stored_note is None, next(iter(axes.items()))
+        if alone and len(plan.given) >= SURELY_DISTINCT and name not in plan.known:
+            self._from_design(plan, name, axis, trial.number)
+            return
         others, own = self._observations(study, trial.number, asked)
-        own = extended(own, {}, axes)
-        check_dimension(len(own.axes))
-        name, axis = next(iter(axes.items()))
-        if len(axes) == 1 and not any(name in other.axes for other in others):
-            # No trial has had this parameter, so no model knows it and no point can repeat.
-            size = self._settings.design_size(len(own.axes))
-            seed, inset = self._settings.seed, self._settings.inset_design
-            plan.point[name] = first_value(name, axis, seed, trial.number, size, inset)
-            plan.axes[name] = axis
-            plan.note = plan.note or {"strategy": self._settings.strategy, "step": "design"}
+        plan.known = {n for layout in {id(o.axes): o.axes for o in others}.values() for n in layout}
+        if alone and name not in plan.known:
+            self._from_design(plan, name, axis, trial.number)
             if first:
                 self._publish(study, trial, plan)
             return
 
+        so_far = {n: to_axis(n, distribution) for n, distribution in trial.distributions.items()}
+        so_far |= axes if alone else {}
+        own = Observation(own.record, {**so_far, **own.axes, **axes})
         for attempt in range(CLASH_ATTEMPTS):
-            found = discover([*others, own], certain=list(own.axes))
-            *records, fixed = found.records
-            space = found.space.fixing(fixed.params)
-            plan.point, plan.note = propose(self._settings, space, records, trial.number)
-            plan.axes, plan.dependent = dict(space.axes), found.dependent
+            found = discover([*others, own], certain=own.axes)
+            self._propose(plan, found, so_far, trial.number)
             if not first:
-                break
+                return
             self._publish(study, trial, plan)
             if plan.note["step"] == "repeat" or not private.other_processes_possible(study):
                 break
@@ -170,8 +152,40 @@ class Planner:
             if newer is None:
                 break
             others = newer
-        if plan.note["step"] == "repeat" and not space.fixed:
-            self._warn_used_up(others)
+        imposed = any(own.axes.get(n, axis).size > 1 for n in own.record.params)
+        if plan.note["step"] == "repeat" and not imposed:
+            self._warn_used_up(others, plan.note.get("missing", 0))
+
+    def _from_design(self, plan: Plan, name: str, axis: Axis, number: int) -> None:
+        """No trial has had this parameter, so no model knows it and no point can repeat."""
+        settings = self._settings
+        size = settings.design_size(len(plan.given) + 1)
+        plan.point[name] = first_value(
+            name, axis, settings.seed, number, size, settings.inset_design
+        )
+        plan.axes[name] = axis
+        plan.bounds.pop(name, None)
+        plan.note = plan.note or {"strategy": settings.strategy, "step": "design"}
+
+    def _propose(
+        self, plan: Plan, found: Discovery, asked: Mapping[str, Axis], number: int
+    ) -> None:
+        """The engine proposes from guesses about the space, and the facts have the last word."""
+        *others, own = found.trials
+        fixed = own.record.params
+        history = History(found.space.fixing(fixed), [other.record for other in others])
+        point, note = propose(self._settings, history, number)
+        tree = TrialTree(others, history.spent.tolist(), asked, fixed, found.space.axes)
+        changes = tree.way_out(point, found.settled)
+        if changes is None and found.edited:  # at worst, a repeat shows that there was no edit
+            changes = tree.way_out(point, found.edited)
+        if changes is None:
+            point, note = propose(self._settings, history, number, used_up=True)
+        elif changes or note["step"] == "repeat":
+            point = {**point, **changes}
+            kept: Note = {key: note[key] for key in ("strategy", "phase", "fitted") if key in note}
+            note = {**kept, "step": "spread" if note["step"] == "repeat" else note["step"]}
+        plan.adopt(history.space, point, note)
 
     def _publish(self, study: Study, trial: FrozenTrial, plan: Plan) -> None:
         write_note(study, trial, plan.note, plan.point)
@@ -199,15 +213,22 @@ class Planner:
             time.sleep(pause)
         return others
 
-    def _warn_used_up(self, others: list[Observation]) -> None:
-        # Until a trial is complete, the space may have parameters that nobody has asked for yet.
-        if not self._warned and any(other.record.state == "complete" for other in others):
-            self._warned = True
-            warnings.warn(
-                "MisoSampler has tried every point of the search space; "
-                "further trials repeat the best ones.",
-                stacklevel=2,
+    def _warn_used_up(self, others: list[Observation], missing: int) -> None:
+        # Until a trial has ended, the space may have parameters that nobody has asked for yet.
+        if bool(missing) in self._warned or all(o.record.state == "running" for o in others):
+            return
+        self._warned.add(bool(missing))
+        if missing:
+            message = (
+                f"MisoSampler knows of no untried point. {missing} failed or have not finished, "
+                "and it now runs those again."
             )
+        else:
+            message = (
+                "MisoSampler has tried every point of the search space; further trials repeat "
+                "the best ones, in turn with any that keep failing."
+            )
+        warnings.warn(message, stacklevel=2)
 
 
 def latest_distributions(

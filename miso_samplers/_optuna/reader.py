@@ -13,8 +13,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._optuna import private
-from miso_samplers._optuna.discovery import Observation, discover
+from miso_samplers._optuna.discovery import discover
 from miso_samplers._optuna.distributions import to_axis, to_raw
+from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._trials.records import Note, Record, State
 
@@ -86,14 +87,16 @@ class Reader:
         note, proposed = read_note(trial)
         values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
         reports = {step: signs[0] * y for step, y in list(trial.intermediate_values.items())}
+        asked_all = state == "complete" or (state == "pruned" and bool(reports))
         record = Record(
             trial.number,
-            params if state == "complete" else {**proposed, **params},
+            params if asked_all else {**proposed, **params},
             state,
             tuple(values) if state == "complete" else (),
             private.constraints(trial) if state != "running" else {},
             reports or ({-1: values[0]} if state == "pruned" and values else {}),
             note,
+            frozenset(proposed.keys() - params.keys() if not asked_all else ()),
         )
         observation = Observation(record, axes)
         if trial.state.is_finished():
@@ -120,4 +123,4 @@ def study_snapshot(study: Study) -> Snapshot:
         and isinstance(axis := found.space.axes.get(name), ChoiceAxis)
     }
     params = [trial.params for trial in trials]
-    return Snapshot(found.space, found.records, directions, params, labels, found.dependent)
+    return Snapshot(found.space, found.records, directions, params, labels)

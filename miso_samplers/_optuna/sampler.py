@@ -88,7 +88,7 @@ class MisoSampler(BaseSampler):
         settled = private.enqueued_params(trial).keys() | trial.params.keys()
         asked = {name: d for name, d in search_space.items() if name not in settled}
         with self._lock:
-            return self._planner(study).values(study, trial, asked)
+            return self._planner(study).values(study, trial, asked, alone=False)
 
     def sample_independent(
         self,
@@ -100,7 +100,7 @@ class MisoSampler(BaseSampler):
         """Despite the name, the value is part of one joint proposal for the trial."""
         with self._lock:
             asked = {param_name: param_distribution}
-            return self._planner(study).values(study, trial, asked)[param_name]
+            return self._planner(study).values(study, trial, asked, alone=True)[param_name]
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None

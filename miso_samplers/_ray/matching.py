@@ -8,7 +8,7 @@ from typing import Any
 
 from miso_samplers._ray.objects import FUNCTION_TOKEN, is_placeholder
 from miso_samplers._ray.template import Node, Template
-from miso_samplers._space.axes import same_value
+from miso_samplers._space.choices import same_value
 
 
 @dataclass(frozen=True)

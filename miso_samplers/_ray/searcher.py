@@ -22,6 +22,7 @@ from miso_samplers._ray.trial_log import TrialLog
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
+from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import as_floats
 
@@ -132,7 +133,7 @@ class MisoSearch(Searcher):
                 self._settings, max_evals=self._settings.max_evals or self._num_samples
             )
             space = template.space.fixing(fixed)
-            params, note = propose(settings, space, log.history(), len(log.records))
+            params, note = propose(settings, History(space, log.history()), len(log.records))
             if self._queue:
                 self._queue.pop(0)
                 note = {} if params == fixed else note

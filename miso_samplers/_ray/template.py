@@ -18,9 +18,11 @@ from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
 from miso_samplers._ray.domains import to_variable
-from miso_samplers._space.box import Condition, Space
-from miso_samplers._space.variables import Categorical, Variable
-from miso_samplers._trials.serialize import dump_variable, is_plain, load_variable
+from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
+from miso_samplers._space.box import Rule, Space
+from miso_samplers._space.choices import choice_key
+from miso_samplers._space.variables import Categorical
+from miso_samplers._trials.serialize import dump_variable, is_plain, load_number
 
 Node: TypeAlias = dict[str, Any]
 
@@ -29,34 +31,35 @@ class Template:
     def __init__(self, root: Node, objects: list[Any]) -> None:
         self.root, self.objects = root, objects
         self.labels: dict[str, list[Any]] = {}
-        self._variables: dict[str, Variable] = {}
-        self._conditions: dict[str, list[Condition]] = {}
+        self._axes: dict[str, Axis] = {}
+        self._rules: dict[str, Rule] = {}
         self._has_functions = False
         self._collect(root, None)
-        self.space = Space.of(self._variables, self._conditions)
+        self.space = Space(self._axes, self._rules)
 
     @classmethod
     def parse(cls, space: Mapping[Any, Any]) -> Template:
         parser = Parser()
         return cls(parser.container(dict(space), ""), parser.objects)
 
-    def _collect(self, node: Node, condition: Condition | None) -> None:
+    def _collect(self, node: Node, rule: Rule | None) -> None:
         self._has_functions |= node["kind"] == "function"
-        children = node.get("children", [])
-        if "name" in node and condition is not None:
-            self._conditions[node["name"]] = [condition]
+        children, column = node.get("children", []), len(self._axes)
+        if "name" in node and rule is not None:
+            self._rules[node["name"]] = rule
         if node["kind"] == "number":
-            self._variables[node["name"]] = load_variable(node["name"], node["variable"])
+            self._axes[node["name"]] = NumberAxis(load_number(node["variable"]), open=True)
         elif node["kind"] == "choice":
-            self._variables[node["name"]] = Categorical(range(len(children)))
-            self.labels[node["name"]] = [
+            labels = self.labels[node["name"]] = [
                 self.objects[child["object"]] if child["kind"] == "constant" else f"option {i}"
                 for i, child in enumerate(children)
             ]
+            keys = tuple(map(choice_key, labels))
+            self._axes[node["name"]] = ChoiceAxis(Categorical(range(len(children))), keys)
         for i, child in enumerate(children):
             if node["kind"] == "choice":
-                condition = Condition(node["name"], levels=(i / max(len(children) - 1, 1),))
-            self._collect(child, condition)
+                rule = Rule.branch(column, i / max(len(children) - 1, 1))
+            self._collect(child, rule)
 
     def config(self, params: Mapping[str, float]) -> dict[Any, Any]:
         """Lists and tuples are built whole, because Tune merges only dicts."""

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from miso_samplers._space.arrays import Floats
+from miso_samplers._space.choices import Key, choice_key, same_value
 from miso_samplers._space.variables import (
     Categorical,
     Integer,
@@ -26,13 +27,17 @@ from miso_samplers._space.variables import (
     grid_value,
 )
 
+OPEN_MARGIN = 2e-7  # of half the range
 SIMPLE_TYPES = (bool, int, float, str)
 NORMAL_HALF_WIDTH = 5  # in standard deviations; leaves out 6e-7 of the distribution
 
 
 @dataclass(frozen=True)
 class NumberAxis:
+    """If `open`, a float without a step never takes the ends of its range."""
+
     variable: Real | Integer
+    open: bool = False
 
     @property
     def low(self) -> float:
@@ -61,6 +66,17 @@ class NumberAxis:
             return math.inf if self.low < self.high else 1
         return grid_size(self.low, self.high, self.step)
 
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The lowest and the highest raw value that is ever proposed."""
+        if not self.open or self.size < math.inf:
+            return self.low, self.high
+        low, high = (
+            just_inside(self.low, self.high, self.log),
+            just_inside(self.high, self.low, self.log),
+        )
+        return (low, high) if low <= high else (self.low, self.high)
+
     def _warp(self, raw: Any) -> Any:
         # Halving keeps the width of any finite range finite.
         return np.log(np.maximum(raw, 5e-324)) if self.log else raw / 2
@@ -81,8 +97,14 @@ class NumberAxis:
         raw = np.exp(warped) if self.log else 2 * warped
         if self.step is not None:
             raw = self.low + np.rint((raw - self.low) / self.step) * self.step
-        raw = np.clip(raw, self.low, self.high)
-        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, raw))
+        low, high = self.reach
+        return np.where(unit <= 0, low, np.where(unit >= 1, high, np.clip(raw, low, high)))
+
+    def nearest(self, raw: float) -> float:
+        """The raw value that may be proposed in place of `raw`."""
+        if self.step is not None:
+            raw = self.low + round((raw - self.low) / self.step) * self.step
+        return float(min(max(raw, self.reach[0]), self.reach[1]))
 
     def draw(self, quantiles: Floats) -> Floats:
         """Unit values for uniform quantiles. The ends of a grid get a whole cell each."""
@@ -119,9 +141,15 @@ class NumberAxis:
 
 @dataclass(frozen=True)
 class ChoiceAxis:
-    """Its methods mean what those of `NumberAxis` do."""
+    """Its methods mean what those of `NumberAxis` do.
+
+    Attributes:
+        keys: What each choice is to the user, in a form that can be stored; see `choice_key`.
+    """
 
     variable: Categorical
+    keys: tuple[Key, ...]
+    low = 0
     log = False
     step = 1
 
@@ -138,6 +166,9 @@ class ChoiceAxis:
 
     def from_unit(self, unit: Floats | float) -> Floats:
         return np.asarray(np.rint(np.minimum(np.maximum(unit, 0), 1) * (self.size - 1)))
+
+    def nearest(self, raw: float) -> float:
+        return float(min(max(round(raw), 0), self.size - 1))
 
     def draw(self, quantiles: Floats) -> Floats:
         return self.to_unit(np.minimum(np.floor(quantiles * self.size), self.size - 1))
@@ -170,12 +201,18 @@ Axis: TypeAlias = NumberAxis | ChoiceAxis
 
 
 def axis_of(variable: Variable) -> Axis:
-    return ChoiceAxis(variable) if isinstance(variable, Categorical) else NumberAxis(variable)
+    if isinstance(variable, Categorical):
+        return ChoiceAxis(variable, tuple(map(choice_key, variable.choices)))
+    return NumberAxis(variable)
 
 
-def same_value(a: Any, b: Any) -> bool:
-    """Equality that also copes with NaN and arrays."""
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return bool(np.array_equal(a, b))
-    both_nan = isinstance(a, float) and isinstance(b, float) and math.isnan(a) and math.isnan(b)
-    return a is b or both_nan or (a == b) is True or (a == b) is np.True_
+def just_inside(end: float, other: float, log: bool) -> float:
+    """A value near `end` that differs from it, even in float32 if the range has room for that."""
+    inwards, half_width = math.copysign(1, other - end), abs(other / 2 - end / 2)
+    gap = OPEN_MARGIN * (min(end, half_width) if log else half_width)
+    with np.errstate(over="ignore", under="ignore"):
+        single = float(np.nextafter(np.float32(end), np.float32(inwards * math.inf)))
+    if gap < inwards * (single - end) <= half_width / 2:
+        return single
+    moved = end + inwards * gap
+    return moved if moved != end else math.nextafter(end, other)

@@ -7,22 +7,24 @@ use, such as the width of a layer that is not there.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from miso_samplers._space.arrays import Floats, Ints, Mask
-from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
+from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis, axis_of
+from miso_samplers._space.embedding import Embedding
 from miso_samplers._space.variables import Variable
 
-MAX_VARIABLES = 1000
-CODE_WIDTH = 32  # up to this many choices, all pairs of choices are exactly equally far apart
+MAX_VARIABLES = 10_000
 # Unit values closer than one over these count as one value.
 REAL_RESOLUTION, LOG_GRID_RESOLUTION = 2.0**32, 2.0**46
+
+Bound: TypeAlias = Callable[[Floats], Floats]
 
 
 def check_dimension(count: int) -> None:
@@ -31,34 +33,37 @@ def check_dimension(count: int) -> None:
 
 
 @dataclass(frozen=True)
-class Condition:
-    """Holds where `parent` is used and its unit value is among `levels`, or from low to high."""
+class Rule:
+    """How a variable depends on others. Each function takes points.
 
-    parent: str
-    levels: tuple[float, ...] | None = None
-    low: float = -math.inf
-    high: float = math.inf
+    Attributes:
+        used: Which points use the variable; None if all trials do.
+        low, high: Its raw bounds at each point; None for the bound of its axis.
+        parents: The columns that `used` reads.
+    """
 
-    def holds(self, unit: Floats) -> Mask:
-        if self.levels is None:
-            return (self.low <= unit) & (unit <= self.high)
-        return np.isin(np.round(unit, 9), np.round(self.levels, 9))
+    used: Callable[[Floats], Mask] | None = None
+    low: Bound | None = None
+    high: Bound | None = None
+    parents: tuple[int, ...] = ()
+
+    @classmethod
+    def branch(cls, column: int, level: float) -> Rule:
+        """Used where the variable in `column` has the unit value `level`."""
+        return cls(lambda points: np.abs(points[:, column] - level) < 1e-9, parents=(column,))
 
 
 class Space:
     """
     Args:
-        conditions: For each variable that some points do not use, what must all hold for it to be
-            used. Parents come before their children.
-        grids: For a variable whose grid depends on others, the grid under each condition.
+        rules: For the variables that depend on others. Parents come before their children.
         fixed: Raw values that every new point must have.
     """
 
     def __init__(
         self,
         axes: Mapping[str, Axis],
-        conditions: Mapping[str, Sequence[Condition]] | None = None,
-        grids: Mapping[str, Sequence[tuple[Condition, Axis]]] | None = None,
+        rules: Mapping[str, Rule] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         check_dimension(len(axes))
@@ -66,30 +71,33 @@ class Space:
         self.names = list(axes)
         self.column = {name: j for j, name in enumerate(axes)}
         self.dimension = len(axes)
-        self.conditions = dict(conditions or {})
-        self.grids = dict(grids or {})
+        self.rules = dict(rules or {})
+        self.conditional = [self.column[name] for name, rule in self.rules.items() if rule.used]
         self.fixed = {name: raw for name, raw in (fixed or {}).items() if name in axes}
 
         kinds = axes.values()
         self.sizes = np.array([axis.size for axis in kinds], dtype=float)
         self.categorical = np.array([isinstance(v, ChoiceAxis) for v in kinds], dtype=bool)
         self.discrete = np.isfinite(self.sizes)
-        self.movable = (self.sizes > 1) & ~np.isin(self.names, list(self.fixed))
+        self.movable = (self.sizes > 1) & np.array([n not in self.fixed for n in axes], bool)
         self.log_grid = self.discrete & np.array([v.log for v in kinds], dtype=bool)
         self.even_grid = self.discrete & ~self.log_grid
         self.intervals = np.where(self.even_grid, np.maximum(self.sizes - 1, 1), 1)
-        self._upper = np.minimum(self.sizes - 1, 1)
+        self.lower, self.upper = np.zeros(self.dimension), np.minimum(self.sizes - 1, 1)
+        for j, axis in enumerate(kinds):
+            if isinstance(axis, NumberAxis) and not self.discrete[j]:
+                self.lower[j], self.upper[j] = axis.to_unit(np.array(axis.reach))
+        self.fixed_columns = [self.column[name] for name in self.fixed]
+        self.fixed_units = np.array([axes[n].to_unit(raw) for n, raw in self.fixed.items()], float)
 
     @classmethod
     def of(
-        cls,
-        variables: Mapping[str, Variable],
-        conditions: Mapping[str, Sequence[Condition]] | None = None,
+        cls, variables: Mapping[str, Variable], rules: Mapping[str, Rule] | None = None
     ) -> Space:
-        return cls({name: axis_of(variable) for name, variable in variables.items()}, conditions)
+        return cls({name: axis_of(variable) for name, variable in variables.items()}, rules)
 
     def fixing(self, fixed: Mapping[str, float]) -> Space:
-        return Space(self.axes, self.conditions, self.grids, fixed) if fixed else self
+        return Space(self.axes, self.rules, fixed) if fixed else self
 
     def encode(self, params: Sequence[Mapping[str, float]]) -> Floats:
         """Points from raw values."""
@@ -98,60 +106,75 @@ class Space:
         except KeyError:
             rows = [[values.get(name, math.nan) for name in self.names] for values in params]
         points = np.array(rows, dtype=float).reshape(len(params), self.dimension)
-        for j, axis in enumerate(self.axes.values()):
-            points[:, j] = axis.to_unit(points[:, j])
+        for axis, columns in self._alike:
+            points[:, columns] = axis.to_unit(points[:, columns])
         return points
+
+    def raw(self, points: Floats) -> Floats:
+        """The nearest allowed raw values, NaN where a variable is not used."""
+        values = np.empty_like(points)
+        for axis, columns in self._alike:
+            values[:, columns] = axis.from_unit(points[:, columns])
+        return values
 
     def decode(self, point: Floats) -> dict[str, float]:
         """The raw values of the variables that a point uses."""
-        return {
-            name: self.fixed[name] if name in self.fixed else float(axis.from_unit(unit))
-            for (name, axis), unit in zip(self.axes.items(), point, strict=True)
-            if not math.isnan(unit)
-        }
+        values = zip(self.names, self.raw(point[None])[0].tolist(), strict=True)
+        return {name: self.fixed.get(name, raw) for name, raw in values if not math.isnan(raw)}
 
     def to_user(self, params: Mapping[str, float]) -> dict[str, Any]:
         return {name: self.axes[name].to_user(raw) for name, raw in params.items()}
 
-    def snap(self, points: Floats) -> Floats:
-        """The nearest allowed points. The input holds no NaN."""
-        points = np.minimum(np.maximum(points, 0), self._upper)
+    def snap(self, points: Floats, stretch: bool = False) -> Floats:
+        """The nearest allowed points. The input holds no NaN.
+
+        With `stretch`, a variable whose range follows others is scaled into it, and not clipped.
+        """
+        points = np.minimum(np.maximum(points, self.lower), self.upper)
         points = np.where(self.even_grid, np.rint(points * self.intervals) / self.intervals, points)
         for j in self.log_grid.nonzero()[0]:
             axis = self.axes[self.names[j]]
             points[:, j] = axis.to_unit(axis.from_unit(points[:, j]))
-        for name, raw in self.fixed.items():
-            points[:, self.column[name]] = self.axes[name].to_unit(np.array(raw))
-        for name, grids in self.grids.items():
-            unit = points[:, self.column[name]]
-            for condition, grid in grids if name not in self.fixed else ():
-                rows = condition.holds(points[:, self.column[condition.parent]])
-                unit[rows] = grid.to_unit(grid.from_unit(unit[rows]))
-        for name in self.conditions:
-            points[~self.uses(name, points), self.column[name]] = math.nan
+        points[:, self.fixed_columns] = self.fixed_units
+        for name, rule in self.rules.items():
+            axis, j = self.axes[name], self.column[name]
+            if (rule.low or rule.high) and name not in self.fixed:
+                low = axis.to_unit(rule.low(points)) if rule.low else 0.0
+                high = axis.to_unit(rule.high(points)) if rule.high else 1.0
+                unit = low + points[:, j] * (high - low) if stretch else points[:, j]
+                points[:, j] = axis.to_unit(axis.from_unit(np.clip(unit, low, high)))
+            if rule.used:
+                points[~rule.used(points), j] = math.nan
         return np.asarray(points)
-
-    def uses(self, name: str, points: Floats) -> Mask:
-        used = np.ones(len(points), dtype=bool)
-        for condition in self.conditions.get(name, ()):
-            used &= condition.holds(points[:, self.column[condition.parent]])
-        return used
 
     def draw(self, quantiles: Floats) -> Floats:
         """Allowed points for quantiles of each variable."""
-        columns = [v.draw(quantiles[:, j]) for j, v in enumerate(self.axes.values())]
-        return self.snap(np.column_stack(columns))
+        points = np.empty_like(quantiles)
+        for axis, columns in self._alike:
+            points[:, columns] = axis.draw(quantiles[:, columns])
+        return self.snap(points, stretch=True)
+
+    @cached_property
+    def _alike(self) -> list[tuple[Axis, list[int]]]:
+        """Columns that share an axis, as thousands of flags do, are converted together."""
+        groups: dict[int, tuple[Axis, list[int]]] = {}
+        for j, axis in enumerate(self.axes.values()):
+            groups.setdefault(id(axis), (axis, []))[1].append(j)
+        return list(groups.values())
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return self.draw(rng.random((count, self.dimension)))
 
-    def keys(self, points: Floats) -> Ints:
-        """A 64-bit hash of each point; equal points have equal keys."""
+    def keys(self, points: Floats, masks: Mask | None = None) -> Ints:
+        """A 64-bit hash of each point; equal points have equal keys.
+
+        With `masks`, shape (m, d), there are m keys for each point, each of some columns only.
+        """
         resolution, multipliers = self._hashing
         cells = np.rint(np.fmax(np.minimum(points, 9), -9) * resolution).astype(np.int64)
-        mixed = cells.view(np.uint64) * multipliers
+        mixed = (cells + 2**60).view(np.uint64) * multipliers
         mixed ^= mixed >> np.uint64(29)
-        keys: Ints = mixed @ multipliers
+        keys: Ints = mixed @ (multipliers if masks is None else (masks * multipliers).T)
         return keys
 
     @cached_property
@@ -161,58 +184,30 @@ class Space:
         odd = np.random.default_rng(0).integers(2**64, size=self.dimension, dtype=np.uint64)
         return resolution, odd | np.uint64(1)
 
-    def embed(self, points: Floats) -> Floats:
-        """Coordinates in which Euclidean distance makes sense, shape (n, len(owners)).
-
-        Two choices are 1 apart, like the two ends of a range. An unused variable sits in the
-        middle of its range, and off to one side.
-        """
-        unused = np.isnan(points)
-        blocks = [np.where(unused, 0.0, points - 0.5)[:, ~self.categorical]]
-        for j in self.categorical.nonzero()[0]:
-            index = np.where(unused[:, j], -1, np.rint(points[:, j] * self.intervals[j]))
-            blocks.append(choice_codes(int(self.sizes[j]))[index.astype(int)])
-        if self.conditions:
-            blocks.append(0.5 * unused[:, [self.column[name] for name in self.conditions]])
-        return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
-
     @cached_property
+    def embedding(self) -> Embedding:
+        return Embedding(list(self.axes.values()), self.conditional)
+
+    def embed(self, points: Floats) -> Floats:
+        return self.embedding(points)
+
+    @property
     def owners(self) -> Ints:
         """The variable behind each column of `embed`."""
-        widths = np.minimum(self.sizes[self.categorical], CODE_WIDTH).astype(int)
-        return np.concatenate(
-            [
-                np.flatnonzero(~self.categorical),
-                np.repeat(np.flatnonzero(self.categorical), widths),
-                np.array([self.column[name] for name in self.conditions], dtype=int),
-            ]
-        )
+        return self.embedding.owners
 
     def enumerate(self, limit: int) -> Floats:
         """All points of a finite space, or `limit` of them. A real variable takes one value."""
         points = self.snap(np.zeros((1, self.dimension)))
-        plain = [name for name in self.names if name not in self.conditions]
-        for name in [*plain, *self.conditions]:
+        for name in [*(name for name in self.names if name not in self.rules), *self.rules]:
             if name in self.fixed:
                 continue
-            grids = [grid for _, grid in self.grids.get(name, ())] or [self.axes[name]]
-            levels = np.unique(np.concatenate([grid.levels(limit) for grid in grids]))
-            counts = np.where(self.uses(name, points), len(levels), 1)
+            levels = self.axes[name].levels(limit)
+            counts = np.where(np.isnan(points[:, self.column[name]]), 1, len(levels))
             ends = np.cumsum(counts)
             positions = np.arange(min(ends[-1], limit))
             rows = np.searchsorted(ends, positions, side="right")
             points = np.nan_to_num(points[rows])
             points[:, self.column[name]] = levels[positions - (ends - counts)[rows]]
-            points = self.snap(points) if self.conditions else points
+            points = self.snap(points) if self.rules else points
         return self.snap(np.nan_to_num(points))
-
-
-@cache
-def choice_codes(count: int) -> Floats:
-    """A row for each choice, and a last row for an unused variable."""
-    if count <= CODE_WIDTH:
-        codes = np.eye(count) - 1 / count
-    else:  # random directions are nearly orthogonal, and keep the arrays narrow
-        codes = np.random.default_rng(count).normal(size=(count, CODE_WIDTH))
-        codes /= np.linalg.norm(codes, axis=1, keepdims=True)
-    return np.vstack([codes / math.sqrt(2), np.zeros(codes.shape[1])])

@@ -44,7 +44,9 @@ class Replay:
     def __call__(self, x: Floats) -> Floats:
         """Shape (len(x), 1 + constraints), with NaN rows for failed and lost trials."""
         points = np.tile(self._base, (len(x), 1))
-        points[:, self.free] = np.clip(x, 0, 1)
+        points[:, self.free] = np.clip(
+            x, self._space.lower[self.free], self._space.upper[self.free]
+        )
         rows = [self._rows.get(key, -1) for key in self._space.keys(points).tolist()]
         if any(row < 0 or self._history.running[row] for row in rows):
             raise Unevaluated(points[np.array(rows) < 0])

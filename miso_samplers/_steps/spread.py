@@ -1,4 +1,4 @@
-"""Steps that need no model: the design, a point in the gaps, and a repeat."""
+"""Steps that need no model: the design, a branch that it missed, and a point in the gaps."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from miso_samplers._surrogates.distances import Distances
 # The farthest of few candidates fills gaps; the farthest of many is always a corner.
 SPREAD_CANDIDATES = 16
 MAX_NEIGHBOURS = 1000
-REPEATED_POINTS = 3
+MAX_PLAIN_CHOICES = 16
+ATTEMPTS_PER_CHOICE = 2
 
 
 def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None:
@@ -21,6 +22,37 @@ def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None
         row % size
     ]
     return Proposal(point, "design") if context.history.untried(point[None])[0] else None
+
+
+def branch_step(context: Context) -> Proposal | None:
+    """A choice that has had no fair trial, with the best values so far for the other variables.
+
+    After twice the design's size, it gets only every second trial, so that a short study with very
+    many branches still has some left for the model.
+    """
+    space, history, rng = context.space, context.history, context.rng
+    if len(history) >= 2 * context.n_startup_trials and context.number % 2:
+        return None
+    parents = {column for rule in space.rules.values() for column in rule.parents}
+    for j in np.flatnonzero(space.categorical & space.movable & (space.sizes > 2)):
+        axis, using = space.axes[space.names[j]], ~np.isnan(history.points[:, j])
+        bases = history.ranking[using[history.ranking]]
+        if not len(bases) or (axis.size > MAX_PLAIN_CHOICES and j not in parents):
+            continue
+        weights = np.where(history.failed[using], 1, ATTEMPTS_PER_CHOICE)
+        chosen = axis.from_unit(history.points[using, j]).astype(int)
+        missed = np.flatnonzero(np.bincount(chosen, weights, int(axis.size)) < ATTEMPTS_PER_CHOICE)
+        if len(missed):
+            base, missed = history.points[bases[0]], rng.permutation(missed)[:SPREAD_CANDIDATES]
+            points = np.where(
+                np.isnan(base), rng.uniform(0.25, 0.75, (len(missed), len(base))), base
+            )
+            points[:, j] = axis.to_unit(missed.astype(float))
+            points = space.snap(points)
+            points = points[history.untried(points) & ~np.isnan(points[:, j])]
+            if len(points):
+                return Proposal(points[0], "design")
+    return None
 
 
 def spread_step(context: Context) -> Proposal | None:
@@ -37,13 +69,3 @@ def spread_step(context: Context) -> Proposal | None:
     known = history.features(np.arange(len(history)), MAX_NEIGHBOURS)
     gaps = Distances(known).nearest(space.embed(points)) if len(known) else [0]
     return Proposal(points[np.argmax(gaps)], "spread")
-
-
-def repeat_step(context: Context) -> Proposal:
-    """One of the best points again, in turn."""
-    space, history = context.space, context.history
-    firsts = np.sort(np.unique(history.keys[history.ranking], return_index=True)[1])
-    best = history.points[history.ranking[firsts[:REPEATED_POINTS]]]
-    if not len(best):
-        return Proposal(space.sample(1, context.rng)[0], "repeat")
-    return Proposal(space.snap(np.nan_to_num(best))[context.number % len(best)], "repeat")

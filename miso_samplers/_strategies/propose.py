@@ -6,19 +6,18 @@ import logging
 import math
 import os
 import threading
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from miso_samplers._acquisition.context import Context, Proposal
-from miso_samplers._space.box import Space
-from miso_samplers._steps.spread import design_step, repeat_step, spread_step
+from miso_samplers._steps.repeat import repeat_step
+from miso_samplers._steps.spread import branch_step, design_step, spread_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Note, Record
+from miso_samplers._trials.records import Note
 
 FEWEST_VALUES = 2
 
@@ -42,23 +41,28 @@ def blas() -> ThreadpoolController:
 
 
 def propose(
-    settings: Settings, space: Space, records: Sequence[Record], number: int
+    settings: Settings, history: History, number: int, used_up: bool = False
 ) -> tuple[dict[str, float], Note]:
-    """The raw values and the note for trial `number`. `records` are the other trials, in order."""
+    """The raw values and the note for trial `number`, given the other trials.
+
+    A host that knows the space better than `history.space` does can say that it is `used_up`.
+    """
+    space = history.space
     # One thread is fastest for matrices this small, and leaves the cores to the user's training.
     with _blas_lock, blas().limit(limits=1), np.errstate(under="ignore"):
         context = Context(
             space,
-            History(space, records),
+            history,
             settings.strategy,
             settings.seed,
             number,
             settings.design_size(space.dimension),
             settings.inset_design,
             settings.max_evals,
-            np.random.default_rng([settings.seed, number, len(records)]),
+            np.random.default_rng([settings.seed, number, len(history)]),
         )
-        proposal = choose(context) or spread_step(context) or repeat_step(context)
+        found = None if used_up else choose(context) or spread_step(context)
+        proposal = found or repeat_step(context)
     note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
     if proposal.predicted and all(map(math.isfinite, proposal.predicted)):
         note["predicted"] = list(proposal.predicted)
@@ -73,6 +77,8 @@ def choose(context: Context) -> Proposal | None:
         return None
     if len(history) < context.n_startup_trials:
         return design_step(context, context.number)
+    if branch := branch_step(context):
+        return branch
     if history.valued.sum() < FEWEST_VALUES:
         return None
     flat = (history.values[history.valued] == history.values[history.ranking[0]]).all()

@@ -9,6 +9,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
+from miso_samplers._trials.dead_ends import dead_ends
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import objective_values, scale_constraint
 
@@ -21,10 +22,11 @@ class History:
     """Row i of every array belongs to `records[i]`. Records are in the order of their numbers.
 
     Attributes:
-        inside: Could be proposed now: within the bounds, and with the variables that are in use.
+        inside: May be the point to beat: within the bounds, and from the objective as it is now.
         valued: Has objective values, observed or (if pruned) estimated.
         failed: Finished with no usable value, at a point that has never given one.
         running: Expected to deliver a value.
+        spent: Its values are not to be proposed again while others are left.
         constraints: Shape (n, constraints), scaled, NaN where unknown, feasible at <= 0.
     """
 
@@ -35,19 +37,20 @@ class History:
         with np.errstate(over="ignore"):
             self.points = np.clip(space.encode([record.params for record in records]), -9, 9)
         self.keys = space.keys(self.points)
-        self._sorted_keys = np.sort(self.keys)
 
         states = np.array([record.state[0] for record in records], dtype="U1")
-        unfinished = states == "r"
-        outside = np.fmax.reduce(np.abs(self.points - 0.5) - 0.5, axis=1, initial=-1)
+        self.unfinished = unfinished = states == "r"
+        beyond = np.abs(self.points - 0.5) - 0.5
+        as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
+        beyond[:, space.fixed_columns] *= ~as_fixed
+        outside = np.fmax.reduce(beyond, axis=1, initial=-1)
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
-        self.inside = outside <= 1e-9
-        for name in space.conditions:
-            self.inside &= space.uses(name, self.points) != np.isnan(
-                self.points[:, space.column[name]]
-            )
+        outdated = np.array([record.outdated for record in records], dtype=bool)
         self.values = objective_values(records)
         self.valued = relevant & ~np.isnan(self.values[:, 0])
+        self.inside = (outside <= 1e-9) & ~outdated
+        if not self.inside[self.valued].any():
+            self.inside = relevant
         self.complete = self.valued & (states == "c")
         self.failed = relevant & ~unfinished & ~self.valued
         if self.failed.any():
@@ -55,6 +58,7 @@ class History:
         overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
         patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
         self.running = relevant & unfinished & (overtaken_by < patience)
+        self._mark_spent(outdated)
 
         self.constraint_names = sorted({name for record in records for name in record.constraints})
         self.constraints = np.empty((len(records), len(self.constraint_names)))
@@ -62,6 +66,32 @@ class History:
             raw = np.array([record.constraints.get(name, np.nan) for record in records])
             self.constraints[:, k] = scale_constraint(np.where(relevant, raw, np.nan))
         self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+
+    def _mark_spent(self, outdated: Mask) -> None:
+        """Besides whole points, rule out some values whatever the other variables are: dead ends,
+        and all that a finished trial asked for. So no guess about unused variables causes a repeat.
+        """
+        space, asked = self.space, ~np.isnan(self.points)
+        for row, record in enumerate(self.records):
+            if record.unasked:
+                asked[
+                    row, [space.column[name] for name in record.unasked & space.column.keys()]
+                ] = False
+        continuous = asked[:, ~space.discrete].any(axis=1)
+        self.spent = ~outdated & (~self.failed | continuous)
+        finished = self.spent & self.valued & ~self.unfinished
+        rows = np.flatnonzero(finished & ~continuous & ~asked.all(axis=1))
+        masks = asked[rows]
+        if self.failed.any() and space.discrete.any():
+            ends, blamed = dead_ends(space, self.points, asked, self.failed, self.valued)
+            self.spent[ends] = True
+            rows, masks = np.append(rows, ends), np.vstack([masks, blamed])
+        self._spent_keys = np.sort(self.keys[self.spent])
+        self._masks = masks
+        if len(rows):
+            self._masks, which = np.unique(masks, axis=0, return_inverse=True)
+            keys = space.keys(self.points[rows], self._masks)
+            self._partial_keys = np.sort(keys[np.arange(len(rows)), which.ravel()])
 
     def __len__(self) -> int:
         return len(self.records)
@@ -75,11 +105,10 @@ class History:
         return self.space.embed(self.points[rows][-(limit or 0) :])
 
     def untried(self, points: Floats) -> Mask:
-        if not len(self):
-            return np.ones(len(points), dtype=bool)
-        keys = self.space.keys(points)
-        places = np.minimum(np.searchsorted(self._sorted_keys, keys), len(self) - 1)
-        return np.asarray(self._sorted_keys[places] != keys)
+        tried = contains(self._spent_keys, self.space.keys(points))
+        if len(self._masks):
+            tried |= contains(self._partial_keys, self.space.keys(points, self._masks)).any(axis=1)
+        return ~tried
 
     @cached_property
     def losses(self) -> Floats:
@@ -119,3 +148,9 @@ class History:
         ordered, near = self.nearest(rows, centre), limit // 2
         far = np.linspace(near, len(rows) - 1, limit - near).astype(int)
         return np.sort(np.concatenate([ordered[:near], ordered[far]]))
+
+
+def contains(ordered: Ints, keys: Ints) -> Mask:
+    if not len(ordered):
+        return np.zeros(keys.shape, dtype=bool)
+    return np.asarray(ordered[np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)] == keys)

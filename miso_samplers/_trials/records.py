@@ -13,7 +13,12 @@ Note: TypeAlias = dict[str, Any]
 
 @dataclass(frozen=True)
 class Record:
-    """Parameters are raw floats. Values are signed so that lower is better."""
+    """Parameters are raw floats. Values are signed so that lower is better.
+
+    Attributes:
+        unasked: The parameters that were planned, but that the trial has not asked for.
+        outdated: The objective has most likely gained a parameter since. This is never stored.
+    """
 
     number: int
     params: dict[str, float]
@@ -22,3 +27,5 @@ class Record:
     constraints: dict[str, float] = field(default_factory=dict)
     reports: dict[int, float] = field(default_factory=dict)  # the first objective, by step
     note: Note = field(default_factory=dict)
+    unasked: frozenset[str] = frozenset()
+    outdated: bool = False

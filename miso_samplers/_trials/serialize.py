@@ -33,11 +33,15 @@ def dump_variable(variable: Variable) -> dict[str, Any]:
     return {"kind": kind, **asdict(variable)}
 
 
+def load_number(data: dict[str, Any]) -> Real | Integer:
+    return NUMBERS[data["kind"]](data["low"], data["high"], log=data["log"], step=data["step"])
+
+
 def load_variable(name: str, data: dict[str, Any], choices: Any = None) -> Variable:
     if choices is not None:
         return Categorical(choices)
     if data["kind"] != "categorical":
-        return NUMBERS[data["kind"]](data["low"], data["high"], log=data["log"], step=data["step"])
+        return load_number(data)
     if any("object" in choice for choice in data["choices"]):
         raise ValueError(
             f"the choices of {name!r} are objects that a file cannot hold; "
@@ -47,7 +51,10 @@ def load_variable(name: str, data: dict[str, Any], choices: Any = None) -> Varia
 
 
 def dump_record(record: Record) -> dict[str, Any]:
-    return {**vars(record), "values": list(record.values), "reports": list(record.reports.items())}
+    fields = {
+        name: vars(record)[name] for name in ("number", "params", "state", "constraints", "note")
+    }
+    return {**fields, "values": list(record.values), "reports": list(record.reports.items())}
 
 
 def load_record(data: dict[str, Any]) -> Record:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.candidates import perturb
-from miso_samplers._space.box import Condition, Space
+from miso_samplers._space.box import Rule, Space
 from miso_samplers._space.design import first_value, symmetric_design
 
 
@@ -63,7 +63,7 @@ def test_choices_have_no_order():
 
 def test_enumeration_leaves_out_unused_variables():
     variables = {"c": Categorical([0, 1]), "a": Integer(1, 3), "b": Integer(1, 2)}
-    space = Space.of(variables, {"a": [Condition("c", (0.0,))], "b": [Condition("c", (1.0,))]})
+    space = Space.of(variables, {"a": Rule.branch(0, 0.0), "b": Rule.branch(0, 1.0)})
     found = [space.decode(point) for point in space.enumerate(100)]
     assert found == [{"c": 0, "a": a} for a in (1, 2, 3)] + [{"c": 1, "b": b} for b in (1, 2)]
 
@@ -82,7 +82,11 @@ def test_enumeration_leaves_out_unused_variables():
         (lambda: Integer(0, 2**53 + 1), ValueError, "high must be a whole number within"),
         (lambda: Categorical([]), ValueError, "choices must hold 1 to"),
         (lambda: Categorical("abc"), TypeError, "choices must be a list"),
-        (lambda: Space.of({str(i): Real(0, 1) for i in range(1001)}), ValueError, "at most 1000"),
+        (
+            lambda: Space.of({str(i): Real(0, 1) for i in range(10_001)}),
+            ValueError,
+            "at most 10000",
+        ),
     ],
 )
 def test_bad_variables_are_refused(make, error, message):

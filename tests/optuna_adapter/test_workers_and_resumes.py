@@ -52,7 +52,7 @@ def test_one_sampler_serves_two_studies():
     alone = optuna.create_study(sampler=MisoSampler(seed=0))
     alone.optimize(mixed_objective, n_trials=14)
     assert params_of(first) == params_of(alone)
-    assert second.best_value == 5
+    assert 5 < second.best_value < 5 + 1e-6
 
 
 def test_another_samplers_history_is_taken_over():

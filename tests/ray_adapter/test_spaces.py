@@ -122,3 +122,10 @@ def test_hosts_load_late_and_a_missing_ray_is_explained():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert 'pip install ".[ray]"' in run.stderr
+
+
+def test_a_float_nears_the_ends_of_its_range_but_never_takes_them():
+    searcher = searcher_for({"u": tune.uniform(0, 1), "v": tune.loguniform(1e-3, 1)})
+    configs = feed(searcher, lambda config: config["u"] - config["v"], 25)
+    assert all(0 < np.float32(value) < 1 for config in configs for value in config.values())
+    assert min(config["u"] - config["v"] for config in configs) == pytest.approx(-1, abs=1e-6)

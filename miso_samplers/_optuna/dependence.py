@@ -1,0 +1,124 @@
+"""Guess how one fact about a parameter (its use, or a bound) follows the earlier parameters.
+
+A wrong guess costs a second plan for a trial. It never causes a repeat; see trial_tree.py.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._space.box import Space
+
+MAX_PARENTS = 3
+MAX_CANDIDATES = 30
+MAX_ROWS = 120
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """Predicts the label of the trial that is nearest in the columns `parents`."""
+
+    parents: tuple[int, ...]
+    categorical: Mask
+    known: Floats
+    labels: Floats
+
+    @classmethod
+    def of(cls, space: Space, parents: Sequence[int], points: Floats, labels: Floats) -> Neighbour:
+        # Sorted by label, so that a choice that no trial has had brings no parameter with it.
+        table = np.unique(np.column_stack([labels, coordinates(points, parents)]), axis=0)
+        return cls(tuple(parents), space.categorical[list(parents)], table[:, 1:], table[:, 0])
+
+    def __call__(self, points: Floats) -> Floats:
+        x = coordinates(points, self.parents).T
+        distances = sum(map(gaps, x, self.known.T, self.categorical))
+        return np.asarray(self.labels[np.argmin(distances, axis=1)])
+
+    def holds(self, points: Floats) -> Mask:
+        return self(points) > 0
+
+
+@dataclass(frozen=True)
+class Affine:
+    """A bound such as `a + 1` or `1 - x - y`."""
+
+    space: Space
+    parents: tuple[int, ...]
+    weights: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(affine_terms(self.space, points, self.parents) @ self.weights)
+
+
+def coordinates(points: Floats, parents: Sequence[int]) -> Floats:
+    chosen = points[:, list(parents)]
+    return np.where(np.isnan(chosen), -2.0, chosen.round(12))
+
+
+def gaps(new: Floats, known: Floats, categorical: bool) -> Floats:
+    offsets = new[:, None] - known
+    return np.asarray(1.0 * (offsets != 0) if categorical else offsets**2)
+
+
+def affine_terms(space: Space, points: Floats, parents: Sequence[int]) -> Floats:
+    raws = [space.axes[space.names[j]].from_unit(np.nan_to_num(points[:, j])) for j in parents]
+    return np.column_stack([*raws, np.ones(len(points))])
+
+
+def fit_affine(space: Space, parents: list[int], points: Floats, bounds: Floats) -> Affine | None:
+    """An exact fit by one numeric parent or by all, if more trials confirm it than it has terms."""
+    numeric = [j for j in parents if not space.categorical[j] and not np.isnan(points[:, j]).any()]
+    numeric, rows = numeric[-MAX_CANDIDATES:], spread_rows(bounds)
+    for chosen in [*([j] for j in reversed(numeric)), numeric]:
+        terms = affine_terms(space, points[rows], chosen)
+        if max(np.abs(terms).max(), np.abs(bounds).max()) > 1e100:
+            continue
+        weights = np.linalg.lstsq(terms, bounds[rows], rcond=None)[0]
+        exact = np.abs(terms @ weights - bounds[rows]).max() <= 1e-9 * np.abs(bounds).max()
+        if exact and len(np.unique(terms, axis=0)) > len(weights):
+            return Affine(space, tuple(chosen), weights)
+    return None
+
+
+def fit_neighbour(
+    space: Space, parents: list[int], points: Floats, labels: Floats
+) -> Neighbour | None:
+    """None if "as in the trial before" explains the labels as well, as it does after an edit."""
+    for j in sorted(parents, key=lambda j: space.sizes[j]):
+        if not space.discrete[j]:
+            break
+        levels = coordinates(points, [j])[:, 0].tolist()
+        table = dict(zip(levels, labels.tolist(), strict=True))
+        confirmed = space.categorical[j] or len(table) <= len(labels) / 2
+        if confirmed and [table[level] for level in levels] == labels.tolist():
+            return Neighbour.of(space, [j], points, labels)
+
+    rows, parents = spread_rows(labels), parents[-MAX_CANDIDATES:]
+    points, labels = points[rows], labels[rows]
+    scaled = labels / np.abs(labels).max()
+    x = coordinates(points, parents).T
+    squares = {j: gaps(u, u, space.categorical[j]) for j, u in zip(parents, x, strict=True)}
+    chosen: list[int] = []
+    distances, lowest = np.diag(np.full(len(rows), np.inf)), np.inf
+    while squares and len(chosen) < MAX_PARENTS:  # forward selection, leaving one trial out
+        errors = {
+            j: float(np.abs(scaled[(distances + square).argmin(axis=1)] - scaled).sum())
+            for j, square in squares.items()
+        }
+        best = min(errors, key=errors.__getitem__)
+        if errors[best] >= lowest:
+            break
+        chosen.append(best)
+        distances, lowest = distances + squares.pop(best), errors[best]
+    by_time = float(np.abs(np.diff(scaled)).sum())
+    return Neighbour.of(space, chosen, points, labels) if lowest < by_time * (1 - 1e-9) else None
+
+
+def spread_rows(labels: Floats) -> Ints:
+    """The latest rows, and the latest of those whose label differs from the last."""
+    other = np.flatnonzero(labels != labels[-1])[-MAX_ROWS // 3 :]
+    return np.union1d(np.arange(len(labels))[-MAX_ROWS:], other)

@@ -1,0 +1,58 @@
+"""The proposal for one running trial, and what has been handed out of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from miso_samplers._space.axes import Axis, NumberAxis
+from miso_samplers._space.box import Space
+from miso_samplers._trials.records import Note
+
+
+@dataclass
+class Plan:
+    """
+    Attributes:
+        point: The proposed raw values.
+        axes: The distributions that the proposal was made for.
+        bounds: The bounds that it foresaw for ranges that follow other parameters.
+        known: The parameters of all other trials, when they were last read.
+    """
+
+    point: dict[str, float] = field(default_factory=dict)
+    axes: dict[str, Axis] = field(default_factory=dict)
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    known: set[str] = field(default_factory=set)
+    note: Note = field(default_factory=dict)
+    stored_note: Note | None = None
+    given: dict[str, float] = field(default_factory=dict)
+    given_axes: dict[str, Axis] = field(default_factory=dict)
+
+    def adopt(self, space: Space, point: Mapping[str, float], note: Note) -> None:
+        self.point, self.axes, self.note, self.bounds = dict(point), dict(space.axes), note, {}
+        unit = space.encode([point]) if space.rules else np.empty(0)
+        for name, rule in space.rules.items():
+            axis = space.axes[name]
+            if isinstance(axis, NumberAxis) and (rule.low or rule.high):
+                self.bounds[name] = (
+                    max(float(rule.low(unit)[0]), axis.low) if rule.low else axis.low,
+                    min(float(rule.high(unit)[0]), axis.high) if rule.high else axis.high,
+                )
+
+    def foresaw(self, name: str, axis: Axis) -> bool:
+        if name not in self.point:
+            return False
+        if name not in self.bounds or not isinstance(axis, NumberAxis):
+            return self.axes[name] is axis or self.axes[name] == axis
+        pairs = zip(self.bounds[name], (axis.low, axis.high), strict=True)
+        tolerance = 1e-6 * (axis.high - axis.low)
+        return all(math.isclose(planned, real, abs_tol=tolerance) for planned, real in pairs)
+
+    def give(self, name: str, axis: Axis) -> float:
+        self.given[name] = axis.nearest(self.point.get(name, axis.low))
+        self.given_axes[name] = axis
+        return self.given[name]

@@ -1,0 +1,139 @@
+"""The tree of the values that trials were given, and of what they asked for next.
+
+An objective that gets the same values asks the same next question. So a trial that leaves the tree
+is new whatever follows, and the space is used up when no way leads out. This needs no guess about
+conditions or ranges. A node is the list of trials that pass through it, found as the walk goes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from miso_samplers._optuna.observation import Observation
+from miso_samplers._space.axes import Axis
+
+GOLDEN_SECTION = 0.6180339887498949  # its multiples spread evenly over a range
+
+
+class Node(NamedTuple):
+    name: str
+    branches: Iterator[tuple[float, list[int]]]  # each raw value, with the trials that had it
+
+
+class TrialTree:
+    """
+    Args:
+        trials: The other trials, oldest first. The latest to pass a node says what is asked there.
+        spent: For each, whether to end where it did would be a repeat.
+        asked: What the current trial has asked for so far, which outranks them all.
+        fixed: The raw values that the current trial has already, or will be made to take.
+        axes: For parameters that a running trial is planned to ask for.
+    """
+
+    def __init__(
+        self,
+        trials: Sequence[Observation],
+        spent: Sequence[bool],
+        asked: Mapping[str, Axis],
+        fixed: Mapping[str, float],
+        axes: Mapping[str, Axis],
+    ) -> None:
+        self._trials, self._spent, self._fixed, self._axes = trials, spent, fixed, axes
+        self._asked = list(asked.items())
+        self._questions: dict[int, list[tuple[str, Axis]]] = {}
+
+    def way_out(
+        self, point: Mapping[str, float], edited: Mapping[str, Axis]
+    ) -> dict[str, float] | None:
+        """The values of `point` that must change for it to be new, or None if nothing is new.
+
+        Late parameters change first, and by as little as possible. `edited` ranges replace those
+        that earlier trials saw.
+        """
+        path: dict[str, float] = {}
+        changed: dict[str, bool] = {}
+        nodes: list[Node] = []
+        rows = list(range(len(self._trials)))
+        while rows:
+            question = self._question(rows, path)
+            if question is not None:
+                name, axis = question
+                axis = edited.get(name, axis) if len(path) >= len(self._asked) else axis
+                nodes.append(Node(name, self._branches(rows, name, axis, point.get(name))))
+            elif not any(self._spent[row] for row in rows):
+                break
+            while nodes and (branch := next(nodes[-1].branches, None)) is None:
+                path.pop(nodes.pop().name, None)
+            if not nodes or branch is None:
+                return None
+            changed[nodes[-1].name] = nodes[-1].name in path
+            path[nodes[-1].name], rows = branch
+        return {name: raw for name, raw in path.items() if changed[name]}
+
+    def _question(self, rows: list[int], path: Mapping[str, float]) -> tuple[str, Axis] | None:
+        """The parameter that is asked for after `path`; None if trials end there."""
+        depth = len(path)
+        if depth < len(self._asked):
+            return self._asked[depth]
+        going_on = None
+        for row in reversed(rows):
+            trial = self._trials[row]
+            if trial.record.outdated or (going_on and not trial.asked_all):
+                continue
+            questions = self._questions_of(row)
+            if len(questions) > depth and questions[depth][0] not in path:
+                going_on = questions[depth]
+            elif len(questions) > depth:  # its parameters are in another order
+                going_on = next(question for question in questions if question[0] not in path)
+            elif trial.asked_all:
+                return None
+            if trial.asked_all:
+                break
+        return going_on
+
+    def _questions_of(self, row: int) -> list[tuple[str, Axis]]:
+        if row not in self._questions:
+            record, axes = self._trials[row]
+            planned = record.params.keys() - axes.keys() if record.state == "running" else ()
+            later = [(name, self._axes[name]) for name in sorted(planned) if name in self._axes]
+            self._questions[row] = [*axes.items(), *later]
+        return self._questions[row]
+
+    def _branches(
+        self, rows: list[int], name: str, axis: Axis, wanted: float | None
+    ) -> Iterator[tuple[float, list[int]]]:
+        groups: dict[float, list[int]] = {}
+        for row in rows:
+            record = self._trials[row].record
+            if name in record.params and (record.state == "running" or name not in record.unasked):
+                groups.setdefault(record.params[name], []).append(row)
+        cells: dict[float, list[int]] = {}
+        for raw, members in groups.items():
+            key = cell(axis, raw)
+            cells[key] = sorted(cells[key] + members) if key in cells else members
+        if name in self._fixed:
+            values: Iterator[float] = iter([self._fixed[name]])
+        else:
+            values = outwards(
+                axis, axis.nearest(axis.low if wanted is None else wanted), len(cells)
+            )
+        for raw in values:
+            yield raw, cells.get(cell(axis, raw), [])
+
+
+def cell(axis: Axis, raw: float) -> float:
+    """Equal for values that differ only by the rounding of a step."""
+    return round((raw - axis.low) / axis.step, 6) if axis.step else raw
+
+
+def outwards(axis: Axis, start: float, taken: int) -> Iterator[float]:
+    """`start`, then enough other values of the axis to get past `taken` ones, nearest first."""
+    yield start
+    for k in range(1, taken + 1) if axis.size > 1 else ():
+        if axis.step is None:
+            yield float(axis.from_unit((axis.to_unit(start) + k * GOLDEN_SECTION) % 1))
+            continue
+        for raw in (start + k * axis.step, start - k * axis.step):
+            if 0 <= cell(axis, raw) < axis.size:
+                yield axis.nearest(raw)

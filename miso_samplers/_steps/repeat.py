@@ -1,0 +1,35 @@
+"""What to run when no untried point is left."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._acquisition.context import Context, Proposal
+
+REPEATED_POINTS = 3
+
+
+def repeat_step(context: Context) -> Proposal:
+    """First each point that gave no value; then those and the best ones in turn.
+
+    The note says how many points are still without a value, if this is one of them.
+    """
+    space, history = context.space, context.history
+    points = space.snap(np.nan_to_num(history.points, nan=0.5))
+    settled = history.valued & ~history.unfinished
+    groups = np.unique(space.keys(points), return_inverse=True)[1]
+    if not len(groups):
+        return Proposal(space.sample(1, context.rng)[0], "repeat")
+    latest = np.zeros(groups.max() + 1, dtype=int)
+    np.maximum.at(latest, groups, np.arange(len(groups)))
+    attempts = np.bincount(groups)
+    missing = np.flatnonzero(np.bincount(groups, settled) == 0)
+    best = list(dict.fromkeys(groups[history.ranking].tolist()))[:REPEATED_POINTS]
+
+    def turn(group: int) -> tuple[bool, bool, int]:
+        first_retry = attempts[group] == 1 and group in missing
+        return not first_retry, history.running[latest[group]], latest[group]
+
+    group = min([*missing.tolist(), *best], key=turn)
+    note = {"missing": len(missing)} if group in missing else {}
+    return Proposal(points[latest[group]], "repeat", note=note)
