@@ -10,9 +10,9 @@ from collections.abc import Iterable
 import optuna
 from tqdm import tqdm
 
-from benchmarks import ablations, scaling, solvers, studies, timing
+from benchmarks import ablations, real_runs, scaling, smac_peer, solvers, studies, timing
 from benchmarks.cache import Cache, Run
-from benchmarks.problems import BOX_PROBLEMS, PROBLEMS
+from benchmarks.problems import BOX_PROBLEMS, PROBLEMS, TASKS
 from miso_samplers import MisoSampler
 
 Outcome = tuple[list[float], dict[str, float]]  # the best-so-far curve, and other measures
@@ -26,7 +26,7 @@ PEER_SOLVERS = {"nomad": solvers.run_nomad, "ga": solvers.run_genetic}
 
 
 def make_sampler(run: Run) -> optuna.samplers.BaseSampler:
-    return PEER_SAMPLERS.get(run.method, MisoSampler)(seed=run.seed)
+    return PEER_SAMPLERS.get(run.method, MisoSampler)(seed=real_runs.own_seed(run))
 
 
 def study_outcome(run: Run) -> Outcome:
@@ -42,6 +42,13 @@ def study_outcome(run: Run) -> Outcome:
 def outcome(run: Run) -> Outcome:
     if run.problem == "timing":
         return [], {"milliseconds": timing.milliseconds_per_trial(run, make_sampler(run))}
+    if run.method == "median":
+        return [], {"median": real_runs.random_median(run)}
+    if run.method == "smac":
+        return smac_peer.run_smac(run), {}
+    if run.problem.partition("+")[0] in TASKS:
+        with ablations.applied(run.method):
+            return real_runs.curve(run, make_sampler), {}
     if run.method.startswith("tune-"):
         return [], {"time": scaling.time_to_goal(run)}
     if run.method in PEER_SOLVERS:

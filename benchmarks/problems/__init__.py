@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from benchmarks.problems import kinds, live, mixint, paper, tables
+from benchmarks.problems import kinds, live, mixint, paper, tables, trained, yahpo
 from benchmarks.problems.base import Problem
 
 BOX_PROBLEMS = paper.PROBLEMS
@@ -20,3 +20,13 @@ PROBLEMS: dict[str, Problem] = (
     | live.PROBLEMS
     | {name: problem for group in kinds.KINDS.values() for name, problem in group.items()}
 )
+
+# Real tuning, by family. Changes are judged on the first group, and published from the second.
+TUNING_TASKS = {"trained": trained.tasks(trained.TUNING_DATA), **yahpo.tasks(first_code=1)}
+PUBLISHED_TASKS = {"trained": trained.tasks(trained.PUBLISHED_DATA), **yahpo.tasks(first_code=3)}
+TASKS = {
+    name: task
+    for group in (TUNING_TASKS, PUBLISHED_TASKS)
+    for family in group.values()
+    for name, task in family.items()
+}

@@ -1,0 +1,59 @@
+"""A real tuning task: a space for either host, and a training that reports as it goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from optuna import Trial, TrialPruned
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+
+Config = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """
+    Attributes:
+        train: Yields the loss after each of `epochs` epochs, and trains no further than asked.
+        used_if: For each conditional parameter, a test of the values chosen before it.
+    """
+
+    space: Mapping[str, BaseDistribution]
+    train: Callable[[Config], Iterator[float]]
+    epochs: int = 1
+    used_if: Mapping[str, Callable[[Config], bool]] = field(default_factory=dict)
+
+    def objective(self, trial: Trial, reporting: bool = False) -> float:
+        config: dict[str, Any] = {}
+        for name, distribution in self.space.items():
+            if name not in self.used_if or self.used_if[name](config):
+                config[name] = suggest(trial, name, distribution)
+        for epoch, loss in enumerate(self.train(config), start=1):
+            if reporting:
+                trial.report(loss, epoch)
+                if epoch < self.epochs and trial.should_prune():
+                    raise TrialPruned
+        return loss
+
+    def tune_space(self) -> dict[str, Any]:
+        """Flat, because OptunaSearch cannot search inside a choice."""
+        from ray import tune
+
+        domains = {}
+        for name, d in self.space.items():
+            if isinstance(d, CategoricalDistribution):
+                domains[name] = tune.choice(list(d.choices))
+            elif isinstance(d, IntDistribution):
+                domains[name] = (tune.lograndint if d.log else tune.randint)(d.low, d.high + 1)
+            else:
+                domains[name] = (tune.loguniform if d.log else tune.uniform)(d.low, d.high)
+        return domains
+
+
+def suggest(trial: Trial, name: str, distribution: BaseDistribution) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return trial.suggest_categorical(name, distribution.choices)
+    ask = trial.suggest_int if isinstance(distribution, IntDistribution) else trial.suggest_float
+    return ask(name, distribution.low, distribution.high, log=distribution.log)
