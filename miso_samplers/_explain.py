@@ -17,13 +17,17 @@ def snapshot_of(source: Any) -> Snapshot:
         from miso_samplers._optuna.reader import study_snapshot
 
         return study_snapshot(source)
+    if "ray.tune" in sys.modules and isinstance(source, sys.modules["ray.tune"].ResultGrid):
+        from miso_samplers._ray.results import results_snapshot
+
+        return results_snapshot(source)
     inner: Any = source.get("optimizer") if isinstance(source, dict) else source
     while hasattr(inner, "searcher"):  # Tune's wrappers
         inner = inner.searcher
     if not hasattr(inner, "_snapshot"):
         raise TypeError(
-            "source must be an Optuna study, a MisoSearch, an Optimizer or a result of minimize; "
-            f"got {type(source).__name__}"
+            "source must be an Optuna study, a ResultGrid of Tune, a MisoSearch, an Optimizer or a "
+            f"result of minimize; got {type(source).__name__}"
         )
     snapshot: Snapshot = inner._snapshot()
     return snapshot
@@ -33,7 +37,8 @@ def explain(source: Any) -> list[TrialInfo]:
     """For each trial, which step proposed it and what the model predicted.
 
     Args:
-        source: An Optuna study, a `MisoSearch`, an `Optimizer`, or a result of `minimize`.
+        source: An Optuna study, the `ResultGrid` of a Tune experiment, a `MisoSearch`, an
+            `Optimizer`, or a result of `minimize`.
 
     Returns:
         A `TrialInfo` for each trial, in the order in which they began.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -12,10 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
+from miso_samplers._checkpoint import Checkpoint, fingerprint
 from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._optimizer import Optimizer
-from miso_samplers._scipy_arguments import box_space, constraint_functions, start_points
+from miso_samplers._scipy_arguments import (
+    box_space,
+    constraint_data,
+    constraint_functions,
+    start_points,
+)
 from miso_samplers._trials.values import as_floats
+
+STOPPED = "The callback asked to stop."
 
 
 def minimize(
@@ -30,8 +39,10 @@ def minimize(
     strategy: str = "auto",
     seed: int | None = None,
     n_startup_trials: int | None = None,
+    warm_start: Any = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> OptimizeResult:
     """Minimize an expensive function of integer and real variables.
 
@@ -48,9 +59,12 @@ def minimize(
             "cstv-local" or "cstv-orbit".
         seed: The same seed repeats a run.
         n_startup_trials: The size of the starting design.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
         callback: Called after each evaluation with the best x, or with the result so far if its
             parameter is named `intermediate_result`. Return True or raise StopIteration to stop.
         progress: Show a progress bar.
+        checkpoint: A file that is written after every evaluation. The same call again goes on
+            from it, and may raise `max_evals`.
 
     Returns:
         An `OptimizeResult` with `x`, `fun`, `maxcv`, `nfev`, `success`, `message`, `history` (an
@@ -70,12 +84,33 @@ def minimize(
         raise TypeError("max_evals must be an integer, got None")
     space = box_space(bounds, integrality)
     optimizer = Optimizer(
-        space, strategy=strategy, seed=seed, max_evals=max_evals, n_startup_trials=n_startup_trials
+        space,
+        strategy=strategy,
+        seed=seed,
+        max_evals=max_evals,
+        n_startup_trials=n_startup_trials,
+        warm_start=warm_start,
     )
     starts, limits = start_points(x0, space, max_evals), constraint_functions(constraints)
     args = args if isinstance(args, tuple) else (args,)
-    message, nfev = "The budget of evaluations is spent.", 0
-    with progress_bar(max_evals) if progress else nullcontext() as bar:
+    store = None
+    if checkpoint is not None:
+        problem = {
+            "x0": starts,
+            "args": fingerprint(args),
+            "constraints": fingerprint(constraint_data(constraints)),
+        }
+        store = Checkpoint(checkpoint, problem)
+        optimizer = store.resume(optimizer, seed)
+    message, nfev = "The budget of evaluations is spent.", len(optimizer._records)
+    if (
+        store
+        and store.stopped
+        and callback
+        and wants_to_stop(callback, best_result(optimizer, nfev))
+    ):
+        message, max_evals = STOPPED, nfev
+    with progress_bar(nfev, max_evals) if progress else nullcontext() as bar:
         while nfev < max_evals:
             point = starts[nfev] if nfev < len(starts) else optimizer.ask()
             if getattr(point, "step", None) == "repeat":
@@ -89,11 +124,15 @@ def minimize(
             excesses = [y for limit in limits for y in np.ravel(limit(x.copy()))]
             optimizer.tell(point, value, constraints=excesses)
             nfev += 1
+            if store:
+                store.save(optimizer)
             if bar is not None:
                 bar.set_postfix(best=best_result(optimizer, nfev).fun, refresh=False)
                 bar.update()
             if callback and wants_to_stop(callback, best_result(optimizer, nfev)):
-                message = "The callback asked to stop."
+                message = STOPPED
+                if store:
+                    store.save(optimizer, stopped=True)
                 break
 
     result = best_result(optimizer, nfev)
@@ -110,10 +149,10 @@ def minimize(
     return result
 
 
-def progress_bar(total: int) -> Any:
+def progress_bar(done: int, total: int) -> Any:
     from tqdm.auto import tqdm  # Optuna requires it
 
-    return tqdm(total=total, unit="eval")
+    return tqdm(initial=done, total=total, unit="eval")
 
 
 def trial_result(trial: TrialInfo) -> OptimizeResult:

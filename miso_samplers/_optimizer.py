@@ -7,7 +7,7 @@ import numbers
 import os
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
@@ -20,7 +20,9 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files, serialize
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
+from miso_samplers._trials.sources import warn_of_unrelated
 from miso_samplers._trials.values import as_floats
+from miso_samplers._warm_start import sources_of
 
 
 class Suggestion(dict[str, Any]):
@@ -53,6 +55,7 @@ class Optimizer:
         seed: The same seed and the same calls give the same suggestions.
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
 
     Example:
         >>> from miso_samplers import Integer, Optimizer, Real
@@ -72,6 +75,7 @@ class Optimizer:
         seed: int | None = None,
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
+        warm_start: Any = None,
     ) -> None:
         if not isinstance(space, Mapping) or not space:
             raise ValueError(f"space must be a dict of at least one variable, got {space!r}")
@@ -82,7 +86,10 @@ class Optimizer:
                     f"got {name!r}: {variable!r}"
                 )
         self._space = Space.of(space)
-        self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
+        self._settings = Settings.checked(
+            strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
+        )
+        warn_of_unrelated(self._settings.warm_start, self._space.names)
         self._records: list[Record] = []
         self._best: Record | None = None
         self._lock = threading.Lock()
@@ -163,7 +170,7 @@ class Optimizer:
     ) -> Optimizer:
         """Read what `save` wrote. `space` is needed only if a choice is not plain data."""
         optimizer = cls.__new__(cls)
-        optimizer._restore(files.read("optimizer", path), space)
+        optimizer._restore(files.read("optimizer", path), str(path), space)
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
@@ -173,16 +180,17 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         files.check_stamp("optimizer", state, "the pickle")
-        space = {
-            name: serialize.load_variable(name, data, state["choices"].get(name))
-            for name, data in state["space"].items()
-        }
-        self._restore(state, space)
+        with files.reading("optimizer", "the pickle"):
+            space = {
+                name: serialize.load_variable(data, state["choices"].get(name))
+                for name, data in state["space"].items()
+            }
+        self._restore(state, "the pickle", space)
 
     def _dump(self) -> dict[str, Any]:
         with self._lock:
             content = {
-                "settings": asdict(self._settings),
+                "settings": self._settings.dump(),
                 "space": {
                     n: serialize.dump_variable(a.variable) for n, a in self._space.axes.items()
                 },
@@ -190,15 +198,32 @@ class Optimizer:
             }
         return files.stamped("optimizer", content)
 
-    def _restore(self, state: dict[str, Any], space: Mapping[str, Variable] | None) -> None:
-        saved = state["space"]
-        if space is None:
-            space = {name: serialize.load_variable(name, data) for name, data in saved.items()}
-        elif repr({n: serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
+    def _restore(
+        self, state: dict[str, Any], source: str, space: Mapping[str, Variable] | None
+    ) -> None:
+        with files.reading("optimizer", source):
+            saved, settings = state["space"], Settings.load(state["settings"])
+            records = serialize.load_records(state["records"])
+            opaque = [
+                n
+                for n, data in saved.items()
+                if any("object" in c for c in data.get("choices", ()))
+            ]
+            plain = {
+                n: serialize.load_variable(data) for n, data in saved.items() if n not in opaque
+            }
+            if not saved or any(record.params.keys() != saved.keys() for record in records):
+                raise ValueError("its trials do not have the parameters of its space")
+        if space is None and opaque:
+            raise ValueError(
+                f"the choices of {opaque[0]!r} are objects that a file cannot hold; "
+                "pass the original space as `space`"
+            )
+        if space and repr({n: serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
             raise ValueError(f"space must equal the saved one, in the same order: {saved}")
-        Optimizer.__init__(self, space, **state["settings"])
-        self._records = [serialize.load_record(data) for data in state["records"]]
-        self._update_best(self._records)
+        Optimizer.__init__(self, plain if space is None else space)
+        self._settings, self._records = settings, records
+        self._update_best(records)
 
     def _update_best(self, records: Sequence[Record]) -> None:
         def rank(record: Record) -> tuple[float, ...]:

@@ -85,6 +85,18 @@ def constraint_functions(constraints: Any) -> list[ConstraintFunction]:
     )
 
 
+def constraint_data(constraints: Any) -> tuple[Any, ...]:
+    """The numbers that define each constraint, as far as it shows any."""
+    if isinstance(constraints, list | tuple):
+        return tuple(data for item in constraints for data in constraint_data(item))
+    if isinstance(constraints, LinearConstraint | NonlinearConstraint):
+        matrix = constraints.A if isinstance(constraints, LinearConstraint) else None
+        return ((matrix, np.asarray(constraints.lb, float), np.asarray(constraints.ub, float)),)
+    if isinstance(constraints, dict):
+        return (tuple(constraints.get("args", ())),)
+    return () if constraints is None else ((),)
+
+
 def between(function: ConstraintFunction, lower: Any, upper: Any) -> ConstraintFunction:
     if np.any(np.greater(lower, upper)):
         raise ValueError(f"constraints need lb <= ub, got lb={lower} and ub={upper}")

@@ -1,7 +1,6 @@
 """Pictures of a search. They need the extra "plot".
 
-Each function takes an Optuna study, a `MisoSearch`, an `Optimizer` or a result of `minimize`, and
-returns the matplotlib axes. `objective` picks one of several objectives by its position.
+Each function takes the same sources as `explain`, and returns the matplotlib axes.
 """
 
 from __future__ import annotations
@@ -23,6 +22,7 @@ except ImportError as error:
 
 from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices
+from miso_samplers._inspect.magnifier import Magnifier
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._space.axes import ChoiceAxis
 
@@ -31,6 +31,7 @@ __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 _STEP_COLOURS = {
     "design": "tab:gray",
     "external": "black",
+    "warm-start": "tab:cyan",
     "spread": "tab:olive",
     "uniform": "tab:olive",
     "repeat": "tab:brown",
@@ -68,8 +69,7 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
         if stopped := [trial.number for trial in trials if trial.state == state]:
             along_top = {"transform": ax.get_xaxis_transform(), "color": colour, "label": state}
             ax.plot(stopped, [0.98] * len(stopped), marker, **along_top)  # type: ignore[arg-type]
-    if _wants_log([y for _, _, y in points]):
-        ax.set_yscale("log")
+    _magnify_best(ax, "y", [y for _, _, y in points], sign, [y for _, y in feasible])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="trial", ylabel="objective")
     ax.legend(fontsize="small")
@@ -77,7 +77,7 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
 
 
 def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
-    """What the model predicted before each trial, against what was observed.
+    """What the model predicted before each trial, with its uncertainty, against what was observed.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
@@ -97,11 +97,21 @@ def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None)
         if trial.values and trial.predicted
     ]
     _scatter_by_step(ax, points)
+    unsure = [(x, y, 2 * t.deviation[objective]) for t, x, y in points if t.deviation]
+    if unsure:
+        ax.plot(
+            *_segments(unsure),
+            color="tab:gray",
+            linewidth=0.6,
+            alpha=0.5,
+            zorder=0,
+            label="± 2 deviations",
+        )
     shown = [value for _, *pair in points for value in pair if np.isfinite(value)] or [0, 1]
     ends = [min(shown), max(shown)]
     ax.plot(ends, ends, color="black", linewidth=1, label="exact")
-    if _wants_log(shown):
-        ax.set(xscale="log", yscale="log")
+    for letter in "xy":
+        _magnify_best(ax, letter, shown, snapshot.signs[objective], [y for _, _, y in points])
     ax.set(xlabel="predicted", ylabel="observed")
     ax.legend(fontsize="small")
     return ax
@@ -177,8 +187,21 @@ def _is_feasible(trial: TrialInfo) -> bool:
     return all(limit <= 0 for limit in trial.constraints.values())
 
 
-def _wants_log(values: list[float]) -> bool:
-    return bool(values) and min(values) > 0 and max(values) > 100 * min(values)
+def _segments(bars: list[tuple[float, float, float]]) -> tuple[list[float], list[float]]:
+    """Horizontal bars as one broken line."""
+    xs = [end for x, _, half in bars for end in (x - half, x + half, np.nan)]
+    return xs, [y for _, y, _ in bars for _ in range(3)]
+
+
+def _magnify_best(
+    ax: Axes, letter: str, shown: list[float], sign: float, results: list[float]
+) -> None:
+    if magnifier := Magnifier.of(shown, results, sign):
+        getattr(ax, f"set_{letter}scale")("function", functions=(magnifier.apply, magnifier.undo))
+        getattr(ax, f"set_{letter}ticks")(*magnifier.ticks())
+        ax.set(**{f"{letter}lim": magnifier.limits()})
+        if letter == "x":
+            ax.tick_params("x", labelrotation=30)
 
 
 def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> None:

@@ -53,6 +53,34 @@ def test_predictions_are_drawn_against_observations(study):
     assert drawn == {(*t.predicted, *t.values) for t in explain(study) if t.predicted}
 
 
+@pytest.mark.parametrize("strategy", ["auto", "cs", "tv"])
+def test_predictions_of_a_rough_error_rate_are_sane_and_their_deviations_hold(strategy):
+    rng, covered = np.random.default_rng(0), []
+
+    def error_rate(x):
+        return 100 if x[0] > 0.8 else min(5 + 60 * ((x - 0.4) ** 2).sum() + rng.exponential(), 100)
+
+    for seed in range(3):
+        result = minimize(error_rate, [(0, 1)] * 4, max_evals=70, seed=seed, strategy=strategy)
+        trials = [trial for trial in explain(result) if trial.predicted]
+        assert all(0 <= trial.predicted[0] <= 100 for trial in trials)
+        covered += [abs(t.predicted[0] - t.values[0]) <= 2 * t.deviation[0] for t in trials]
+    assert 0.8 < np.mean(covered) < 0.99
+    assert "± 2 deviations" in [line.get_label() for line in plot_predictions(result).lines]
+
+
+@pytest.mark.parametrize(("offset", "sign"), [(0.1, 1), (-3, 1), (90, -1)])
+def test_late_gains_show_beside_huge_early_values(offset, sign):
+    study = optuna.create_study(direction="minimize" if sign > 0 else "maximize")
+    for gap in [5000, 80, 3, 0.01, 0.02, 0.008, 0.005, 0.001]:
+        study.add_trial(optuna.create_trial(value=offset + sign * gap))
+    ax = plot_progress(study)
+    points = ax.transData.transform([(0, trial.value) for trial in study.trials])
+    heights = ax.transAxes.inverted().transform(points)[:, 1]
+    assert ((heights > 0) & (heights < 1)).all()
+    assert abs(heights[3] - heights[-1]) > 0.08
+
+
 def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum(study):
     ax = plot_surrogate(study, "rate")
     x, y = next(line for line in ax.lines if line.get_label() == "model").get_data()

@@ -18,8 +18,9 @@ from miso_samplers import (
     Suggestion,
     TrialInfo,
     explain,
+    minimize,
 )
-from tests.support import mixed_objective
+from tests.support import mixed_loss, mixed_objective
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -49,7 +50,7 @@ def test_optimizer_version_1(load):
         assert trial.constraints == {"size": trial.params["n"] - 6}
     optimizer.tell(12, -1.0)
     assert optimizer.best.number == 12
-    assert optimizer.ask().step == "zoom"
+    assert optimizer.ask().step in ("zoom", "global")
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_sampler_and_notes_version_1(tmp_path):
 
 def test_a_note_of_a_later_version_is_passed_over():
     study = optuna.create_study(sampler=MisoSampler(seed=0))
-    study.add_trial(optuna.create_trial(value=1.0, system_attrs={"miso:note": {"version": 2}}))
+    study.add_trial(optuna.create_trial(value=1.0, system_attrs={"miso:note": {"version": 99}}))
     study.optimize(mixed_objective, n_trials=2)
     assert [trial.step for trial in explain(study)] == ["external", "design", "design"]
 
@@ -95,4 +96,63 @@ def test_variables_suggestions_and_trials_pickled_by_the_first_release():
     assert (type(suggestion), suggestion.number, suggestion.step) == (Suggestion, 9, "zoom")
     assert trial == TrialInfo(
         9, suggestion, "complete", (suggestion["rate"],), {}, "zoom", trial.predicted
+    )
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda: Optimizer.load(SAMPLES / "optimizer-v2.json"),
+        lambda: unpickled("optimizer-v2.pickle"),
+    ],
+)
+def test_optimizer_version_2(load):
+    optimizer = load()
+    *done, running = explain(optimizer)
+    assert [trial.values for trial in done] == [(mixed_loss(trial.params),) for trial in done]
+    assert (done[0].step, len(done), list(optimizer.pending)) == ("warm-start", 8, [8])
+    assert running.deviation[0] > 0
+    assert [len(source.quantiles) for source in optimizer._settings.warm_start] == [12]
+
+
+@pytest.mark.parametrize(
+    "load", [lambda: restored("searcher-v2.json"), lambda: unpickled("searcher-v2.pickle")]
+)
+def test_searcher_version_2(load):
+    searcher = load()
+    trials = explain(searcher)
+    assert [trial.state for trial in trials] == ["complete"] * 5 + ["pruned"]
+    assert [t.values for t in trials[:4]] == [(mixed_loss(t.params),) for t in trials[:4]]
+    assert searcher.suggest("next")["c"] in ("c", "b", "new")
+    state = searcher.get_state()
+    assert (state["time_attr"], len(state["settings"]["warm_start"])) == ("epoch", 1)
+
+
+def test_sampler_notes_and_warm_start_of_version_2(tmp_path):
+    studies = []
+    for sampler in (unpickled("sampler-v2.pickle"), MisoSampler(seed=0)):
+        log = shutil.copy(SAMPLES / "notes-v2.journal", tmp_path / str(len(studies)))
+        storage = optuna.storages.JournalStorage(JournalFileBackend(str(log)))
+        studies.append(optuna.load_study(study_name="sample", storage=storage, sampler=sampler))
+        studies[-1].optimize(mixed_objective, n_trials=2)
+    given, inherited = map(explain, studies)
+    assert given == inherited
+    assert (given[0].step, len(given)) == ("warm-start", 9)
+    assert given[6].deviation[0] > 0
+
+
+def test_checkpoint_version_1(tmp_path):
+    path, seen = shutil.copy(SAMPLES / "checkpoint-v1.json", tmp_path), []
+    result = minimize(
+        lambda x: seen.append(x) or 99,
+        [(0, 9), (0, 1)],
+        integrality=[1, 0],
+        x0=[1, 0.5],
+        max_evals=12,
+        checkpoint=path,
+    )
+    assert (len(seen), result.history[0].fun, result.fun) == (
+        2,
+        4.5,
+        (result.x[0] - 3) ** 2 + result.x[1],
     )

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from miso_samplers._acquisition import expected_improvement
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
-from miso_samplers._acquisition.models import fit_kernel
+from miso_samplers._acquisition.models import ObjectiveModel, fit_kernel
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import Posterior
@@ -21,6 +21,8 @@ MAX_FANTASIES = 100
 MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
 PENALTY = 1e12
+TRANSFER_SCALE = 0.3  # brings normal scores to about the width of the unit box
+TRANSFER_PULL = 25  # on log expected improvement, for one normal score after one trial
 REFERENCE_QUANTILE = 0.75
 # In turn. A near reference point fills in the front, and a far one extends its ends.
 REFERENCE_MARGINS = (0.2, 0.2, 0.2, 0.2, 1.0)
@@ -54,24 +56,30 @@ class Acquisition:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
         self._risk, self._boldness = FailureRisk(history), boldness
+        self._transfer = None if frame else context.transfer
         fantasies = running = self._nearby(history.running)[1]
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
             fantasies = np.vstack([running, self._nearby(history.failed)[1]])
 
         x = self._framed(history.features(rows))
         self._running = Distances(running) if len(running) else None
-        self._objectives: list[tuple[Posterior, Warp, Scaled]] = []
+        self.objectives: list[ObjectiveModel] = []
         for k, values in enumerate(history.values[rows].T):
             scaled = Scaled.of(values)
             warps = warps_for(scaled.values) if warp else [Warp()]
-            kernel, chosen = fit_kernel(context, f"{self._name}{k}", x, scaled.values, warps)
+            kernel, chosen = fit_kernel(
+                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows]
+            )
+            y = chosen.apply(scaled.values)
             # A local model must not be lured out of its frame by mere ignorance.
-            model = Posterior(kernel, chosen.apply(scaled.values), fantasies, frame is not None)
-            self._objectives.append((model, chosen, scaled))
+            posterior = Posterior(kernel, y, fantasies, pessimistic=frame is not None)
+            self.objectives.append(ObjectiveModel(posterior, kernel, y, scaled, chosen))
         self._constraints = self._constraint_models(rows, running)
 
         eligible = (history.violations[rows] == 0) & history.inside[rows]
         self._feasible_known = bool(eligible.any())
+        if (eligible & history.sure[rows]).any():
+            eligible &= history.sure[rows]
         self.incumbents = history.ranking[:1]
         if self._feasible_known:
             self._set_incumbents(rows, eligible, running)
@@ -90,12 +98,12 @@ class Acquisition:
 
     def _set_incumbents(self, rows: Ints, eligible: Mask, running: Floats) -> None:
         """What a new point has to beat: the models' view of feasible trials, running ones too."""
-        fitted = np.column_stack([model.fitted for model, _, _ in self._objectives])
+        fitted = np.column_stack([model.posterior.fitted for model in self.objectives])
         standing = fitted[eligible]
         if len(running):
             likely = self._log_feasibility(running) > np.log(0.5)
             standing = np.vstack([standing, self._predict(running)[0][likely]])
-        if len(self._objectives) == 1:
+        if len(self.objectives) == 1:
             self._best = float(standing.min())
             self.incumbents = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
             return
@@ -107,6 +115,9 @@ class Acquisition:
         self._boxes = expected_improvement.undominated_boxes(front, reference)
 
     def _framed(self, features: Floats) -> Floats:
+        """The model's inputs. What a warm start predicts is one of them, to use as data allow."""
+        if self._transfer:
+            return np.column_stack([features, TRANSFER_SCALE * self._transfer.predict(features)])
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
 
     def _nearby(self, among: Mask) -> tuple[Ints, Floats]:
@@ -117,7 +128,7 @@ class Acquisition:
         return rows[near], x[near]
 
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
-        means, deviations = zip(*(m.predict(x) for m, _, _ in self._objectives), strict=True)
+        means, deviations = zip(*(m.posterior.predict(x) for m in self.objectives), strict=True)
         return np.column_stack(means), np.column_stack(deviations)
 
     def _log_feasibility(self, x: Floats) -> Floats:
@@ -140,8 +151,11 @@ class Acquisition:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:
             return score
+        if self._transfer:  # before there are data, it must steer by itself
+            pull = TRANSFER_PULL * self._transfer.trust / len(self._context.history)
+            score -= pull * x[:, -1] / TRANSFER_SCALE
         means, deviations = self._predict(x)
-        if len(self._objectives) > 1:
+        if len(self.objectives) > 1:
             return score + expected_improvement.log_hypervolume_improvement(
                 means, deviations, *self._boxes
             )
@@ -150,9 +164,5 @@ class Acquisition:
         )
 
     def proposal(self, point: Floats, step: str) -> Proposal:
-        means = self._predict(self._framed(self._context.space.embed(point[None])))[0][0]
-        predicted = [
-            scaled.restore(warp.undo(mean))
-            for mean, (_, warp, scaled) in zip(means.tolist(), self._objectives, strict=True)
-        ]
-        return Proposal(point, step, tuple(predicted))
+        x = self._framed(self._context.space.embed(point[None]))
+        return Proposal(point, step, tuple(model.prediction(x) for model in self.objectives))

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from miso_samplers._acquisition.predictions import Prediction
+from miso_samplers._acquisition.transfer import Transfer
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
+from miso_samplers._trials.sources import Source
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,20 @@ class Context:
     inset_design: bool
     max_evals: int | None
     rng: np.random.Generator
+    sources: tuple[Source, ...] = ()
     # Hyperparameters fitted during this proposal, by model; they go into its note.
     fitted: dict[str, list[float]] = field(default_factory=dict)
+
+    @cached_property
+    def transfer(self) -> Transfer | None:
+        """None without a warm start, or when no source is trusted any more."""
+        found = Transfer(self.sources, self.history) if self.sources else None
+        return found if found and found.models else None
 
 
 @dataclass(frozen=True)
 class Proposal:
     point: Floats
     step: str
-    predicted: tuple[float, ...] | None = None
+    predicted: tuple[Prediction, ...] = ()
     note: Note = field(default_factory=dict)

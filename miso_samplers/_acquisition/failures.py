@@ -34,7 +34,7 @@ class FailureRisk:
         # A trial that broke off before any had worked may have met a bug, and shows no point.
         short = np.isnan(history.points[:, ~np.isnan(history.points[history.valued]).any(axis=0)])
         telling = history.failed & ~(short.any(axis=1) & (np.cumsum(history.valued) == 0))
-        finished = np.flatnonzero(telling | history.valued)
+        finished = np.flatnonzero(telling | history.valued | history.pruned)
         rows = history.thinned(finished, int(history.ranking[0]), MAX_POINTS)
         x, failed = history.features(rows), history.failed[rows]
         count, n = int(failed.sum()), len(rows)

@@ -2,40 +2,76 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from miso_samplers._acquisition.context import Context
+from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.kriging import Kriging
+from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.warps import Warp, fit_warped
+from miso_samplers._trials.values import Scaled
 
 NOTES_SEARCHED = 50
 REFIT_EVERY, ALWAYS_REFIT_BELOW = 3, 40  # trials, and points in the model
 COLD_EVALUATIONS, WARM_EVALUATIONS = 12, 4
 
 
-def remembered(context: Context, name: str) -> tuple[Floats | None, int]:
+@dataclass(frozen=True)
+class ObjectiveModel:
+    """A posterior of the values `y`, which are one objective's after `scaled` and `warp`."""
+
+    posterior: Posterior
+    kernel: Kriging
+    y: Floats
+    scaled: Scaled
+    warp: Warp
+
+    def roughness(self) -> float:
+        """The typical error on a trial that is left out, as a share of how much values differ."""
+        errors, spread = self.kernel.left_out(self.y)[0], np.abs(self.y - np.median(self.y))
+        return float(np.median(np.abs(errors))) / (float(np.median(spread)) + 1e-200)
+
+    def prediction(self, x: Floats) -> Prediction:
+        mean, deviation = (float(output[0]) for output in self.posterior.predict(x))
+        deviation = math.hypot(deviation, math.sqrt(self.posterior.variance * self.kernel.noise))
+        return Prediction(
+            *(self.scaled.restore(self.warp.undo(mean + k * deviation)) for k in (-2, 0, 2))
+        )
+
+
+def remembered(context: Context, name: str, size: int) -> tuple[Floats | None, int]:
     """The hyperparameters last fitted for the model `name`, and how many trials ago."""
     for age, record in enumerate(reversed(context.history.records[-NOTES_SEARCHED:]), start=1):
         hyper = record.note.get("fitted", {}).get(name, ())
-        if len(hyper) == context.space.dimension + kriging.N_SHARED:
+        if len(hyper) == size:
             return np.array(hyper), age
     return None, NOTES_SEARCHED
 
 
 def fit_kernel(
-    context: Context, name: str, x: Floats, y: Floats, warps: Sequence[Warp] = (Warp(),)
+    context: Context,
+    name: str,
+    x: Floats,
+    y: Floats,
+    warps: Sequence[Warp] = (Warp(),),
+    noise: Floats | None = None,
 ) -> tuple[Kriging, Warp]:
     """The kernel for `x`, and the likeliest of `warps`. New hyperparameters go into the note."""
-    hyper, age = remembered(context, name)
+    scales = context.space.embedding.scales
+    if x.shape[1] > len(scales):  # the last column is a warm start's prediction
+        scales = np.append(scales, scales.max() + 1)
+    means = kriging.prior(int(scales.max()) + 1)[0]
+    hyper, age = remembered(context, name, len(means))
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
     if hyper is None:
-        hyper = kriging.prior(context.space.dimension)[0]
+        hyper = means
     due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)
-    start = Kriging(x, context.space.owners, hyper)
+    start = Kriging(x, scales, hyper, noise)
     kernel, warp = fit_warped(start, y, warps, evaluations if due else 0)
     if due:
         context.fitted[name] = kernel.hyper.round(2).tolist()

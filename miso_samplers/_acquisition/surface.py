@@ -6,6 +6,7 @@ import numpy as np
 
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
+from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.rbf import Rbf
@@ -16,12 +17,13 @@ MAX_RUNNING = 100
 SAME_POINT = 1e-3  # δ, parameter 15
 # Added to the cost of a point that is predicted infeasible; above any cost that a step assigns.
 BARRIER = 1e4
+NO_DAMPING = Damping(knee=1.0, width=1.0)  # no scaled value lies above 1
 
 
 class Surface:
     """Models of the objective and of each constraint, from `rows` (best first)."""
 
-    def __init__(self, context: Context, rows: Ints | None = None) -> None:
+    def __init__(self, context: Context, rows: Ints | None = None, damped: bool = True) -> None:
         self.space, self.history = context.space, context.history
         history = context.history
         self.ranking = history.ranking if rows is None else rows
@@ -31,7 +33,7 @@ class Surface:
         self.best_value = float(self.scaled.values[rows == self.best][0])
         self.feasible = bool(history.violations[self.best] == 0)
 
-        self._damping = Damping.of(self.scaled.values, self.best_value)
+        self._damping = Damping.of(self.scaled.values, self.best_value) if damped else NO_DAMPING
         self.values = self._damping.apply(self.scaled.values)
 
         x, y = history.features(rows), self.values
@@ -79,5 +81,8 @@ class Surface:
     def proposal(self, point: Floats, step: str) -> Proposal:
         if self.history.n_objectives > 1:  # the model predicts a mix of ranks
             return Proposal(point, step)
-        value = self.model.predict(self.space.embed(point[None]))[0, 0]
-        return Proposal(point, step, (self.scaled.restore(self._damping.undo(value)),))
+        value = float(self.model.predict(self.space.embed(point[None]))[0, 0])
+        # A cubic model has no error estimate. Its past errors will scale this rough one.
+        width = abs(value - self.best_value) + float(np.median(self.values)) - self.best_value
+        band = (self.scaled.restore(self._damping.undo(value + k * width)) for k in (-1, 0, 1))
+        return Proposal(point, step, (Prediction(*band),))

@@ -49,7 +49,10 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])
-    kernel = kriging.Kriging(x, space.owners, kriging.prior(space.dimension)[0])
+    scales = space.embedding.scales
+    kernel = kriging.Kriging(
+        x, scales, kriging.prior(int(scales.max()) + 1)[0], history.noise[rows]
+    )
     warps = warps_for(scaled.values)
     for _ in range(2):  # the second choice of a warp is made with fitted length scales
         kernel, warp = fit_warped(kernel, scaled.values, warps, FIT_EVALUATIONS)

@@ -24,6 +24,7 @@ class TrialInfo:
         constraints: By name; feasible if all are at most 0.
         step: The step that proposed the point; "external" if something else did.
         predicted: What the model expected beforehand; None for steps that use no model.
+        deviation: The uncertainty of `predicted`. About nine values in ten lie within twice this.
 
     Example:
         >>> from miso_samplers import explain, minimize
@@ -40,6 +41,7 @@ class TrialInfo:
     constraints: dict[str, float]
     step: str
     predicted: tuple[float, ...] | None
+    deviation: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,4 +72,5 @@ class Snapshot:
             dict(record.constraints),
             record.note.get("step", "external"),
             signed(record.note.get("predicted", ())),
+            tuple(record.note.get("deviation", ())) or None,
         )

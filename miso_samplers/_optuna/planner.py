@@ -20,6 +20,7 @@ from miso_samplers._optuna.observation import Observation
 from miso_samplers._optuna.plan import Plan
 from miso_samplers._optuna.reader import Reader, extended, raw_values, signs, write_note
 from miso_samplers._optuna.trial_tree import TrialTree
+from miso_samplers._optuna.warm_start import SharedWarmStart
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
@@ -28,6 +29,7 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
+STARTING_STEPS = ("design", "warm-start")
 CLASH_ATTEMPTS = 6
 # Trials that have this many values from the design differ, so they need not look at each other.
 SURELY_DISTINCT = 32
@@ -40,6 +42,7 @@ class Planner:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._warm_start = SharedWarmStart(settings.warm_start)
         self._reader = Reader()
         self._plans: dict[int, Plan] = {}
         self._warned: set[bool] = set()
@@ -79,7 +82,7 @@ class Planner:
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan, self._just_read = self._plans.pop(trial.number, None), None
         if plan is not None and plan.stored_note not in (None, plan.note):
-            write_note(study, trial, plan.note, plan.point)
+            self._publish(study, trial, plan)
 
     def forget(self, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)
@@ -130,6 +133,8 @@ class Planner:
             return
         others, own = self._observations(study, trial.number, asked)
         plan.known = {n for layout in {id(o.axes): o.axes for o in others}.values() for n in layout}
+        sources = self._warm_start.sources(study, others, plan.known | axes.keys())
+        self._settings = replace(self._settings, warm_start=sources)
         if alone and name not in plan.known:
             self._from_design(plan, name, axis, trial.number)
             if first:
@@ -147,7 +152,9 @@ class Planner:
             self._publish(study, trial, plan)
             if plan.note["step"] == "repeat" or not private.other_processes_possible(study):
                 break
-            distance = CROWDED if attempt == 0 and plan.note["step"] != "design" else 1e-12
+            distance = (
+                CROWDED if attempt == 0 and plan.note["step"] not in STARTING_STEPS else 1e-12
+            )
             newer = self._clash(study, trial.number, found, others, distance)
             if newer is None:
                 break
@@ -165,7 +172,11 @@ class Planner:
         )
         plan.axes[name] = axis
         plan.bounds.pop(name, None)
-        plan.note = plan.note or {"strategy": settings.strategy, "step": "design"}
+        step = "design"
+        if (raw := self._warm_start.first_value(name, axis, number)) is not None:
+            plan.point[name], step = raw, "warm-start"
+        if not plan.note or (plan.note["step"], step) == ("design", "warm-start"):
+            plan.note = {"strategy": settings.strategy, "step": step}
 
     def _propose(
         self, plan: Plan, found: Discovery, asked: Mapping[str, Axis], number: int
@@ -188,7 +199,7 @@ class Planner:
         plan.adopt(history.space, point, note)
 
     def _publish(self, study: Study, trial: FrozenTrial, plan: Plan) -> None:
-        write_note(study, trial, plan.note, plan.point)
+        write_note(study, trial, plan.note | self._warm_start.note, plan.point)
         plan.stored_note = plan.note
 
     def _clash(

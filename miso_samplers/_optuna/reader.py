@@ -19,7 +19,7 @@ from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._trials.records import Note, Record, State
 
-NOTE_ATTR, NOTE_VERSION = "miso:note", 1
+NOTE_ATTR, NOTE_VERSION = "miso:note", 2
 STATES: dict[TrialState, State] = {
     TrialState.COMPLETE: "complete",
     TrialState.PRUNED: "pruned",
@@ -40,7 +40,11 @@ def write_note(study: Study, trial: FrozenTrial, note: Note, point: Mapping[str,
 def read_note(trial: FrozenTrial) -> tuple[Note, dict[str, float]]:
     """The note and the proposed point, unless they were copied here or are of a later format."""
     stored = trial.system_attrs.get(NOTE_ATTR)
-    if not stored or stored.get("version") != NOTE_VERSION or stored["number"] != trial.number:
+    if (
+        not stored
+        or stored.get("version") not in range(1, NOTE_VERSION + 1)
+        or stored.get("number") != trial.number
+    ):
         return {}, {}
     note = {
         key: value for key, value in stored.items() if key not in ("version", "number", "point")
@@ -86,7 +90,9 @@ class Reader:
         state = STATES.get(trial.state, "running")
         note, proposed = read_note(trial)
         values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
-        reports = {step: signs[0] * y for step, y in list(trial.intermediate_values.items())}
+        reports: dict[float, float] = {
+            step: signs[0] * y for step, y in list(trial.intermediate_values.items())
+        }
         asked_all = state == "complete" or (state == "pruned" and bool(reports))
         record = Record(
             trial.number,

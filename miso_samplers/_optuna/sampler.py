@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -19,6 +18,7 @@ from miso_samplers._optuna import private
 from miso_samplers._optuna.planner import Planner
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
+from miso_samplers._warm_start import sources_of
 
 
 class MisoSampler(BaseSampler):
@@ -30,6 +30,7 @@ class MisoSampler(BaseSampler):
             "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
         constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
             on, call `trial.set_constraint` instead.
 
@@ -52,22 +53,27 @@ class MisoSampler(BaseSampler):
         strategy: str = "auto",
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
+        warm_start: Any = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}")
-        self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
+        self._settings = Settings.checked(
+            strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
+        )
         self._constraints_func = constraints_func
         self._planners: WeakKeyDictionary[BaseStorage, dict[int, Planner]] = WeakKeyDictionary()
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
-        options = {**asdict(self._settings), "constraints_func": self._constraints_func}
+        options = {**self._settings.dump(), "constraints_func": self._constraints_func}
         return files.stamped("sampler", {"options": options})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         files.check_stamp("sampler", state, "the pickle")
-        MisoSampler.__init__(self, **state["options"])
+        with files.reading("sampler", "the pickle"):
+            MisoSampler.__init__(self, constraints_func=state["options"]["constraints_func"])
+            self._settings = Settings.load(state["options"])
 
     def reseed_rng(self) -> None:
         """Nothing to do: each trial's random stream comes from the seed and the trial's number."""

@@ -4,24 +4,42 @@ from __future__ import annotations
 
 import math
 import numbers
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ray.tune.result import DEFAULT_METRIC
+from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
 
+HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
+TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}
 Names: TypeAlias = str | list[str] | None
 
 
 def lookup(result: Mapping[str, Any], name: str) -> float | None:
-    """A metric of a flat or nested result; None if it is missing or not a number."""
+    """A metric of a flat or nested result; None if it is missing or not one number."""
     if name not in result:
-        head, _, rest = name.partition("/")
-        return lookup(result[head], rest) if isinstance(result.get(head), Mapping) else None
+        inner = [
+            key for key in result if name.startswith(f"{key}/") and isinstance(result[key], Mapping)
+        ]
+        return lookup(result[inner[0]], name[len(f"{inner[0]}/") :]) if inner else None
+    value = result[name]
+    while isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
     try:
-        return float(result[name])
-    except (TypeError, ValueError):
+        return float(value.item() if hasattr(value, "item") else value)
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is PyTorch's
         return None
+
+
+def reported(result: Mapping[str, Any]) -> str:
+    """The user's own metrics in a result, for a message."""
+    own = [
+        f"{name}={reprlib.repr(value)}"
+        for name, value in result.items()
+        if name not in TUNES_OWN and not str(name).startswith("config/")
+    ]
+    return ", ".join(own) or "nothing"
 
 
 def as_list(names: Names) -> list[str]:
@@ -68,14 +86,52 @@ class Goal:
         """Our own metric wins: the one in `TuneConfig` may be meant for a scheduler."""
         if self.mode and mode and mode != self.mode and (self.metric or metric) == metric:
             raise ValueError(f"mode is {self.mode!r} in MisoSearch but {mode!r} in TuneConfig")
+        if self.metric and not self.mode and metric not in (None, self.metric):
+            raise ValueError(
+                f"MisoSearch optimizes {self.metric!r}, but the mode in TuneConfig is that of "
+                f"{metric!r}. Pass the mode too: MisoSearch(metric=..., mode=...)."
+            )
         return Goal.checked(self.metric or metric, self.mode or mode, self.constraints)
 
     @property
     def signs(self) -> tuple[float, ...]:
         return tuple(-1.0 if mode == "max" else 1.0 for mode in as_list(self.mode))
 
+    @property
+    def names(self) -> list[str]:
+        return as_list(self.metric or DEFAULT_METRIC)
+
     def raw_values(self, result: Mapping[str, Any]) -> list[float | None]:
-        return [lookup(result, name) for name in as_list(self.metric or DEFAULT_METRIC)]
+        return [lookup(result, name) for name in self.names]
+
+    def complaints(self, result: Mapping[str, Any]) -> dict[str, str]:
+        """By metric, a message for each that a final result lacks."""
+        effects = dict.fromkeys(
+            self.constraints, "Its constraint cannot be applied to such trials."
+        )
+        if not self.signed(self.raw_values(result)):
+            effects = dict.fromkeys(self.names, "Such trials count as failed.")
+        return {
+            name: f"MisoSearch found no single number for {name!r} in a trial's last result. "
+            f"{effect} The trial reported: {reported(result)}.{HINTS.get(name, '')}"
+            for name, effect in effects.items()
+            if lookup(result, name) is None
+        }
+
+    def continuing(self, stored: Goal) -> Goal:
+        """The goal of a restored search: the stored one, with our own limits if we have any."""
+        if not stored.mode:
+            return self if self.mode or self.metric or self.constraints else stored
+        if self.metric not in (None, stored.metric or DEFAULT_METRIC) or self.mode not in (
+            None,
+            stored.mode,
+        ):
+            raise ValueError(
+                f"the saved search has the metric {stored.metric!r} and the mode {stored.mode!r}, "
+                f"but this one has {self.metric!r} and {self.mode!r}. To learn from a search with "
+                "another goal, pass it as warm_start."
+            )
+        return Goal(stored.metric, stored.mode, self.constraints or stored.constraints)
 
     def signed(self, values: Sequence[float | None]) -> tuple[float, ...]:
         """Lower is better. Empty if any value is missing or NaN."""

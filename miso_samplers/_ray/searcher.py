@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-import copy
-import logging
 import os
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
+from ray.tune import ResultGrid
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
+from ray.tune.utils import flatten_dict
 
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray import objects
+from miso_samplers._ray import private
+from miso_samplers._ray.events import Events
 from miso_samplers._ray.goal import Goal, lookup
-from miso_samplers._ray.matching import Matcher, nested
+from miso_samplers._ray.private import TuneRun
+from miso_samplers._ray.sample_from import draws_at_random
+from miso_samplers._ray.state import SearchState
 from miso_samplers._ray.template import Template
-from miso_samplers._ray.trial_log import TrialLog
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
 from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
+from miso_samplers._trials.sources import warn_of_unrelated
 from miso_samplers._trials.values import as_floats
-
-logger = logging.getLogger("miso_samplers")
+from miso_samplers._warm_start import sources_of
 
 
 class MisoSearch(Searcher):
@@ -39,11 +41,14 @@ class MisoSearch(Searcher):
         points_to_evaluate: Configs to run first. The search fills in what they leave out.
         evaluated_rewards: The known results of `points_to_evaluate`, which are then not run.
         constraints: The upper limit of each named metric, or names whose limit is 0.
+        time_attr: The result key by which your scheduler measures progress. By default it is read
+            from the scheduler, or else is "training_iteration".
         seed: The same seed and the same results give the same suggestions.
         strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
             "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. By default `num_samples`.
         n_startup_trials: The size of the starting design.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
 
     Example:
         >>> from ray import tune
@@ -63,96 +68,123 @@ class MisoSearch(Searcher):
         points_to_evaluate: Sequence[Mapping[Any, Any]] | None = None,
         evaluated_rewards: Sequence[Any] | None = None,
         constraints: Mapping[str, float] | Sequence[str] | None = None,
+        time_attr: str | None = None,
         seed: int | None = None,
         strategy: str = "auto",
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
+        warm_start: Any = None,
     ) -> None:
         super().__init__()
         points = checked_points(points_to_evaluate, evaluated_rewards)
         if space is not None and not isinstance(space, Mapping):
             raise TypeError(f"space must be a dict of Tune domains, got {space!r}")
-        self._settings = Settings.checked(strategy, seed, max_evals, n_startup_trials)
-        self._goal = Goal.checked(metric, mode, constraints)
-        self._template = Template.parse(space) if space else None
-        self._num_samples: int | None = None
-        self._stop_at: dict[str, float] = {}
-        self._hidden: dict[str, Any] = {}
-        self._trial_log = TrialLog()
-        self._queue: list[dict[str, float]] = []  # raw values of the points to run first
-        # The user's points wait here, as given, until the space and the mode are known.
-        self._to_run = [] if evaluated_rewards else points
-        self._to_record: list[dict[str, Any]] = []
+        if time_attr is not None and not isinstance(time_attr, str):
+            raise TypeError(f"time_attr must be a string or None, got {time_attr!r}")
+        settings = Settings.checked(
+            strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
+        )
+        state = SearchState(settings, Goal.checked(metric, mode, constraints), time_attr=time_attr)
+        self._events = Events(state)
+        # What this object was given outranks what it restores.
+        self._given = {name: v for name, v in vars(settings).items() if v not in (None, "auto")}
+        if seed is None:
+            del self._given["seed"]
+        self._space_from: str | None = None  # "constructor" or "Tune"; None if restored
+        self._max_concurrent: int | None = None
+        self._random: bool | None = None
+        if space:
+            self._set_space(Template.parse(space), "constructor")
+        state.to_run = [] if evaluated_rewards else points
         for point, reward in zip(points, evaluated_rewards or (), strict=False):
             self.add_evaluated_point(point, reward)
-        self._admit_points()
+        state.admit_points()
+
+    @property
+    def _state(self) -> SearchState:
+        return self._events.state
 
     @property
     def metric(self) -> Any:
-        return self._goal.metric or (DEFAULT_METRIC if self._goal.mode else None)
+        return self._state.goal.metric or (DEFAULT_METRIC if self.mode else None)
 
     @property
     def mode(self) -> Any:
-        return self._goal.mode
+        return self._state.goal.mode
 
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[Any, Any], **spec: Any
     ) -> bool:
-        given, own = Template.parse(config or {}), self._template
-        if own is not None and given.space.dimension and given.space.axes != own.space.axes:
-            raise ValueError(
-                "MisoSearch already has a search space, and param_space defines another. "
-                "Put the domains in only one of the two."
-            )
-        self._goal = self._goal.completed_by(metric, mode)
+        run, own = TuneRun.calling(), self._state.template
+        given = Template.parse(config or {}, run.hidden_objects() if run else {})
+        if own is not None and self._space_from == "constructor":
+            if given.space.dimension and given.space.axes != own.space.axes:
+                raise ValueError(
+                    "MisoSearch already has a search space, and param_space defines another. "
+                    "Put the domains in only one of the two."
+                )
+            if not given.space.dimension and (
+                both := own.space.axes.keys() & flatten_dict(config or {})
+            ):
+                raise ValueError(
+                    f"param_space fixes {sorted(both)}, which MisoSearch is to search."
+                )
+        self._set_goal(metric, mode, spec)
         if given.space.dimension or own is None:
-            self._template, self._hidden = given, objects.hidden_objects()
-        if 0 < (spec.get("num_samples") or 0) < sys.maxsize:
-            self._num_samples = int(spec["num_samples"])
-        if isinstance(spec.get("stop"), Mapping):
-            self._stop_at = {name: float(limit) for name, limit in spec["stop"].items()}
-        self._admit_points()
+            self._set_space(given, self._space_from or "Tune")
+        self._state.admit_points()
         return True
 
+    def set_max_concurrency(self, max_concurrent: int) -> bool:
+        """We keep the limit ourselves, since Tune's limiter drops the results of resumed trials."""
+        self._max_concurrent = None if private.called_by_batching_limiter() else max_concurrent
+        return self._max_concurrent is not None
+
     def suggest(self, trial_id: str) -> Any:
-        """A config, or `Searcher.FINISHED` once every point of a finite space has been given."""
-        template, log = self._template, self._trial_log
+        """A config; None at the limit on concurrency; `FINISHED` once a finite space is used up."""
+        self._follow_tune()
+        state, live = self._state, self._events.live
+        template, log = state.template, state.log
         if template is None or not template.space.dimension:
             raise RuntimeError(
                 "MisoSearch has no search space. Put Tune domains such as tune.uniform in "
                 "param_space, or pass them as MisoSearch(space=...)."
             )
-        if not self._goal.mode:
+        if not self.mode:
             raise RuntimeError(
-                "MisoSearch has no mode. Pass metric and mode to TuneConfig or, if param_space is "
-                "empty, to MisoSearch."
+                "MisoSearch has no mode. Pass metric and mode to TuneConfig or to MisoSearch."
             )
-        if trial_id not in log.numbers:
-            fixed = self._queue[0] if self._queue else {}
-            settings = replace(
-                self._settings, max_evals=self._settings.max_evals or self._num_samples
+        if trial_id in log.numbers and template.is_whole(log.record(trial_id).params):
+            return template.config(log.record(trial_id).params)
+        if self._max_concurrent is not None and len(live) >= self._max_concurrent:
+            return None
+        fixed = state.queue[0] if state.queue else {}
+        settings = replace(state.settings, max_evals=state.settings.max_evals or state.num_samples)
+        history = History(template.space.fixing(fixed), state.history())
+        params, note = propose(settings, history, len(log.records))
+        if state.queue:
+            state.queue.pop(0)
+            note = {} if params == fixed else note
+        elif note["step"] == "repeat" and not self._draws_at_random(template):
+            self._events.warn_once(
+                "used up",
+                f"MisoSearch ends the run early: the {len(history)} trials so far cover every "
+                f"point of the search space, and {history.failed.sum()} of them failed.",
             )
-            space = template.space.fixing(fixed)
-            params, note = propose(settings, History(space, log.history()), len(log.records))
-            if self._queue:
-                self._queue.pop(0)
-                note = {} if params == fixed else note
-            elif note["step"] == "repeat":
-                return Searcher.FINISHED
-            log.start(trial_id, params, note)
-        return template.config(log.records[log.numbers[trial_id]].params)
+            return Searcher.FINISHED
+        log.start(trial_id, params, note)
+        live.add(trial_id)
+        return template.config(params)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        if self._knows(trial_id, result):
-            self._trial_log.report(trial_id, result, self._goal)
+        self._follow_tune(catch_up=False)
+        self._events.report(trial_id, result)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        if self._knows(trial_id, result):
-            reached = [(lookup(result or {}, name), limit) for name, limit in self._stop_at.items()]
-            final = any(value is not None and value >= limit for value, limit in reached)
-            self._trial_log.finish(trial_id, result, error, self._goal, final)
+        self._follow_tune(catch_up=False)
+        self._events.complete(trial_id, result, error)
 
     def add_evaluated_point(
         self,
@@ -163,112 +195,142 @@ class MisoSearch(Searcher):
         intermediate_values: list[float] | None = None,
     ) -> None:
         """Record a result from elsewhere. `value` may also be a dict of metrics."""
-        if isinstance(value, Mapping):
-            value = dict(value)
+        if value is None or error:
+            value = []
         else:
-            value = [] if value is None or error else list(as_floats("value", value))
-        reports = list(as_floats("intermediate_values", intermediate_values or ()))
+            value = dict(value) if isinstance(value, Mapping) else list(as_floats("value", value))
+        reports = (
+            []
+            if intermediate_values is None
+            else list(as_floats("intermediate_values", intermediate_values))
+        )
         entry = {"config": parameters, "value": value, "pruned": pruned, "reports": reports}
-        if self._template is not None and self._goal.mode:
-            self._record(**entry)
+        if self._state.template is not None and self.mode:
+            self._state.record(self._state.template, **entry)
         else:
-            self._to_record.append(entry)
+            self._state.to_record.append(entry)
+
+    def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
+        """Record the trials of a `ResultGrid`, an analysis or a list that reported `metric`."""
+        given = trials_or_analysis
+        given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
+        trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
+        taken = [trial for trial in trials if lookup(trial.last_result, metric) is not None]
+        if lacking := sum(trial.status != "ERROR" for trial in trials if trial not in taken):
+            warnings.warn(
+                f"{lacking} of {len(trials)} trials lack {metric!r}, and are left out.",
+                stacklevel=2,
+            )
+        goal = self._state.goal
+        for trial in taken:
+            result = trial.last_result
+            value: Any = lookup(result, metric)
+            if goal.constraints or len(goal.names) > 1:
+                found = {name: lookup(result, name) for name in (*goal.names, *goal.constraints)}
+                value = found if len(goal.names) > 1 else {**found, goal.metric or metric: value}
+            self.add_evaluated_point(
+                trial.config,
+                value,
+                trial.status == "ERROR",
+                pruned=trial.status != "ERROR" and not result.get("done"),
+            )
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
         files.write(checkpoint_path, self.get_state())
 
     def restore(self, checkpoint_path: str | os.PathLike[str]) -> None:
-        self.set_state(files.read("searcher", checkpoint_path))
+        self._continue(
+            SearchState.load(files.read("searcher", checkpoint_path), str(checkpoint_path))
+        )
 
     def get_state(self) -> dict[str, Any]:
-        template = self._template
-        content = {
-            "settings": asdict(self._settings),
-            "goal": asdict(self._goal),
-            "template": template and template.root,
-            "objects": [objects.pack(item) for item in template.objects] if template else [],
-            "num_samples": self._num_samples,
-            "stop_at": self._stop_at,
-            "ledger": self._trial_log.dump(),
-            "queue": self._queue,
-            "to_run": [objects.pack(point) for point in self._to_run],
-            "to_record": [objects.pack(entry) for entry in self._to_record],
-        }
-        return files.stamped("searcher", copy.deepcopy(content))
+        self._events.catch_up()
+        return self._state.dump()
 
     def set_state(self, state: dict[str, Any]) -> None:
-        files.check_stamp("searcher", state, "the searcher's state")
-        state = copy.deepcopy(state)
-        items = [objects.unpack(item) for item in state["objects"]]
-        self._to_run = [objects.unpack(point) for point in state["to_run"]]
-        self._to_record = [objects.unpack(entry) for entry in state["to_record"]]
-        self._template = state["template"] and Template(state["template"], items)
-        self._settings, self._goal = Settings(**state["settings"]), Goal(**state["goal"])
-        self._num_samples, self._stop_at = state["num_samples"], state["stop_at"]
-        self._trial_log, self._queue = TrialLog.load(state["ledger"]), state["queue"]
+        self._continue(SearchState.load(state, "the searcher's state"))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.get_state()
+        own = self._space_from == "constructor"
+        return {
+            **self.get_state(),
+            "own_space": own,
+            "max_concurrent": self._max_concurrent,
+            "live": sorted(self._events.live),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         MisoSearch.__init__(self)
-        self.set_state(state)
+        self._events.state = SearchState.load(state, "the pickle")
+        self._space_from = "constructor" if state.get("own_space") else None
+        self._max_concurrent, self._events.live = (
+            state.get("max_concurrent"),
+            set(state.get("live", ())),
+        )
 
     def _snapshot(self) -> Snapshot:
-        template = self._template or Template.parse({})
-        labels = {
-            name: [self._hidden.get(o[1], o) if objects.is_placeholder(o) else o for o in options]
-            for name, options in template.labels.items()
-        }
-        records = self._trial_log.history()
-        values = [template.space.to_user(record.params) for record in records]
-        params = [{n: labels[n][v] if n in labels else v for n, v in p.items()} for p in values]
-        return Snapshot(template.space, records, self._goal.signs, params, labels)
+        self._events.catch_up()
+        return self._state.snapshot()
 
-    def _matcher(self, to_run: bool) -> Matcher:
-        return Matcher(self._template or Template.parse({}), self._hidden, to_run)
+    def _continue(self, stored: SearchState) -> None:
+        """Take over a stored search, under the space and the options that this object was given."""
+        own = self._state
+        stored.set_limits(own.goal.continuing(stored.goal))
+        stored.settings = replace(stored.settings, **self._given)
+        stored.time_attr = own.time_attr or stored.time_attr
+        if own.template is not None and self._space_from and own.template.space.dimension:
+            stored.adopt(own.template)
+        elif stored.template is not None:
+            own.adopt(stored.template)
+        stored.keep_points_of(own)
+        self._events.state, self._events.live, self._random = stored, set(), None
 
-    def _admit_points(self) -> None:
-        """Check the user's points against the space, as early as it is known."""
-        if self._template is None:
-            return
-        try:
-            self._queue += [self._matcher(to_run=True).params(point) for point in self._to_run]
-        except ValueError as error:
-            raise ValueError(f"points_to_evaluate: {error}") from None
-        self._to_run = []
-        while self._to_record and self._goal.mode:
-            self._record(**self._to_record[0])
-            self._to_record.pop(0)
+    def _set_space(self, template: Template, origin: str) -> None:
+        self._state.adopt(template)
+        self._space_from, self._random = origin, None
+        if template.space.dimension:
+            warn_of_unrelated(self._state.settings.warm_start, template.space.names)
 
-    def _record(self, config: Any, value: Any, pruned: bool, reports: list[float]) -> None:
-        goal, records = self._goal, self._trial_log.records
-        params = self._matcher(to_run=False).params(config)
-        if not params:
-            raise ValueError(f"an evaluated point must set a searched parameter, got {config!r}")
-        metrics = value if isinstance(value, dict) else {}
-        given = goal.raw_values(metrics) if metrics else value
-        if given and len(given) != len(goal.signs):
-            raise ValueError(f"value must have one entry for each metric of {self.metric}: {value}")
-        values = goal.signed(given)
-        steps = {step: goal.signs[0] * y for step, y in enumerate(reports, start=1)}
-        record = Record(len(records), params, "failed", (), goal.excesses(metrics), steps)
-        if pruned:
-            record = replace(record, state="pruned", reports=steps or dict(enumerate(values[:1])))
-        elif values:
-            record = replace(record, state="complete", values=values)
-        records.append(record)
+    def _set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
+        state = self._state
+        state.goal = state.goal.completed_by(metric, mode)
+        if state.log.numbers and metric and len(state.goal.names) == 1 and metric != self.metric:
+            self._events.warn_once(
+                "metric",
+                f"MisoSearch keeps the metric of its trials, {self.metric!r}, not {metric!r}.",
+            )
+        if 0 < (spec.get("num_samples") or 0) < sys.maxsize:
+            state.num_samples = int(spec["num_samples"])
+        if isinstance(spec.get("stop"), Mapping):
+            state.stop_at = {
+                name: float(limit) for name, limit in flatten_dict(spec["stop"]).items()
+            }
 
-    def _knows(self, trial_id: str, result: Mapping[str, Any] | None) -> bool:
-        """`restart_errored` reports under a new id; the config in the result names the point."""
-        if trial_id not in self._trial_log.numbers and result and self._template:
-            try:
-                config = nested(result, {"config": None}).get("config", {})
-                if params := self._matcher(to_run=False).params(config):
-                    self._trial_log.start(trial_id, params, {})
-            except ValueError as error:
-                logger.warning("Ignoring a result of the unknown trial %s: %s", trial_id, error)
-        return trial_id in self._trial_log.numbers
+    def _follow_tune(self, catch_up: bool = True) -> None:
+        """Tune sets a searcher up only if `param_space` is not empty, and never names its clock."""
+        events, state = self._events, self._state
+        run = TuneRun.calling() if catch_up or events.run is None else None
+        if run is not None and (events.run is None or events.run.trials is not run.trials):
+            events.catch_up()  # with the run before
+            events.run, budget = run, state.num_samples
+            self._set_goal(run.metric, run.mode, run.spec)
+            state.num_samples = budget or state.num_samples  # after a restore, Tune's is always 1
+            if state.time_attr and run.time_attr not in (None, state.time_attr):
+                events.warn_once(
+                    "clock",
+                    f"time_attr is {state.time_attr!r}, but the scheduler's is {run.time_attr!r}.",
+                )
+            state.time_attr = state.time_attr or run.time_attr
+            self._max_concurrent = self._max_concurrent if run.limited else None
+            state.admit_points()
+        if catch_up:
+            events.catch_up()
+
+    def _draws_at_random(self, template: Template) -> bool:
+        if self._random is None:
+            points = [record.params for record in self._state.log.records]
+            self._random = draws_at_random(template, points, self._events.run)
+        return self._random
 
 
 def checked_points(points: Any, rewards: Any) -> list[Any]:

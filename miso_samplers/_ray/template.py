@@ -11,39 +11,128 @@ The tree is JSON data, so a checkpoint holds none of Ray's classes. Its nodes:
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
-from miso_samplers._ray.domains import to_variable
+from miso_samplers._ray.packing import pack, unpack
+from miso_samplers._ray.parser import Node, Parser
+from miso_samplers._ray.private import FUNCTION_TOKEN, is_placeholder
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Rule, Space
-from miso_samplers._space.choices import choice_key
+from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
-from miso_samplers._trials.serialize import dump_variable, is_plain, load_number
-
-Node: TypeAlias = dict[str, Any]
+from miso_samplers._trials.serialize import load_number
 
 
 class Template:
-    def __init__(self, root: Node, objects: list[Any]) -> None:
-        self.root, self.objects = root, objects
+    """
+    Args:
+        hidden: By hash, the objects behind Tune's placeholders; or, after a restore, their names.
+
+    Attributes:
+        labels: For each choice, its options as the user knows them.
+    """
+
+    def __init__(self, root: Node, objects: list[Any], hidden: Mapping[str, Any]) -> None:
+        self.root, self.objects, self.hidden = root, objects, hidden
         self.labels: dict[str, list[Any]] = {}
         self._axes: dict[str, Axis] = {}
         self._rules: dict[str, Rule] = {}
-        self._has_functions = False
+        self.has_functions = self.hides_functions = False
+        self._hidden_options: set[str] = set()
         self._collect(root, None)
         self.space = Space(self._axes, self._rules)
 
     @classmethod
-    def parse(cls, space: Mapping[Any, Any]) -> Template:
+    def parse(cls, space: Mapping[Any, Any], hidden: Mapping[str, Any] | None = None) -> Template:
         parser = Parser()
-        return cls(parser.container(dict(space), ""), parser.objects)
+        return cls(parser.container(dict(space), ""), parser.objects, hidden or {})
+
+    def reveal(self, value: Any) -> Any:
+        """With the user's objects in place of the placeholders."""
+        if is_placeholder(value):
+            return self.hidden.get(value[1], value)
+        if type(value) is dict:
+            return {key: self.reveal(item) for key, item in value.items()}
+        return type(value)(map(self.reveal, value)) if type(value) in (list, tuple) else value
+
+    def user_params(self, params: Mapping[str, float]) -> dict[str, Any]:
+        values = self.space.to_user(params)
+        return {n: self.labels[n][v] if n in self.labels else v for n, v in values.items()}
+
+    def is_whole(self, params: Mapping[str, float], node: Node | None = None) -> bool:
+        """Whether `params` has a value for every parameter that it uses."""
+        node = node or self.root
+        if "name" in node and node["name"] not in params:
+            return False
+        if node["kind"] == "choice":
+            return self.is_whole(params, node["children"][int(params[node["name"]])])
+        return all(self.is_whole(params, child) for child in node.get("children", ()))
+
+    def same_as(self, other: Template) -> bool:
+        # Version 1 kept no names, so its placeholders can be told apart only by their places.
+        texts = [
+            [choice_key(t.reveal(item) if self.hidden else item) for item in t._compared()]
+            for t in (self, other)
+        ]
+        return self.root == other.root and texts[0] == texts[1]
+
+    def _compared(self) -> list[Any]:
+        """All objects but the hidden constants, whose names are not stored."""
+        return [
+            item
+            for item in self.objects
+            if all(c in self._hidden_options for _, c in placeholders(item))
+        ]
+
+    def drawn_paths(self, config: Any, node: Node | None = None, path: str = "") -> Iterator[str]:
+        """The places in `config` that a `sample_from` fills."""
+        node = node or self.root
+        item = self.objects[node["object"]] if "object" in node else None
+        if node["kind"] == "function" or (
+            is_placeholder(item) and item and item[0] == FUNCTION_TOKEN
+        ):
+            yield path.lstrip("/")
+        elif node["kind"] == "dict" and item and isinstance(config, Mapping):
+            for key, child in zip(item, node["children"], strict=True):
+                if key in config:
+                    yield from self.drawn_paths(config[key], child, f"{path}/{key}")
+
+    def described(self, params: Mapping[str, float]) -> Any:
+        """The config by its values, for another space to read. What `params` lacks is `...`."""
+        return self.reveal(self._build(self.root, params, calling=False))
+
+    def dump(self) -> dict[str, Any]:
+        """A hidden object may be a whole data set, so only numbers and names are kept."""
+        names = {
+            code: item.item()
+            if isinstance(item, np.number | np.bool_ | np.str_)
+            else {"name": choice_key(item)}
+            for code, item in self.hidden.items()
+            if code in self._hidden_options
+        }
+        return {"template": self.root, "objects": list(map(pack, self.objects)), "hidden": names}
+
+    @classmethod
+    def load(cls, state: Mapping[str, Any]) -> Template | None:
+        objects = [unpack(item) for item in state["objects"]]
+        names = state.get("hidden", {}).items()  # not in version 1
+        hidden = {
+            code: Name(item["name"]) if isinstance(item, dict) else item for code, item in names
+        }
+        return None if state["template"] is None else cls(state["template"], objects, hidden)
 
     def _collect(self, node: Node, rule: Rule | None) -> None:
-        self._has_functions |= node["kind"] == "function"
+        self.has_functions |= node["kind"] == "function"
+        inside = (
+            list(placeholders(self.objects[node["object"]])) if node["kind"] == "constant" else []
+        )
+        self.hides_functions |= any(token == FUNCTION_TOKEN for token, _ in inside)
+        self._hidden_options.update(code for _, code in inside if rule is not None)
         children, column = node.get("children", []), len(self._axes)
         if "name" in node and rule is not None:
             self._rules[node["name"]] = rule
@@ -51,7 +140,9 @@ class Template:
             self._axes[node["name"]] = NumberAxis(load_number(node["variable"]), open=True)
         elif node["kind"] == "choice":
             labels = self.labels[node["name"]] = [
-                self.objects[child["object"]] if child["kind"] == "constant" else f"option {i}"
+                self.reveal(self.objects[child["object"]])
+                if child["kind"] == "constant"
+                else f"option {i}"
                 for i, child in enumerate(children)
             ]
             keys = tuple(map(choice_key, labels))
@@ -64,12 +155,14 @@ class Template:
     def config(self, params: Mapping[str, float]) -> dict[Any, Any]:
         """Lists and tuples are built whole, because Tune merges only dicts."""
         config: dict[Any, Any] = self._build(self.root, params)
-        if self._has_functions:  # they see the other values, and each other
+        if self.has_functions:  # they see the other values, and each other
             _, config = next(generate_variants(config))
         return config
 
-    def _build(self, node: Node, params: Mapping[str, float]) -> Any:
+    def _build(self, node: Node, params: Mapping[str, float], calling: bool = True) -> Any:
         kind = node["kind"]
+        if not calling and (kind == "function" or ("name" in node and node["name"] not in params)):
+            return ...
         if kind == "constant":
             return self.objects[node["object"]]
         if kind == "function":
@@ -78,76 +171,16 @@ class Template:
         if kind == "number":
             return self.space.axes[node["name"]].to_user(params[node["name"]])
         if kind == "choice":
-            return self._build(node["children"][int(params[node["name"]])], params)
-        children = [self._build(child, params) for child in node["children"]]
+            return self._build(node["children"][int(params[node["name"]])], params, calling)
+        children = [self._build(child, params, calling) for child in node["children"]]
         if kind == "dict":
             return dict(zip(self.objects[node["object"]], children, strict=True))
         return children if kind == "list" else tuple(children)
 
 
-def is_special(value: Any, key: str) -> bool:
-    return isinstance(value, dict) and list(value) == [key]
-
-
-def holds_domains(value: Any) -> bool:
-    if isinstance(value, sample.Domain) or is_special(value, "grid_search"):
-        return True
-    if isinstance(value, dict):
-        return is_special(value, "eval") or any(map(holds_domains, value.values()))
-    return isinstance(value, list | tuple) and any(map(holds_domains, value))
-
-
-class Parser:
-    def __init__(self) -> None:
-        self.objects: list[Any] = []
-        self._names: set[str] = set()
-
-    def node(self, value: Any, path: str) -> Node:
-        if is_special(value, "grid_search") or isinstance(
-            getattr(value, "sampler", None), sample.Grid
-        ):
-            raise ValueError(
-                f"{path!r} uses grid_search, which MisoSearch cannot run. Use tune.choice instead: "
-                "no point is repeated, so enough samples still cover every combination."
-            )
-        if not holds_domains(value):
-            return self._keep("constant", value)
-        if isinstance(value, sample.Function):
-            return self._keep("function", value.func)
-        if is_special(value, "eval"):
-            return self._keep("function", value["eval"])
-        if isinstance(value, sample.Categorical):
-            return self._choice(value.categories, self._name(path))
-        if not isinstance(value, sample.Domain):
-            return self.container(value, path + "/")
-        try:
-            variable = dump_variable(to_variable(value))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"parameter {path!r}: {error}") from None
-        return {"kind": "number", "name": self._name(path), "variable": variable}
-
-    def container(self, value: dict[Any, Any] | list[Any] | tuple[Any, ...], prefix: str) -> Node:
-        if isinstance(value, dict):
-            node, items = self._keep("dict", list(value)), list(value.items())
-        else:
-            node = {"kind": "list" if isinstance(value, list) else "tuple"}
-            items = list(enumerate(value))
-        return {**node, "children": [self.node(item, f"{prefix}{key}") for key, item in items]}
-
-    def _choice(self, options: list[Any], name: str) -> Node:
-        if not options:
-            raise ValueError(f"parameter {name!r}: tune.choice needs at least one option")
-        # A repeated option would be the same trial twice.
-        distinct = {repr(o) if is_plain(o) else i: o for i, o in enumerate(options)}.values()
-        children = [self.node(option, f"{name}[{i}]") for i, option in enumerate(distinct)]
-        return {"kind": "choice", "name": name, "children": children}
-
-    def _keep(self, kind: str, value: Any) -> Node:
-        self.objects.append(value)
-        return {"kind": kind, "object": len(self.objects) - 1}
-
-    def _name(self, path: str) -> str:
-        while path in self._names:  # {"a/b": ...} beside {"a": {"b": ...}}
-            path += "'"
-        self._names.add(path)
-        return path
+def placeholders(value: Any) -> Iterator[tuple[str, str]]:
+    if is_placeholder(value):
+        yield value
+    elif type(value) in (dict, list, tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from placeholders(item)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import zlib
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -12,8 +13,17 @@ import numpy as np
 Key: TypeAlias = float | str
 
 
+class Name(str):
+    """Stands for an object that is no longer at hand."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def choice_key(choice: Any) -> Key:
     """A number for a number, and else a text that survives JSON, a storage and a new process."""
+    if isinstance(choice, Name):
+        return str(choice)
     if isinstance(choice, np.generic | np.ndarray):
         choice = choice.tolist()
     if isinstance(choice, int | float) and abs(choice) < 1e300:
@@ -26,8 +36,25 @@ def choice_key(choice: Any) -> Key:
 
 
 def readable_name(item: Any) -> str:
+    """It holds no address, and tells apart most lambdas and most objects of one class."""
     name = getattr(item, "__name__", None)
-    return name if isinstance(name, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(item))
+    if name == "<lambda>":
+        code = item.__code__
+        held = [cell.cell_contents for cell in item.__closure__ or ()] + list(
+            item.__defaults__ or ()
+        )
+        body = code.co_code, code.co_names, [c for c in (*code.co_consts, *held) if is_simple(c)]
+        return f"<lambda {zlib.crc32(repr(body).encode()):08x}>"
+    if isinstance(name, str):
+        return name
+    if repr(item) == object.__repr__(item):
+        fields = [f"{k}={v!r}" for k, v in getattr(item, "__dict__", {}).items() if is_simple(v)]
+        return f"{type(item).__name__}({', '.join(fields)})"
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(item))
+
+
+def is_simple(value: Any) -> bool:
+    return value is None or isinstance(value, int | float | str)
 
 
 def same_value(a: Any, b: Any) -> bool:

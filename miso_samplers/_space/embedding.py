@@ -10,7 +10,10 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
+from miso_samplers._space.choices import Key
 
+FEWEST_SIZES = 3
+LABEL_DISTANCE = 0.5  # between two numeric choices, beside the difference of their sizes
 CODE_WIDTH = 32  # up to this many choices, all pairs of choices are exactly equally far apart
 
 
@@ -20,18 +23,25 @@ class Embedding:
 
     Attributes:
         owners: The variable behind each coordinate.
+        scales: The length scale of each coordinate. The numeric size of a choice has its own, so
+            that the data decide between that size and the choice as a mere label.
     """
 
     def __init__(self, axes: Sequence[Axis], conditional: list[int]) -> None:
         self._conditional = conditional
         self._codes = {
-            j: choice_codes(axis.size)
+            j: with_sizes(choice_codes(axis.size), axis.keys)
             for j, axis in enumerate(axes)
             if isinstance(axis, ChoiceAxis) and axis.size > 2
         }
         self._plain = np.array([j for j in range(len(axes)) if j not in self._codes], dtype=int)
         coded = [j for j, codes in self._codes.items() for _ in codes.T]
         self.owners = np.array([*self._plain, *coded, *conditional], dtype=int)
+        self.scales, n_scales, end = self.owners.copy(), len(axes), len(self._plain)
+        for codes in self._codes.values():
+            end += codes.shape[1]
+            if codes.shape[1] > min(len(codes) - 1, CODE_WIDTH):
+                self.scales[end - 1], n_scales = n_scales, n_scales + 1
 
     def __call__(self, points: Floats) -> Floats:
         """Shape (n, len(owners))."""
@@ -56,3 +66,18 @@ def choice_codes(count: int) -> Floats:
         codes = np.random.default_rng(count).normal(size=(count, CODE_WIDTH))
         codes /= np.linalg.norm(codes, axis=1, keepdims=True)
     return np.vstack([codes / math.sqrt(2), np.zeros(codes.shape[1])])
+
+
+def with_sizes(codes: Floats, keys: Sequence[Key]) -> Floats:
+    """A further column for choices such as 32, 64 and 128, on the scale that spaces them evenly."""
+    rows = [row for row, key in enumerate(keys) if isinstance(key, float)]
+    sizes = np.array([keys[row] for row in rows], dtype=float)
+    if len(np.unique(sizes)) < FEWEST_SIZES:
+        return codes
+    scales = [sizes]
+    if sizes.min() >= 0:  # 0, as in "no weight decay", goes a decade below the rest
+        scales.append(np.log(np.maximum(sizes, sizes[sizes > 0].min() / 10)))
+    units = [(scale - scale.min()) / np.ptp(scale) for scale in scales]
+    column = np.zeros(len(codes))
+    column[rows] = min(units, key=lambda unit: np.diff(np.sort(unit)).max()) - 0.5
+    return np.column_stack([codes * LABEL_DISTANCE, column])

@@ -16,6 +16,8 @@ GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 300, 100, (0.03, 0.4)
 GLOBAL_BOLDNESS, ZOOM_BOLDNESS = 1.7, 0.5  # one step explores, so the other need not
 ZOOM_CANDIDATES, ZOOM_RADII = 400, (0.005, 0.3)
 ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 3, (12, 100)
+ZOOM_ROUGHNESS = 0.25
+OLD_POINTS_PER_SOURCE = 8
 SMALLEST_EXTENT = 1e-7
 CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
 
@@ -41,18 +43,24 @@ def global_step(context: Context) -> Proposal | None:
     """A model of the whole box scores moves from its best point, or front, and uniform points."""
     history = context.history
     several = history.n_objectives > 1  # a warp would distort the hypervolume
-    pruning = (history.valued & ~history.complete).any()  # a long shot is pruned, and tells little
-    boldness = 1.0 if pruning else GLOBAL_BOLDNESS
-    acqf = Acquisition(context, whole_box_rows(context), warp=not several, boldness=boldness)
+    acqf = Acquisition(context, whole_box_rows(context), warp=not several, boldness=GLOBAL_BOLDNESS)
     incumbents = context.rng.permutation(acqf.incumbents) if several else acqf.incumbents[:1]
     near = scatter(context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
     far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
+    if context.transfer:
+        far = np.vstack(
+            [far, context.transfer.best_points(context.space, OLD_POINTS_PER_SOURCE, context.rng)]
+        )
     point = climb(context, acqf, np.vstack([near, far]), 1.0)
     return None if point is None else acqf.proposal(point, "global")
 
 
 def zoom_step(context: Context) -> Proposal | None:
-    """A model of the best point's neighbours alone. Its box shrinks as they close in."""
+    """A model of the best point's neighbours alone. Its box shrinks as they close in.
+
+    Where that model cannot predict the neighbours themselves, the gain that it promises is noise,
+    and the step passes.
+    """
     history, space, best = context.history, context.space, context.history.ranking[:1]
     count = np.clip(ZOOM_POINTS_PER_VARIABLE * space.dimension, *ZOOM_POINTS)
     rows = history.nearest(history.ranking, int(best[0]))[:count]
@@ -67,6 +75,8 @@ def zoom_step(context: Context) -> Proposal | None:
 
     frame = Frame(history.features(best), extent[space.owners])
     acqf = Acquisition(context, rows, frame, boldness=ZOOM_BOLDNESS)
+    if acqf.objectives[0].roughness() > ZOOM_ROUGHNESS:
+        return None
     near = scatter(
         context, history.points[acqf.incumbents[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
     )

@@ -16,7 +16,8 @@ from miso_samplers._trials.history import History
 
 DIFFERENCE_STEP = 1e-6
 FIRST_STEP = 0.02
-MAX_ITERATIONS = 20
+# Each gradient costs an evaluation for each variable, and the c-step may yet leave this basin.
+GRADIENT_EVALUATIONS, FEWEST_ITERATIONS = 36, 4
 TOLERANCE = 1e-9
 FEASIBILITY_MARGIN = 1e-7  # SQP nears a boundary from outside; aim just inside it
 FAILED = 1e6
@@ -114,5 +115,8 @@ def quasi_newton(evaluate: Replay, start: Floats) -> None:
             method="SLSQP",
             bounds=[(0, 1)] * len(start),
             constraints=[limits] if len(scales) > 1 else [],
-            options={"maxiter": MAX_ITERATIONS, "ftol": TOLERANCE},
+            options={
+                "maxiter": max(GRADIENT_EVALUATIONS // len(start), FEWEST_ITERATIONS),
+                "ftol": TOLERANCE,
+            },
         )

@@ -16,7 +16,7 @@ def repeat_step(context: Context) -> Proposal:
     """
     space, history = context.space, context.history
     points = space.snap(np.nan_to_num(history.points, nan=0.5))
-    settled = history.valued & ~history.unfinished
+    settled = history.complete | history.pruned
     groups = np.unique(space.keys(points), return_inverse=True)[1]
     if not len(groups):
         return Proposal(space.sample(1, context.rng)[0], "repeat")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 import threading
 from functools import cache
@@ -12,8 +11,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.predictions import prediction_note
 from miso_samplers._steps.repeat import repeat_step
 from miso_samplers._steps.spread import branch_step, design_step, spread_step
+from miso_samplers._steps.warm_start import warm_start_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
@@ -60,15 +61,24 @@ def propose(
             settings.inset_design,
             settings.max_evals,
             np.random.default_rng([settings.seed, number, len(history)]),
+            settings.warm_start or (),
         )
-        found = None if used_up else choose(context) or spread_step(context)
+        found = None if used_up else choose_safely(context) or spread_step(context)
         proposal = found or repeat_step(context)
     note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
-    if proposal.predicted and all(map(math.isfinite, proposal.predicted)):
-        note["predicted"] = list(proposal.predicted)
+    if proposal.predicted:
+        note |= prediction_note(history, proposal.step, proposal.predicted)
     if context.fitted:
         note["fitted"] = context.fitted
     return space.decode(proposal.point), note
+
+
+def choose_safely(context: Context) -> Proposal | None:
+    try:
+        return choose(context)
+    except np.linalg.LinAlgError as error:
+        logger.warning("Trial %d is placed without a model: %s.", context.number, error)
+        return None
 
 
 def choose(context: Context) -> Proposal | None:
@@ -76,7 +86,7 @@ def choose(context: Context) -> Proposal | None:
     if not context.space.movable.any():
         return None
     if len(history) < context.n_startup_trials:
-        return design_step(context, context.number)
+        return warm_start_step(context) or design_step(context, context.number)
     if branch := branch_step(context):
         return branch
     if history.valued.sum() < FEWEST_VALUES:
@@ -85,8 +95,4 @@ def choose(context: Context) -> Proposal | None:
     violations = history.violations[history.valued]
     if (flat or violations.min() > 0) and violations.min() == violations.max():
         return None  # nothing to learn from yet
-    try:
-        return STRATEGIES[context.strategy](context)
-    except np.linalg.LinAlgError as error:
-        logger.warning("Trial %d is placed without a model: %s.", context.number, error)
-        return None
+    return STRATEGIES[context.strategy](context)

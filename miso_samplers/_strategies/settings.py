@@ -5,10 +5,12 @@ from __future__ import annotations
 import numbers
 import secrets
 from dataclasses import dataclass
+from typing import Any
 
 from miso_samplers._strategies import STRATEGIES
+from miso_samplers._trials.sources import Source
 
-AUTO_STARTUP_TRIALS = 8
+AUTO_STARTUP_TRIALS, WARM_STARTUP_TRIALS = 8, 6
 
 
 @dataclass(frozen=True)
@@ -17,10 +19,16 @@ class Settings:
     seed: int
     max_evals: int | None
     n_startup_trials: int | None
+    warm_start: tuple[Source, ...] | None = None
 
     @classmethod
     def checked(
-        cls, strategy: str, seed: int | None, max_evals: int | None, n_startup_trials: int | None
+        cls,
+        strategy: str,
+        seed: int | None,
+        max_evals: int | None,
+        n_startup_trials: int | None,
+        warm_start: tuple[Source, ...] | None = None,
     ) -> Settings:
         if not isinstance(strategy, str) or strategy not in STRATEGIES:
             raise ValueError(f"strategy must be one of {', '.join(STRATEGIES)}; got {strategy!r}")
@@ -30,6 +38,20 @@ class Settings:
             secrets.randbits(52) if seed is None else seed,
             whole_number("max_evals", max_evals, least=1),
             whole_number("n_startup_trials", n_startup_trials, least=0),
+            warm_start,
+        )
+
+    def dump(self) -> dict[str, Any]:
+        sources = None if self.warm_start is None else [s.dump() for s in self.warm_start]
+        return {**vars(self), "warm_start": sources}
+
+    @classmethod
+    def load(cls, data: dict[str, Any]) -> Settings:
+        stored = data.get("warm_start")  # not in version 1
+        sources = None if stored is None else tuple(map(Source.load, stored))
+        seed = int(data["seed"])
+        return cls.checked(
+            data["strategy"], seed, data["max_evals"], data["n_startup_trials"], sources
         )
 
     @property
@@ -39,7 +61,8 @@ class Settings:
     def design_size(self, dimension: int) -> int:
         if self.n_startup_trials is not None:
             return max(self.n_startup_trials, 1)
-        size = AUTO_STARTUP_TRIALS if self.strategy == "auto" else 2 * (dimension + 1)
+        size = WARM_STARTUP_TRIALS if self.warm_start else AUTO_STARTUP_TRIALS
+        size = size if self.strategy == "auto" else 2 * (dimension + 1)
         return min(size, max(self.max_evals // 2, 2)) if self.max_evals else size
 
 

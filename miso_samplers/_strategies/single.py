@@ -68,7 +68,8 @@ def gutmann(context: Context) -> Proposal | None:
 
 
 def surface_minimum(context: Context) -> Proposal | None:
-    return surface_minimum_step(context, Surface(context))
+    """It follows the model alone, so damping would hide from it the bowl under any ripples."""
+    return surface_minimum_step(context, Surface(context, damped=False))
 
 
 def so_mi(context: Context) -> Proposal | None:

@@ -21,13 +21,15 @@ from miso_samplers._surrogates.distances import Distances
 
 N_SHARED = 3  # the hyperparameters after the length scales
 LENGTH_BOUNDS, NOISE_BOUNDS, WEIGHT_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
+NO_WAVES = WEIGHT_BOUNDS[0]  # this weight stands for none
+EVIDENCE_FOR_WAVES = 3.0  # in log likelihood
 
 
-def prior(n_variables: int) -> tuple[Floats, Floats]:
+def prior(n_scales: int) -> tuple[Floats, Floats]:
     """The means and standard deviations of the hyperparameters."""
-    length = math.log(max(1.0, math.sqrt(n_variables / 4)))
-    means = np.array([length] * n_variables + [-8.0, 0.0, -1.0])
-    return means, np.array([0.85] * n_variables + [3.0, 2.5, 2.5])
+    length = math.log(max(1.0, math.sqrt(n_scales / 4)))
+    means = np.array([length] * n_scales + [-8.0, 0.0, -1.0])
+    return means, np.array([0.85] * n_scales + [3.0, 2.5, 2.5])
 
 
 def matern(squared: Floats) -> Floats:
@@ -49,12 +51,20 @@ def regress(factor: Floats, y: Floats) -> tuple[float, Floats, float]:
 
 
 class Kriging:
-    """The kernel matrix of points `x`; `owners` names the variable behind each column."""
+    """The kernel matrix of points `x`.
 
-    def __init__(self, x: Floats, owners: Ints, hyper: Floats) -> None:
-        self.x, self.owners = x, owners
-        self._terms = separable.terms(x)
-        self._grams = [group.T @ group for group in self._terms]
+    Args:
+        scales: The length scale of each column.
+        own_noise: Each point's noise beside the common one, relative to the kernel's variance.
+    """
+
+    def __init__(
+        self, x: Floats, scales: Ints, hyper: Floats, own_noise: Floats | None = None
+    ) -> None:
+        self.x, self.scales = x, scales
+        self.own_noise = np.zeros(len(x)) if own_noise is None else own_noise
+        self._terms: list[Floats] = []
+        self._grams: list[Floats] = []
         self._factorize(hyper)
 
     def with_hyper(self, hyper: Floats) -> Kriging:
@@ -62,18 +72,36 @@ class Kriging:
         other._factorize(hyper)
         return other
 
+    def with_noise(self, own_noise: Floats) -> Kriging:
+        other = copy.copy(self)
+        other.own_noise = own_noise
+        other.factor = cholesky(self._matrix + np.diag(self.noise + own_noise))
+        return other
+
     def _factorize(self, hyper: Floats) -> None:
         self.hyper = hyper
-        self._stretch = math.sqrt(5) * np.exp(-hyper[self.owners])
-        self.noise, *self._term_weights = np.exp(hyper[-N_SHARED:]).tolist()
+        self._stretch = math.sqrt(5) * np.exp(-hyper[self.scales])
+        self.noise, *weights = np.exp(hyper[-N_SHARED:]).tolist()
+        self._term_weights = weights if hyper[-1] > NO_WAVES else weights[:1]
+        for group in separable.GROUPS[len(self._terms) : len(self._term_weights)]:
+            self._terms.append(group(self.x))  # copies share these lists
+            self._grams.append(self._terms[-1].T @ self._terms[-1])
         self._distances = Distances(self.x * self._stretch)
         self._squared = self._distances.squared(self.x * self._stretch)
         np.fill_diagonal(self._squared, 0)
-        matrix = matern(self._squared.copy())
-        for weight, gram in zip(self._term_weights, self._grams, strict=True):
-            matrix += weight * gram
-        matrix.flat[:: len(matrix) + 1] += self.noise
-        self.factor = cholesky(matrix)
+        self._matrix = matern(self._squared.copy())
+        for weight, gram in zip(self._term_weights, self._grams, strict=False):
+            self._matrix += weight * gram
+        self.factor = cholesky(self._matrix + np.diag(self.noise + self.own_noise))
+
+    def whitener(self) -> Floats:
+        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0])
+
+    def left_out(self, y: Floats) -> tuple[Floats, Floats]:
+        """Each value less its prediction from the others, and that error's relative variance."""
+        whitener = self.whitener()
+        precisions = np.einsum("ij,ij->j", whitener, whitener)
+        return regress(self.factor, y)[1] / precisions, 1 / precisions
 
     def misfit(self, y: Floats) -> float:
         """Minus the log likelihood, up to a constant."""
@@ -84,22 +112,34 @@ class Kriging:
 
     def misfit_and_gradient(self, y: Floats) -> tuple[float, Floats]:
         _, weights, variance = regress(self.factor, y)
-        whitener = lapack.dtrtri(self.factor, lower=True)[0]
+        whitener = self.whitener()
         residual = whitener.T @ whitener - np.outer(weights, weights / variance)
         root = np.sqrt(self._squared)
         pull = residual * (1 + root) * np.exp(-root)
         z = self.x * self._stretch - self._distances.origin
         by_column = (pull.sum(axis=1) @ z**2 - np.einsum("ij,ij->j", z, pull @ z)) / 3
-        gradient = np.bincount(self.owners, by_column, minlength=len(self.hyper))
-        traces = [residual.trace(), *(np.vdot(residual, gram) for gram in self._grams)]
-        gradient[-N_SHARED:] = 0.5 * np.exp(self.hyper[-N_SHARED:]) * traces
+        gradient = np.bincount(self.scales, by_column, minlength=len(self.hyper))
+        gradient[-N_SHARED] = 0.5 * self.noise * residual.trace()
+        for k, (weight, gram) in enumerate(zip(self._term_weights, self._grams, strict=False)):
+            gradient[1 + k - N_SHARED] = 0.5 * weight * np.vdot(residual, gram)
         return self._misfit(variance), np.asarray(gradient, dtype=float)
+
+    def weighted_sum(self, x: Floats, weights: Floats) -> Floats:
+        """The covariances of `x` with the model's points, times `weights`."""
+        total = matern(self._distances.squared(x * self._stretch)) @ weights
+        for weight, group, known in zip(
+            self._term_weights, separable.GROUPS, self._terms, strict=False
+        ):
+            total += (weight * (known @ weights)) @ group(x)
+        return np.asarray(total)
 
     def covariances(self, x: Floats) -> tuple[Floats, Floats]:
         """Those of `x` with the model's points, shape (len(x), n), and with itself, (len(x),)."""
         cross, own = matern(self._distances.squared(x * self._stretch)), np.ones(len(x))
-        groups = zip(self._term_weights, separable.terms(x), self._terms, strict=True)
-        for weight, new, known in groups:
+        for weight, group, known in zip(
+            self._term_weights, separable.GROUPS, self._terms, strict=False
+        ):
+            new = group(x)
             cross += new.T @ (weight * known)
             own += weight * np.einsum("ij,ij->j", new, new)
         return cross, own
@@ -120,11 +160,16 @@ class Posterior:
         if pessimistic:
             self._mean = max(self._mean, float(y.max()))
             self._weights = lapack.dpotrs(kernel.factor, y - self._mean, lower=True)[0]
-        self.fitted = y - kernel.noise * self._weights
+        self.fitted = y - (kernel.noise + kernel.own_noise) * self._weights
         if fantasies is not None and len(fantasies):
-            kernel = Kriging(np.vstack([kernel.x, fantasies]), kernel.owners, kernel.hyper)
+            noise = np.append(kernel.own_noise, np.zeros(len(fantasies)))
+            kernel = Kriging(np.vstack([kernel.x, fantasies]), kernel.scales, kernel.hyper, noise)
         self.kernel = kernel
-        self._whitener = lapack.dtrtri(kernel.factor, lower=True)[0].T
+        self._whitener = kernel.whitener().T
+
+    def mean(self, x: Floats) -> Floats:
+        """Cheaper than `predict`. It takes no fantasies."""
+        return self._mean + self.kernel.weighted_sum(x, self._weights)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the noise-free function."""
@@ -135,11 +180,22 @@ class Posterior:
         return mean, np.sqrt(self.variance * left)
 
 
+def with_waves_if_shown(kernel: Kriging, y: Floats, usual_weight: float) -> Kriging:
+    """Cosines can fit any noise, so they are left out unless the values clearly call for them."""
+    has_waves = kernel.hyper[-1] > NO_WAVES
+    other = kernel.with_hyper(np.append(kernel.hyper[:-1], NO_WAVES if has_waves else usual_weight))
+    plain, wavy = (other, kernel) if has_waves else (kernel, other)
+    return wavy if plain.misfit(y) - wavy.misfit(y) > EVIDENCE_FOR_WAVES else plain
+
+
 def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
     """The likeliest kernel that a few L-BFGS steps on the posterior come across."""
-    n_variables = len(start.hyper) - N_SHARED
-    means, deviations = prior(n_variables)
-    limits = np.array([LENGTH_BOUNDS] * n_variables + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS])
+    n_scales = len(start.hyper) - N_SHARED
+    means, deviations = prior(n_scales)
+    limits = np.array([LENGTH_BOUNDS] * n_scales + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS]).T
+    start = with_waves_if_shown(start, y, means[-1])
+    if start.hyper[-1] <= NO_WAVES:
+        means[-1] = limits[:, -1] = start.hyper[-1]
     scale = 1 / max(len(y), 10)  # the first step of L-BFGS-B is as long as the gradient
     origin = (start.hyper - means) / deviations
     best, lowest = start, math.inf
@@ -158,7 +214,7 @@ def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
         origin,
         jac=True,
         method="L-BFGS-B",
-        bounds=(limits - means[:, None]) / deviations[:, None],
+        bounds=((limits - means) / deviations).T,
         options={"maxfun": evaluations, "maxls": 5, "gtol": 0.1 * scale},
     )
     return best

@@ -16,10 +16,6 @@ SLOPE_SIZE = BOWL_SIZE = 1.5  # relative to a coordinate's own curvature
 WAVE_SIZES = np.arange(1, 9) ** -1.5
 
 
-def terms(x: Floats) -> tuple[Floats, Floats]:
-    return trend(x), waves(x)
-
-
 def trend(x: Floats) -> Floats:
     """A slope and a curvature for each coordinate, and one curvature that they share."""
     bends = 2 * x.T**2 - 1 / 6
@@ -38,3 +34,6 @@ def waves(x: Floats) -> Floats:
     sizes = WAVE_SIZES * math.sqrt(2 / x.shape[1] / (WAVE_SIZES @ WAVE_SIZES))
     cosines[1:] *= sizes[:, None, None]
     return cosines[1:].reshape(len(WAVE_SIZES) * x.shape[1], len(x))
+
+
+GROUPS = (trend, waves)

@@ -10,6 +10,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.kriging import Kriging, fit
+from miso_samplers._surrogates.outliers import discount_outliers
 
 LOG_OFFSETS = (3.0, 0.5, 0.1, 0.02)  # in median values
 FUNNEL_OFFSETS = (-1.2,)
@@ -51,6 +52,12 @@ def warps_for(y: Floats) -> list[Warp]:
 def fit_warped(
     start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int
 ) -> tuple[Kriging, Warp]:
-    """The likeliest of `warps` under `start`, and the kernel fitted to the values so warped."""
+    """The likeliest of `warps` under `start`, and the kernel fitted to the values so warped.
+
+    With no choice of warps, the values are taken as they are, outliers included.
+    """
     warp = min(warps, key=lambda warp: warp.misfit(start, y))
-    return (fit(start, warp.apply(y), evaluations) if evaluations else start), warp
+    kernel = discount_outliers(start, warp.apply(y)) if len(warps) > 1 else start
+    if kernel is not start:
+        warp = min(warps, key=lambda warp: warp.misfit(kernel, y))
+    return (fit(kernel, warp.apply(y), evaluations) if evaluations else kernel), warp

@@ -13,10 +13,12 @@ from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 
 # Failures are put down to the values once they would be this unlikely by luck. There are many
-# parts of a combination, so a part needs more evidence.
+# parts of a combination, so a part needs more evidence where luck is known to matter.
 CHANCE_OF_WHOLE, CHANCE_OF_PART = 0.07, 0.02
 MAX_COLUMNS_FOR_PARTS = 10
-PATIENCE = 25  # an endless space tries again after this many trials, times the failures squared
+# An endless space tries again after this many trials, times the failures squared. It does so sooner
+# where good values fail too, by luck or through a continuous variable.
+PATIENCE, PATIENCE_WITH_LUCK = 25, 4
 
 
 def dead_ends(
@@ -55,8 +57,9 @@ def dead_ends(
             no_luck_seen = finite and not (concerned & proven).any()
             dead = (rate**count < CHANCE_OF_WHOLE) | repeat | no_luck_seen
         else:
-            dead = (rate**count < CHANCE_OF_PART) & (count > 1)
-        recent = finite | (age < PATIENCE * np.maximum(count, 1) ** 2)
+            dead = (rate**count < (CHANCE_OF_PART if lucky else CHANCE_OF_WHOLE)) & (count > 1)
+        patience = np.where(repeat | (not lucky), PATIENCE, PATIENCE_WITH_LUCK)
+        recent = finite | (age < patience * np.maximum(count, 1) ** 2)
         found = np.flatnonzero(suspect & dead & recent).tolist()
         rows += found
         blamed += [mask] * len(found)

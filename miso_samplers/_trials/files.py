@@ -4,11 +4,24 @@ from __future__ import annotations
 
 import json
 import os
+import pickle
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-VERSIONS = {"optimizer": 1, "searcher": 1, "sampler": 1}
+# Every earlier version is read too. Version 2 only adds keys.
+VERSIONS = {"optimizer": 2, "searcher": 2, "sampler": 2, "checkpoint": 1, "warm start": 1}
+MALFORMED = (
+    AttributeError,
+    EOFError,
+    IndexError,
+    OverflowError,
+    TypeError,
+    ValueError,
+    pickle.UnpicklingError,
+)
 
 
 def stamped(kind: str, content: dict[str, Any]) -> dict[str, Any]:
@@ -18,11 +31,31 @@ def stamped(kind: str, content: dict[str, Any]) -> dict[str, Any]:
 def check_stamp(kind: str, state: Any, source: str) -> None:
     if not isinstance(state, dict) or state.get("format") != f"miso-samplers/{kind}":
         raise ValueError(f"{source} is not a saved miso-samplers {kind}")
-    if state.get("version") != VERSIONS[kind]:
+    version = state.get("version")
+    if type(version) is not int or version < 1:
+        raise damage(kind, source, f"its version is {version!r}")
+    if version > VERSIONS[kind]:
         raise ValueError(
-            f"{source} has format version {state.get('version')}, but this release reads version "
+            f"{source} has format version {version}, but this release reads up to version "
             f"{VERSIONS[kind]}. It comes from a newer release; upgrade miso-samplers."
         )
+
+
+def damage(kind: str, source: object, cause: object) -> ValueError:
+    return ValueError(f"{source} is truncated, or is not a saved {kind}: {cause}")
+
+
+@contextmanager
+def reading(kind: str, source: object) -> Iterator[None]:
+    """Around code that takes stored data apart, so that any fault in them gets one clear error."""
+    try:
+        yield
+    except KeyError as error:
+        raise damage(kind, source, f"the key {error} is missing") from error
+    except RecursionError:
+        raise damage(kind, source, "it is nested too deeply") from None
+    except MALFORMED as error:
+        raise damage(kind, source, error) from error
 
 
 def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
@@ -39,9 +72,8 @@ def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
 
 
 def read(kind: str, path: str | os.PathLike[str]) -> dict[str, Any]:
-    try:
-        state: dict[str, Any] = json.loads(Path(path).read_bytes())
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise ValueError(f"{path} is truncated, or is not a saved {kind}: {error}") from error
+    content = Path(path).read_bytes()
+    with reading(kind, path):
+        state: dict[str, Any] = json.loads(content)
     check_stamp(kind, state, str(path))
     return state

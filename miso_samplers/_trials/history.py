@@ -10,11 +10,14 @@ import numpy as np
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.dead_ends import dead_ends
+from miso_samplers._trials.forecasts import Forecasts, forecast
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import objective_values, scale_constraint
 
 # A running trial is presumed lost once this many later trials have finished.
 LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4
+NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
+SURE = 0.02  # a forecast with less noise than this can be the point to beat
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
 
 
@@ -23,7 +26,10 @@ class History:
 
     Attributes:
         inside: May be the point to beat: within the bounds, and from the objective as it is now.
-        valued: Has objective values, observed or (if pruned) estimated.
+        valued: Has objective values, observed or forecast from its reports.
+        noise: The variance of a forecast, as a share of the variance among all values.
+        sure: Its value is observed, or as good as that.
+        pruned: Stopped early, after reports that end in a number.
         failed: Finished with no usable value, at a point that has never given one.
         running: Expected to deliver a value.
         spent: Its values are not to be proposed again while others are left.
@@ -47,14 +53,22 @@ class History:
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
         outdated = np.array([record.outdated for record in records], dtype=bool)
         self.values = objective_values(records)
+        forecasts = forecast(records, self.values[:, 0])
+        self.pruned = relevant & (states == "p")
+        self.pruned[self.pruned] = [
+            records[row].ends_finite for row in np.flatnonzero(self.pruned).tolist()
+        ]
+        self.noise = np.zeros(len(records))
+        self._admit(forecasts)
+        self.sure = self.noise <= SURE
         self.valued = relevant & ~np.isnan(self.values[:, 0])
         self.inside = (outside <= 1e-9) & ~outdated
         if not self.inside[self.valued].any():
             self.inside = relevant
         self.complete = self.valued & (states == "c")
-        self.failed = relevant & ~unfinished & ~self.valued
+        self.failed = relevant & ~unfinished & ~self.valued & ~self.pruned
         if self.failed.any():
-            self.failed &= ~np.isin(self.keys, self.keys[self.valued])
+            self.failed &= ~np.isin(self.keys, self.keys[self.valued | self.pruned])
         overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
         patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
         self.running = relevant & unfinished & (overtaken_by < patience)
@@ -66,6 +80,24 @@ class History:
             raw = np.array([record.constraints.get(name, np.nan) for record in records])
             self.constraints[:, k] = scale_constraint(np.where(relevant, raw, np.nan))
         self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+
+    def _admit(self, forecasts: Forecasts) -> None:
+        """The doubt is measured in ranks, so that it holds under any warp of the values."""
+        rows = ~np.isnan(forecasts.middle)
+        if not rows.any():
+            return
+        # Only the first objective is reported; the others are taken to be poor.
+        self.values[rows, 1:] = np.fmax.reduce(self.values[:, 1:], axis=0, initial=-np.inf)
+        self.values[rows, 0] = forecasts.middle[rows]
+        self.values[np.isneginf(self.values).any(axis=1)] = np.nan
+        levels = np.unique(self.values[~np.isnan(self.values[:, 0]), 0])
+        if len(levels):
+            ranks = np.linspace(0, 1, len(levels))
+            low, high = (
+                np.interp(end[rows], levels, ranks) for end in (forecasts.low, forecasts.high)
+            )
+            share = np.minimum(3 * (high - low) ** 2, 3)  # uniform ranks have a variance of 1/12
+            self.noise[rows] = NOISE_WEIGHT * share
 
     def _mark_spent(self, outdated: Mask) -> None:
         """Besides whole points, rule out some values whatever the other variables are: dead ends,
@@ -79,11 +111,13 @@ class History:
                 ] = False
         continuous = asked[:, ~space.discrete].any(axis=1)
         self.spent = ~outdated & (~self.failed | continuous)
-        finished = self.spent & self.valued & ~self.unfinished
+        finished = self.spent & (self.complete | self.pruned)
         rows = np.flatnonzero(finished & ~continuous & ~asked.all(axis=1))
         masks = asked[rows]
         if self.failed.any() and space.discrete.any():
-            ends, blamed = dead_ends(space, self.points, asked, self.failed, self.valued)
+            ends, blamed = dead_ends(
+                space, self.points, asked, self.failed, self.valued | self.pruned
+            )
             self.spent[ends] = True
             rows, masks = np.append(rows, ends), np.vstack([masks, blamed])
         self._spent_keys = np.sort(self.keys[self.spent])
@@ -129,8 +163,8 @@ class History:
 
     @cached_property
     def ranking(self) -> Ints:
-        """The valued rows, best first: inside the box, then feasible, then complete, then low."""
-        order = np.lexsort((self.losses, ~self.complete, self.violations, ~self.inside))
+        """The valued rows, best first: inside the box, then feasible, then sure, then low."""
+        order = np.lexsort((self.losses, ~self.sure, self.violations, ~self.inside))
         return np.asarray(order[self.valued[order]])
 
     def nearest(self, rows: Ints, centre: int) -> Ints:

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from miso_samplers._space.arrays import Floats
 
 State: TypeAlias = Literal["running", "complete", "pruned", "failed"]
 
@@ -25,7 +31,19 @@ class Record:
     state: State = "running"
     values: tuple[float, ...] = ()
     constraints: dict[str, float] = field(default_factory=dict)
-    reports: dict[int, float] = field(default_factory=dict)  # the first objective, by step
+    reports: dict[float, float] = field(default_factory=dict)  # the first objective, by step
     note: Note = field(default_factory=dict)
     unasked: frozenset[str] = frozenset()
     outdated: bool = False
+
+    @cached_property
+    def curve(self) -> Floats:
+        """The finite reports in the order of their steps: shape (2, n), steps and values."""
+        pairs = np.array([list(self.reports), list(self.reports.values())], dtype=float)
+        pairs = pairs[:, np.isfinite(pairs[1])]
+        return np.asarray(pairs[:, np.argsort(pairs[0])])
+
+    @cached_property
+    def ends_finite(self) -> bool:
+        """A trial whose last report is NaN or infinite has diverged, whatever came before."""
+        return bool(self.reports) and math.isfinite(self.reports[max(self.reports)])

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 from miso_samplers._space.variables import Categorical, Integer, Normal, Real, Variable
-from miso_samplers._trials.records import Record
+from miso_samplers._trials.records import Record, State
 
 NUMBERS: dict[str, type[Real | Integer]] = {"integer": Integer, "normal": Normal, "real": Real}
 
@@ -37,16 +37,11 @@ def load_number(data: dict[str, Any]) -> Real | Integer:
     return NUMBERS[data["kind"]](data["low"], data["high"], log=data["log"], step=data["step"])
 
 
-def load_variable(name: str, data: dict[str, Any], choices: Any = None) -> Variable:
+def load_variable(data: dict[str, Any], choices: Any = None) -> Variable:
     if choices is not None:
         return Categorical(choices)
     if data["kind"] != "categorical":
         return load_number(data)
-    if any("object" in choice for choice in data["choices"]):
-        raise ValueError(
-            f"the choices of {name!r} are objects that a file cannot hold; "
-            "pass the original space as `space`"
-        )
     return Categorical([tuple(c["tuple"]) if "tuple" in c else c["value"] for c in data["choices"]])
 
 
@@ -57,5 +52,27 @@ def dump_record(record: Record) -> dict[str, Any]:
     return {**fields, "values": list(record.values), "reports": list(record.reports.items())}
 
 
-def load_record(data: dict[str, Any]) -> Record:
-    return Record(**{**data, "values": tuple(data["values"]), "reports": dict(data["reports"])})
+def load_records(stored: list[dict[str, Any]]) -> list[Record]:
+    records = []
+    for number, data in enumerate(stored):
+        if data["number"] != number or data["state"] not in get_args(State):
+            raise ValueError(
+                f"trial {number} has the number {data['number']!r} and the state {data['state']!r}"
+            )
+        if data["state"] == "complete" and not data["values"]:
+            raise ValueError(f"trial {number} is complete but has no value")
+        record = Record(
+            number,
+            as_numbers(data["params"]),
+            data["state"],
+            tuple(map(float, data["values"])),
+            as_numbers(data["constraints"]),
+            {float(step): float(value) for step, value in data["reports"]},
+            {**data["note"]},
+        )
+        records.append(record)
+    return records
+
+
+def as_numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}

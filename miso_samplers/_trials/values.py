@@ -13,7 +13,6 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
 
 OUTLIER_GAP = 1e4
-MAX_REFERENCE_TRIALS = 200
 
 
 def as_floats(name: str, value: Any) -> tuple[float, ...]:
@@ -91,7 +90,7 @@ def scale_constraint(values: Floats) -> Floats:
 
 
 def objective_values(records: Sequence[Record]) -> Floats:
-    """Shape (n, objectives): finite, or NaN where a trial tells nothing about the objective.
+    """Shape (n, objectives): finite, or NaN where a trial has no final value.
 
     Plus infinity tells nothing but "avoid this". Minus infinity becomes a clear best.
     """
@@ -105,43 +104,10 @@ def objective_values(records: Sequence[Record]) -> Floats:
             finite = column[np.isfinite(column)]
             low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
             column[np.isneginf(column)] = max(low - ((high - low) or 1 + abs(low)), -1.7e308)
-    estimate_pruned(records, values)
     return values
 
 
-def estimate_pruned(records: Sequence[Record], values: Floats) -> None:
-    """Fill in the final values that pruned trials were heading for.
-
-    An early value is compared only with what complete trials reported at the same step. No
-    estimate beats the median complete trial, because the pruner judged the trial unpromising.
-    """
-    stops: dict[int, dict[int, float]] = {}
-    for row, record in enumerate(records):
-        if record.state == "pruned" and record.reports:
-            step = max(record.reports)
-            if np.isfinite(record.reports[step]):
-                stops.setdefault(step, {})[row] = record.reports[step]
-    if not stops:
-        return
-    complete = np.flatnonzero(~np.isnan(values[:, 0]))[-MAX_REFERENCE_TRIALS:]
-    if not len(complete):  # only an order is known: later stops first, then lower values
-        order = sorted((-step, y, row) for step, rows in stops.items() for row, y in rows.items())
-        values[[row for _, _, row in order]] = np.arange(len(order))[:, None]
-        return
-    final = Scaled.of(values[complete, 0])
-    floor = max(float(np.median(final.values)), 1e-3)
-    for step, stopped in stops.items():
-        at_step = np.array([records[row].reports.get(step, np.nan) for row in complete])
-        known = np.isfinite(at_step)
-        early = Scaled.of(np.concatenate([list(stopped.values()), at_step[known]]))
-        own, peers = early.values[: len(stopped)], np.sort(early.values[len(stopped) :])
-        if len(peers):
-            # Match quantiles; beyond the worst peer, keep the gap to it.
-            slope = min(early.half_range / final.half_range, 1e100)
-            estimates = np.interp(own, peers, np.sort(final.values[known]))
-            estimates += slope * np.maximum(own - peers[-1], 0)
-        else:
-            estimates = 1 + own
-        rows = list(stopped)
-        values[rows, 0] = [min(final.restore(max(y, floor)), 1.7e308) for y in estimates]
-        values[rows, 1:] = values[complete, 1:].max(axis=0)
+def mean_ranks(values: Floats) -> Floats:
+    """From 0 up; equal values share the mean of their ranks."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") - 1) / 2

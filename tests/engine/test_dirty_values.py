@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from miso_samplers import Integer, Optimizer, Real, explain
-from miso_samplers._trials.records import Record
-from miso_samplers._trials.values import objective_values
 from tests.support import MIXED, drive, mixed_loss
 
 BOX = {"size": Real(0, 3), "x": Real(-1, 1), "n": Integer(1, 10)}
@@ -69,17 +67,3 @@ def test_a_lost_trial_stops_holding_its_region():
     drive(optimizer, lambda p: (p["x"] - 0.37) ** 2, 30)
     assert optimizer.pending == {10: lost}
     assert optimizer.best.values[0] < 1e-7
-
-
-def test_a_pruned_trial_is_judged_against_the_same_step():
-    # Here values rise with training, so an early value looks better than any final one.
-    records = [Record(i, {}, "complete", (10.0 + i,), reports={1: i, 5: 10 + i}) for i in range(5)]
-    records += [Record(5 + i, {}, "pruned", reports={1: y}) for i, y in enumerate([-9, 3, 6])]
-    records.append(Record(8, {}, "pruned"))
-    assert objective_values(records)[5:, 0] == pytest.approx([12, 13, 16, math.nan], nan_ok=True)
-
-
-def test_without_a_complete_trial_later_stops_rank_first():
-    stops = [{1: 0.1}, {1: 0.5, 3: 0.4}, {1: 0.05}]
-    records = [Record(i, {}, "pruned", reports=reports) for i, reports in enumerate(stops)]
-    assert objective_values(records)[:, 0].argsort().tolist() == [1, 2, 0]

@@ -100,8 +100,12 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
     text = path.read_text()
     for content, message in [
         (text[:40], "truncated"),
+        ("[" * 100_000, "truncated"),
+        (text.replace('"records"', '"other"'), "truncated.*the key 'records' is missing"),
+        (text.replace('"low"', '"other"'), "truncated.*the key 'low' is missing"),
+        (json.dumps({**json.loads(text), "settings": [[[]]]}), "truncated"),
         ("[]", "not a saved miso-samplers optimizer"),
-        (json.dumps({**json.loads(text), "version": 2}), "upgrade"),
+        (json.dumps({**json.loads(text), "version": 99}), "upgrade"),
     ]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):

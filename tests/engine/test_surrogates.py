@@ -11,6 +11,7 @@ from scipy.stats import norm
 from miso_samplers._acquisition import expected_improvement
 from miso_samplers._surrogates import kriging, rbf, separable
 from miso_samplers._surrogates.kriging import Kriging, Posterior
+from miso_samplers._surrogates.outliers import discount_outliers
 from miso_samplers._surrogates.rbf import Rbf
 from miso_samplers._surrogates.warps import warps_for
 from miso_samplers._trials.values import Damping
@@ -122,6 +123,28 @@ def test_damping_keeps_the_order_and_the_better_half(values):
     assert (damped <= y + 1e-12).all()
     assert damped[: len(y) // 2].tolist() == y[: len(y) // 2].tolist()
     assert list(map(damping.undo, damped)) == pytest.approx(y, abs=1e-9)
+
+
+def test_cosines_stay_out_of_a_model_of_noise():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-0.5, 0.5, (60, 6))
+    y = (x**2).sum(axis=1) + rng.normal(0, 0.1, 60)
+    kernel = Kriging(x, np.arange(6), kriging.prior(6)[0])
+    for _ in range(2):
+        kernel = kriging.fit(kernel, y, 30)
+    assert kernel.hyper[-1] == kriging.NO_WAVES
+    model = Posterior(kernel, y)
+    assert model.mean(x / 2) == pytest.approx(model.predict(x / 2)[0])
+
+
+def test_only_outliers_on_the_bad_side_are_discounted():
+    x = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 3))
+    y, kernel = (x**2).sum(axis=1), Kriging(x, np.arange(3), np.array([0, 0, 0, -4, 0, -10.0]))
+    bump = 20.0 * (np.arange(40) == 7)
+    assert Posterior(discount_outliers(kernel, y + bump), y + bump).fitted == pytest.approx(
+        y, abs=0.05
+    )
+    assert discount_outliers(kernel, y - bump).own_noise[7] == 0
 
 
 def test_a_running_point_takes_uncertainty_away_but_keeps_the_mean():

@@ -179,7 +179,7 @@ def test_a_bad_checkpoint_is_refused_and_a_failed_save_keeps_the_old_one(tmp_pat
         with pytest.raises(FileNotFoundError):
             searcher.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == [text]
-    newer = json.dumps({**json.loads(text), "version": 2})
+    newer = json.dumps({**json.loads(text), "version": 99})
     for content, message in [(text[:-9], "truncated"), (newer, "newer release")]:
         path.write_text(content)
         with pytest.raises(ValueError, match=message):

@@ -9,8 +9,9 @@ import pytest
 import ray
 from ray import tune
 from ray.cluster_utils import Cluster
-from ray.tune.schedulers import ASHAScheduler
+from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler
 from ray.tune.search.optuna import OptunaSearch
+from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSampler, MisoSearch, explain
 from tests.ray_adapter.support import SPACE
@@ -86,6 +87,117 @@ class TestOnOneNode:
         searcher = OptunaSearch(sampler=MisoSampler(seed=0))
         results = fit(lambda config: {"loss": (config["x"] - 0.5) ** 2}, searcher, tmp_path, 20)
         assert results.get_best_result().metrics["loss"] < 0.01
+        assert [(t.params, t.values) for t in explain(results)] == [
+            (r.config, (r.metrics["loss"],)) for r in results
+        ]
+        heir = MisoSearch(SPACE, metric="loss", mode="min", warm_start=results)
+        assert heir.suggest("first")["x"] == pytest.approx(0.5, abs=0.3)
+
+    @pytest.mark.parametrize(
+        "stop",
+        [TrialPlateauStopper("loss", grace_period=2, num_results=2), {"gain": 0}],
+        ids=["plateau", "goal"],
+    )
+    def test_the_users_own_stops_are_final_and_reach_a_searcher_with_its_own_space(
+        self, stop, tmp_path
+    ):
+        def trainable(config):
+            for epoch in range(20):
+                tune.report({"loss": max(config["n"] - epoch, 0), "gain": epoch - config["n"]})
+
+        searcher = MisoSearch(SPACE, seed=0)
+        results = fit(trainable, searcher, tmp_path, 5, space={}, run={"stop": stop})
+        assert len({result.metrics["training_iteration"] for result in results}) > 1
+        assert [trial.values for trial in explain(results)] == [(0,)] * 5
+
+    def test_the_clock_is_read_from_the_scheduler(self, tmp_path):
+        def trainable(config):
+            for batch in range(1, 30):
+                tune.report({"loss": config["x"], "samples": batch * (config["n"] + 2)})
+
+        asha = ASHAScheduler(time_attr="samples", max_t=25, grace_period=25)
+        results = fit(trainable, MisoSearch(seed=0), tmp_path, 5, scheduler=asha)
+        assert [trial.state for trial in explain(results)] == ["complete"] * 5
+
+    def test_trials_that_finish_a_bracket_are_complete(self, tmp_path):
+        class Trainable(tune.Trainable):
+            def step(self):
+                return {"loss": self.config["x"] + 1 / (self.iteration + 1)}
+
+            def save_checkpoint(self, folder):
+                return {}
+
+            def load_checkpoint(self, state):
+                pass
+
+            def reset_config(self, config):
+                return True
+
+        hyperband = HyperBandScheduler(max_t=5, reduction_factor=2)
+        results = fit(Trainable, MisoSearch(seed=0), tmp_path, 10, scheduler=hyperband)
+        finished = [result.metrics["training_iteration"] >= 4 for result in results]
+        assert [trial.state == "complete" for trial in explain(results)] == finished
+        assert 2 < sum(finished) < 10
+
+    def test_a_time_budget_leaves_what_was_reported(self, tmp_path):
+        def trainable(config):
+            while True:
+                tune.report({"loss": config["x"]})
+                time.sleep(0.1)
+
+        searcher = MisoSearch(seed=0)
+        results = fit(trainable, searcher, tmp_path, 2, time_budget_s=15)
+        states = ["pruned" if "loss" in result.metrics else "running" for result in results]
+        assert "pruned" in states
+        assert [t.state for t in explain(searcher)] == [t.state for t in explain(results)] == states
+
+    def test_a_random_sample_from_and_a_nested_metric(self, tmp_path):
+        space = {"c": tune.choice([0, 1]), "r": tune.sample_from(lambda _: np.random.rand())}
+        results = fit(
+            lambda c: {"eval": {"loss": c["c"]}},
+            MisoSearch(),
+            tmp_path,
+            6,
+            space,
+            metric="eval/loss",
+        )
+        heir = MisoSearch(space, metric="eval/loss", mode="min")
+        heir.add_evaluated_trials(results, "eval/loss")
+        assert [t.values for t in explain(heir)] == [(r.config["c"],) for r in results]
+        assert len(results) == 6
+
+    @pytest.mark.parametrize("option", ["resume_errored", "restart_errored"])
+    def test_a_recovered_trial_counts_under_a_limit(self, option, tmp_path):
+        def trainable(config):
+            if config["n"] > 5 and not (tmp_path / "mended").exists():
+                raise MemoryError
+            return {"loss": config["n"]}
+
+        assert fit(trainable, MisoSearch(seed=0), tmp_path, 4, max_concurrent_trials=2).num_errors
+        (tmp_path / "mended").touch()
+        tune.Tuner.restore(
+            str(tmp_path / "run"), trainable, param_space=SPACE, **{option: True}
+        ).fit()
+        states = [trial.state for trial in explain(latest_searcher(tmp_path))]
+        assert (states.count("complete"), states.count("running")) == (4, 0)
+
+    def test_objects_keep_their_names_and_their_results_across_a_restore(self, tmp_path):
+        def space(*functions):
+            return {"m": tune.choice([{"f": f} for f in functions]), "x": tune.uniform(0, 1)}
+
+        def trainable(config):
+            return {"loss": float(config["m"]["f"](0)) + config["x"]}
+
+        searcher = MisoSearch(seed=0, n_startup_trials=4)
+        results = fit(trainable, searcher, tmp_path, 6, space(np.sin, np.cos))
+        used = [result.config["m"] for result in results]
+        assert [trial.params["m"] for trial in explain(searcher)] == used
+        restored = tune.Tuner.restore(str(tmp_path / "run"), trainable).get_results()
+        assert [t.params["m"] for t in explain(restored)] == [{"f": m["f"].__name__} for m in used]
+        heir = latest_searcher(tmp_path)
+        fit(trainable, heir, tmp_path / "again", 1, space(np.cos, np.sin))
+        options = [record.params["m"] for record in heir._snapshot().records[:6]]
+        assert options == [m["f"] is np.sin for m in used]
 
     def test_the_job_joins_an_existing_cluster(self, tmp_path):
         address = ray.get_runtime_context().gcs_address

@@ -1,0 +1,119 @@
+"""What earlier studies say about each point, weighed by how well they predict this one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.axes import ChoiceAxis
+from miso_samplers._space.box import Space
+from miso_samplers._surrogates import kriging
+from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
+from miso_samplers._trials.sources import Source
+from miso_samplers._trials.values import mean_ranks
+
+FIT_EVALUATIONS = 12
+MOST_TRUSTED = 5
+MAX_JUDGES = 40  # the trials by which sources are judged
+# Before any result, a source counts as if this many trials had shown this correlation.
+PRIOR_TRIALS, PRIOR_CORRELATION = 4, 0.6
+
+
+class SourceModel:
+    """Predicts a source's normal scores from those coordinates of the space that it knows.
+
+    Attributes:
+        points: Its trials in this space, best first.
+    """
+
+    def __init__(self, space: Space, points: Floats, quantiles: Floats) -> None:
+        self.points = points
+        self._columns = np.flatnonzero(~np.isnan(points[:, space.owners]).all(axis=0))
+        scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)[1]
+        hyper, y = kriging.prior(int(scales.max()) + 1)[0], ndtri(quantiles)
+        kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales, hyper)
+        self._model = kriging.Posterior(kriging.fit(kernel, y, FIT_EVALUATIONS), y)
+
+    def predict(self, features: Floats) -> Floats:
+        return self._model.mean(features[:, self._columns])
+
+
+@lru_cache(maxsize=8)
+def source_models(sources: tuple[Source, ...], layout: HashedSpace) -> list[SourceModel]:
+    space, models = layout.space, []
+    for source in sources:
+        with np.errstate(over="ignore"):
+            columns = [
+                axis.to_unit(np.array(source.raw_values(name, axis)))
+                for name, axis in space.axes.items()
+            ]
+        points = np.clip(np.column_stack(columns), -FARTHEST_OUTSIDE, 1 + FARTHEST_OUTSIDE)
+        rows = ~np.isnan(points).all(axis=1)
+        if rows.any():
+            models.append(SourceModel(space, points[rows], np.array(source.quantiles)[rows]))
+    return models
+
+
+class HashedSpace:
+    """Equal for spaces that embed points alike. Choices may be unhashable; their keys are not."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        axes = [(n, a.keys if isinstance(a, ChoiceAxis) else a) for n, a in space.axes.items()]
+        self._key = tuple(axes), tuple(space.conditional)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HashedSpace) and self._key == other._key
+
+
+class Transfer:
+    """
+    Attributes:
+        models: Those of the most trusted sources.
+        weights: Theirs, with a sum of 1.
+        trust: From 0 to 1, the weighted rank correlation of their predictions with the results.
+    """
+
+    def __init__(self, sources: Sequence[Source], history: History) -> None:
+        models = source_models(tuple(sources), HashedSpace(history.space))
+        rows = history.ranking[
+            np.linspace(0, len(history.ranking) - 1, min(len(history.ranking), MAX_JUDGES)).astype(
+                int
+            )
+        ]
+        correlations = np.zeros(len(models))
+        if len(rows) > 1:
+            features, truth = history.features(rows), standard_ranks(history.losses[rows])
+            correlations = np.array([standard_ranks(m.predict(features)) @ truth for m in models])
+        evidence = max(len(rows) - 1, 0)
+        correlations = (evidence * correlations + PRIOR_TRIALS * PRIOR_CORRELATION) / (
+            evidence + PRIOR_TRIALS
+        )
+        order = np.argsort(-correlations, kind="stable")[: MOST_TRUSTED if evidence > 1 else None]
+        order = order[correlations[order] > 0]
+        self.models = [models[k] for k in order.tolist()]
+        self.weights = correlations[order] ** 2 / (correlations[order] ** 2).sum()
+        self.trust = float(self.weights @ correlations[order])
+
+    def predict_each(self, features: Floats) -> Floats:
+        return np.column_stack([model.predict(features) for model in self.models])
+
+    def predict(self, features: Floats) -> Floats:
+        return np.asarray(self.predict_each(features) @ self.weights)
+
+    def best_points(self, space: Space, count: int, rng: np.random.Generator) -> Floats:
+        """The `count` best trials of each source, moved into the space and filled up at random."""
+        points = np.vstack([model.points[:count] for model in self.models])
+        return space.snap(np.where(np.isnan(points), rng.uniform(0.2, 0.8, points.shape), points))
+
+
+def standard_ranks(values: Floats) -> Floats:
+    centred = mean_ranks(values) - (len(values) - 1) / 2
+    return np.asarray(centred / (np.linalg.norm(centred) or 1))

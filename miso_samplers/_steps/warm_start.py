@@ -1,0 +1,38 @@
+"""Begin with points that did well in earlier studies."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._acquisition.candidates import new_points
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._space.arrays import Floats
+from miso_samplers._surrogates.distances import Distances
+
+MOST_TRIALS = 6
+LEAST_TRUST = 0.3
+POINTS_PER_SOURCE = 4
+WEIGHT_OF_MEAN = WEIGHT_OF_DISTANCE = 0.3
+
+
+def warm_start_step(context: Context) -> Proposal | None:
+    """The old trial that most helps the sources which the points so far serve worst."""
+    history, transfer = context.history, context.transfer
+    if transfer is None or len(history) >= MOST_TRIALS or transfer.trust < LEAST_TRUST:
+        return None
+    if len(history) == 1:  # without one ordinary point, bad sources could not be told from good
+        return None
+    points = new_points(
+        history, transfer.best_points(context.space, POINTS_PER_SOURCE, context.rng)
+    )
+    if not len(points):
+        return None
+    features = context.space.embed(points)
+    scores = served = transfer.predict_each(features)
+    gaps: Floats | float = 0.0
+    if len(history):
+        known = history.features(np.arange(len(history)))
+        served = np.minimum(scores, transfer.predict_each(known).min(axis=0))
+        gaps = Distances(known).nearest(features)
+    costs = (served + WEIGHT_OF_MEAN * scores) @ transfer.weights - WEIGHT_OF_DISTANCE * gaps
+    return Proposal(points[np.argmin(costs)], "warm-start")

@@ -1,0 +1,157 @@
+import math
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+from ray import tune
+
+from miso_samplers import (
+    Categorical,
+    Integer,
+    MisoSampler,
+    MisoSearch,
+    Optimizer,
+    Real,
+    explain,
+    minimize,
+)
+from tests.optuna_adapter.conftest import open_storage
+from tests.support import ALL_STRATEGIES, drive
+
+NAMES = "uvwxy"
+SPACE = {**dict.fromkeys(NAMES, Real(0, 1)), "c": Categorical(["a", "b", "c"])}
+
+
+def loss(p, shift=0.0):
+    return sum((p[name] - 0.8 - shift) ** 2 for name in NAMES if name in p) + 0.3 * (p["c"] != "b")
+
+
+def objective(trial, shift=0.0):
+    for name in NAMES:
+        trial.suggest_float(name, 0, 1)
+    trial.suggest_categorical("c", ["a", "b", "c"])
+    return loss(trial.params, shift)
+
+
+def tpe_study(function=objective, seed=0, **options):
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed), **options)
+    study.optimize(function, n_trials=50)
+    return study
+
+
+@pytest.fixture(scope="module")
+def sources():
+    return [
+        tpe_study(lambda t, s=shift: objective(t, s), seed)
+        for seed, shift in enumerate([0.05, -0.05])
+    ]
+
+
+def run(count, warm_start, seed=0, **options):
+    study = optuna.create_study(sampler=MisoSampler(seed=seed, warm_start=warm_start), **options)
+    study.optimize(objective, n_trials=count)
+    return study
+
+
+def params_of(search):
+    return [trial.params for trial in explain(search)]
+
+
+def test_related_studies_give_a_head_start_and_are_no_results(sources):
+    warm, cold = ([run(10, given, seed) for seed in range(4)] for given in (sources, None))
+    assert np.median([s.best_value for s in warm]) < np.median([s.best_value for s in cold]) / 2
+    trials = explain(warm[0])
+    assert [trial.values for trial in trials] == [(loss(trial.params),) for trial in trials]
+    assert [trial.step for trial in trials[:3]] == ["warm-start", "design", "warm-start"]
+    assert trials[0].params == sources[0].best_params
+
+
+def test_only_the_order_of_a_sources_values_matters(sources):
+    other = optuna.create_study(direction="maximize")
+    for trial in sources[0].trials:
+        value = 1e6 * math.exp(-5 * trial.value)
+        other.add_trial(
+            optuna.create_trial(params=trial.params, distributions=trial.distributions, value=value)
+        )
+    assert params_of(run(14, other)) == params_of(run(14, sources[0]))
+
+
+def test_a_misleading_source_fades_out():
+    reversed_study = tpe_study(direction="maximize")
+    assert np.median([run(40, reversed_study, seed).best_value for seed in range(3)]) < 0.01
+
+
+def test_parameters_match_by_name_and_choices_by_value():
+    def old(trial):
+        if trial.suggest_categorical("c", ["z", "b", "a"]) == "z":
+            return math.nan
+        trial.suggest_int("extra", 0, 5)
+        trial.suggest_float("u", 0.1, 3, log=True)
+        trial.report(loss(trial.params), 0)
+        if trial.suggest_categorical("size", [16, 64, 256]) != 64:
+            raise optuna.TrialPruned
+        return loss(trial.params) - 1
+
+    optimizer = Optimizer({**SPACE, "size": Integer(1, 500)}, warm_start=tpe_study(old), seed=0)
+    point = optimizer.ask()
+    assert (point["c"], point["size"], point.step) == ("b", 64, "warm-start")
+    assert point["u"] == pytest.approx(0.8, abs=0.2)
+
+
+def test_sources_cross_between_hosts(sources):
+    space = {**{name: tune.uniform(0, 1) for name in NAMES}, "c": tune.choice(["c", "b", "a"])}
+    searcher = pickle.loads(pickle.dumps(MisoSearch(warm_start=sources, seed=0)))
+    searcher.set_search_properties("loss", "min", space)
+    for trial_id in map(str, range(10)):
+        searcher.on_trial_complete(trial_id, {"loss": loss(searcher.suggest(trial_id))})
+    assert explain(searcher)[0].values[0] < 0.2
+    assert run(1, searcher).best_value == min(trial.values[0] for trial in explain(searcher))
+
+
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
+def test_every_strategy_starts_from_it_and_a_checkpoint_keeps_it(strategy, tmp_path):
+    def bowl(x):
+        return ((x - 0.7) ** 2).sum()
+
+    call = {"bounds": [(0, 1)] * 3, "seed": 0, "strategy": strategy, "max_evals": 16}
+    old = minimize(bowl, [(0, 1)] * 3, max_evals=25, seed=1)
+    unbroken = minimize(bowl, warm_start=old, **call)
+    assert unbroken.history[0].fun < 0.02
+    minimize(bowl, warm_start=old, checkpoint=tmp_path / "run", callback=lambda x: True, **call)
+    resumed = minimize(bowl, checkpoint=tmp_path / "run", **call)
+    assert params_of(resumed) == params_of(unbroken)
+
+
+def test_a_saved_optimizer_goes_on_alike(sources, tmp_path):
+    optimizer = Optimizer(SPACE, warm_start=sources)
+    drive(optimizer, loss, 2)
+    optimizer.save(tmp_path / "state")
+    assert drive(Optimizer.load(tmp_path / "state"), loss, 10) == drive(optimizer, loss, 10)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+def test_the_study_hands_it_to_workers_that_were_not_given_it(kind, sources, tmp_path):
+    run(1, sources, storage=open_storage(kind, tmp_path), study_name="new")
+    for _ in range(11):
+        study = optuna.load_study(
+            study_name="new", storage=open_storage(kind, tmp_path), sampler=MisoSampler(seed=0)
+        )
+        study.optimize(objective, n_trials=1)
+    copy = pickle.loads(pickle.dumps(run(2, sources)))
+    copy.optimize(objective, n_trials=10)
+    assert params_of(study) == params_of(copy) == params_of(run(12, sources))
+
+
+def test_useless_sources_are_named(sources):
+    with pytest.raises(TypeError, match="warm_start: each source must be"):
+        MisoSampler(warm_start=["last_week.db"])
+    with pytest.warns(UserWarning, match="Source 1 of warm_start has no result"):
+        MisoSampler(warm_start=[sources[0], optuna.create_study()])
+    unrelated = minimize(sum, [(0, 1)], max_evals=3)
+    with pytest.warns(UserWarning, match=r"shares no parameter.*\['x0'\]"):
+        assert "warm-start" not in [trial.step for trial in explain(run(10, unrelated))]
+    with pytest.warns(UserWarning, match="shares no parameter"):
+        Optimizer(SPACE, warm_start=unrelated)
+    with pytest.warns(UserWarning, match="shares no parameter"):
+        MisoSearch({"z": tune.randn()}, warm_start=unrelated)
