@@ -1,16 +1,14 @@
-"""The default with one part taken out, by patching the library for the length of a run."""
+"""The default with one part changed, by patching the library for the length of a run."""
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from miso_samplers._steps import improvement
-from miso_samplers._steps.coordinate import single_coordinate_step
-from miso_samplers._steps.improvement import global_step
-from miso_samplers._strategies import auto
-from miso_samplers._surrogates import separable, warps
+from miso_samplers._surrogates import kriging, outliers
 
 
 class Ablation(NamedTuple):
@@ -20,19 +18,13 @@ class Ablation(NamedTuple):
 
 
 ABLATIONS = {
-    "miso-no-zoom": Ablation(
-        "No zoom step",
-        auto,
-        {"CYCLE": (global_step,), "STALLED_CYCLE": (global_step, single_coordinate_step)},
+    "miso-always-zoom": Ablation(
+        "Zoom however rough the values are", improvement, {"ZOOM_ROUGHNESS": math.inf}
     ),
-    "miso-no-coordinate": Ablation("No coordinate step", auto, {"STALLED_CYCLE": auto.CYCLE}),
-    "miso-no-warp": Ablation("No warp", warps, {"LOG_OFFSETS": (), "FUNNEL_OFFSETS": ()}),
-    "miso-no-terms": Ablation(
-        "No separable terms", separable, dict.fromkeys(("trend", "waves"), lambda x: x.T[:0])
+    "miso-always-waves": Ablation(
+        "Cosine terms in every model", kriging, {"EVIDENCE_FOR_WAVES": -math.inf}
     ),
-    "miso-no-boldness": Ablation(
-        "Plain expected improvement", improvement, {"GLOBAL_BOLDNESS": 1.0, "ZOOM_BOLDNESS": 1.0}
-    ),
+    "miso-no-tail": Ablation("No heavy tail", outliers, {"ROUNDS": 0}),
 }
 
 

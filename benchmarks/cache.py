@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.problems.base import Vector
+from benchmarks.source import source_key
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -29,13 +30,26 @@ class Cache:
             for line in path.read_text().splitlines():
                 if line.endswith("}"):  # an interrupted write leaves half a line
                     record = json.loads(line)
-                    self.records[Run(path.stem, *record["run"])] = record
+                    if record.get("source") == source_key(path.stem):
+                        self.records[Run(path.stem, *record["run"])] = record
+
+    def tidy(self) -> None:
+        """Write the files anew, in order and without the runs of an earlier search."""
+        for path in self.folder.glob("*.jsonl"):
+            runs = sorted(run for run in self.records if run.method == path.stem)
+            lines = [json.dumps(self.records[run], separators=(",", ":")) for run in runs]
+            path.with_suffix(".tmp").write_text("\n".join(lines))
+            path.with_suffix(".tmp").replace(path)
+            if not runs:
+                path.unlink()
 
     def add(self, run: Run, curve: list[float], **measures: float) -> None:
         """Keep only the places where the curve changes."""
         rounded = [float(f"{value:.10g}") for value in curve[: run.budget]]
         steps = [[i, value] for i, value in enumerate(rounded) if i == 0 or value != rounded[i - 1]]
         record = self.records[run] = {"run": run[1:], "steps": steps, **measures}
+        if key := source_key(run.method):
+            record["source"] = key
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / f"{run.method}.jsonl").open("a") as file:
             file.write("\n" + json.dumps(record, separators=(",", ":")))

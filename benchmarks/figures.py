@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks import experiments, measures
 from benchmarks.cache import Cache
-from benchmarks.experiments import LONG, SHORT
-from benchmarks.problems import BOX_PROBLEMS, SUITES
+from benchmarks.experiments import LONG
+from benchmarks.problems import BOX_PROBLEMS, REAL_FAMILIES
+from benchmarks.real_tables import pruned_duel
+from benchmarks.regret import Duel, Regrets, Side
 from benchmarks.tables import label
 
 SAMPLERS = {
@@ -17,33 +22,43 @@ SAMPLERS = {
     "tpe": ("TPE", "tab:orange"),
     "gp": ("GPSampler", "tab:green"),
 }
-FIRST_TRIAL = 10
+FIRST_TRIAL = 8
 PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 
-def convergence(cache: Cache) -> Figure:
-    """Each problem's median curves, scaled from the samplers' mean at trial 10 to the best run."""
-    figure = Figure(figsize=(11, 3), layout="constrained")
-    axes = figure.subplots(1, len(SUITES), sharey=True)
-    for ax, (suite, problems) in zip(axes, SUITES.items(), strict=True):
-        gaps = []
-        for problem in problems:
-            runs = [cache.curves(method, problem, SHORT) for method in SAMPLERS]
-            if all(map(len, runs)):
-                medians = np.array([measures.median_curve(curves) for curves in runs])
-                best = min(curves[:, -1].min() for curves in runs)
-                gaps.append((medians - best) / (medians[:, FIRST_TRIAL - 1].mean() - best))
-        for curve, (name, colour) in zip(
-            np.mean(gaps, axis=0) if gaps else (), SAMPLERS.values(), strict=False
-        ):
-            ax.plot(
-                range(FIRST_TRIAL, SHORT + 1), curve[FIRST_TRIAL - 1 :], label=name, color=colour
-            )
-        ax.set(title=f"{suite} ({len(gaps)} problems)", xlabel="trials", ylim=(0, 1.05))
-        ax.grid(alpha=0.3)
-    axes[0].set_ylabel("gap left to the best run")
-    axes[0].legend()
+def convergence(regrets: Regrets) -> Figure:
+    """Mean regret on real tasks. Without a pruner, on those tasks that GPSampler has run."""
+    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    plain, pruned = figure.subplots(2, 4)
+    for ax, family in zip(plain, ("trained", "tables", "lcbench", "xgboost"), strict=True):
+        budget = experiments.BUDGETS[family]
+        tasks = [task for task in REAL_FAMILIES[family] if len(regrets.curves("gp", task, budget))]
+        duels = {
+            peer: regrets.duel(tasks, Side("miso", budget), Side(peer, budget))
+            for peer in ("tpe", "gp")
+        }
+        draw(ax, duels, f"{family}, no pruner", "trials")
+    cases = itertools.product(("trained", "lcbench"), ("median", "hyperband"))
+    for ax, (family, pruner) in zip(pruned, cases, strict=True):
+        duel = pruned_duel(regrets, family, f"+{pruner}")
+        draw(ax, {"tpe": duel}, f"{family}, {pruner} pruner", "epochs, in full trainings")
+    for ax in (plain[0], pruned[0]):
+        ax.set_ylabel("mean regret (lower is better)")
+    if plain[0].lines:
+        plain[0].legend()
     return figure
+
+
+def draw(ax: Axes, duels: dict[str, Duel | None], title: str, unit: str) -> None:
+    curves = {}
+    for peer, duel in duels.items():
+        curves |= {"miso": duel.ours, peer: duel.peer} if duel else {}
+    for method, by_task in curves.items():
+        name, colour = SAMPLERS[method]
+        mean = by_task.mean(axis=0)[FIRST_TRIAL - 1 :]
+        ax.plot(FIRST_TRIAL + np.arange(len(mean)), mean, label=name, color=colour)
+    ax.set(title=title, xlabel=unit, ylim=(0, None))
+    ax.grid(alpha=0.3)
 
 
 def profiles(cache: Cache) -> Figure:

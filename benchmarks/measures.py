@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.problems.base import Vector
 
 BOOTSTRAP_SAMPLES = 200
+Pairs = list[tuple[Vector, Vector]]  # ours and the peer's, by problem
 
 
 def median_curve(curves: Vector) -> Vector:
@@ -32,9 +33,7 @@ def geometric_mean(values: list[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
 
 
-def bootstrap_interval(
-    pairs: list[tuple[Vector, Vector]], statistic: Callable[[list[tuple[Vector, Vector]]], float]
-) -> tuple[float, float]:
+def bootstrap_interval(pairs: Pairs, statistic: Callable[[Pairs], float]) -> tuple[float, float]:
     """A 95% interval for a statistic of (ours, peer) by problem, resampling problems and seeds."""
     rng = np.random.default_rng(0)
 
@@ -49,11 +48,11 @@ def bootstrap_interval(
     return float(low), float(high)
 
 
-def mean_speed_up(pairs: list[tuple[Vector, Vector]]) -> float:
+def mean_speed_up(pairs: Pairs) -> float:
     return geometric_mean([speed_up(*pair) for pair in pairs])
 
 
-def mean_win_rate(pairs: list[tuple[Vector, Vector]]) -> float:
+def mean_win_rate(pairs: Pairs) -> float:
     return float(np.mean([win_rate(*pair) for pair in pairs]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import experiments
 from benchmarks.cache import Cache
-from benchmarks.experiments import LONG, SHORT
+from benchmarks.experiments import LONG
 from benchmarks.solvers import SOLVED
 from benchmarks.tables import Table, label, span
 
@@ -41,18 +41,6 @@ def table_2(cache: Cache) -> Table:
             row.append(f"{mean:.4f} ± {error:.4f}{' ✗' * bool(behind)}<br>*{theirs:.4f}*")
         rows.append(row)
     return rows
-
-
-def other_problems(cache: Cache, methods: list[str]) -> Table:
-    """A column for each method that has run on any of them."""
-    problems = experiments.OTHER_PROBLEMS
-    columns = [["Problem", *problems, "Seeds"]]
-    for method in methods:
-        results = [cache.curves(method, p, SHORT if method == "gp" else LONG) for p in problems]
-        if seeds := [len(curves) for curves in results if len(curves)]:
-            means = [f"{c[:, -1].mean():.7g}" if len(c) else "not run" for c in results]
-            columns.append([label(method), *means, span(seeds)])
-    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def head_to_head(cache: Cache, rivals: list[str]) -> Table:

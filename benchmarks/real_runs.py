@@ -1,11 +1,11 @@
-"""One run on a real task. "lcbench/3+median" names a task and what stops its trials early."""
+"""One run on a real task. "lcbench/3+median" names a task and its pruner or warm start."""
 
 from __future__ import annotations
 
 import heapq
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from types import SimpleNamespace
 
@@ -13,10 +13,10 @@ import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 
-from benchmarks import studies
+from benchmarks import studies, warm_starts
 from benchmarks.cache import Run
 from benchmarks.problems import PROBLEMS, TASKS
-from benchmarks.problems.base import TRUTH, Problem
+from benchmarks.problems.base import TRUTH
 from benchmarks.problems.task import Task
 
 # For each epoch that is trained, the final loss if that epoch completes a training, or else inf.
@@ -33,18 +33,17 @@ def own_seed(run: Run) -> int:
     return run.seed + (zlib.crc32(name.encode()) % 10**6 * 1000 if name in TASKS else 0)
 
 
-def curve(run: Run, make_sampler: Callable[[Run], BaseSampler]) -> list[float]:
+def curve(run: Run, sampler: BaseSampler) -> list[float]:
     """The best final loss after each full training's worth of epochs."""
-    name, _, stopper = run.problem.partition("+")
+    name, _, variant = run.problem.partition("+")
     task, seed = TASKS[name], own_seed(run)
-    if stopper == "asha":
+    if variant == "asha":
         return by_trainings(asha_epochs(task, run), task, run.budget)
-    if stopper:
-        return by_trainings(pruned_epochs(task, make_sampler(run), stopper, seed), task, run.budget)
-    problem = Problem(lambda seed: task.objective)
-    return studies.best_so_far(
-        studies.run_study(problem, make_sampler(run), seed, run.budget, run.workers)
-    )
+    if variant in warm_starts.KINDS:
+        study = warm_starts.warm_study(name, variant, seed)
+        study.optimize(task.objective, n_trials=run.budget)
+        return studies.best_so_far(study.trials)
+    return by_trainings(pruned_epochs(task, sampler, variant, seed), task, run.budget)
 
 
 def by_trainings(epochs: Iterable[float], task: Task, budget: int) -> list[float]:
@@ -98,8 +97,7 @@ def asha_epochs(task: Task, run: Run) -> Epochs:
 
 def random_median(run: Run) -> float:
     """The value at which regret is 1. A failed training counts as the worst."""
-    name = run.problem
-    objective = TASKS[name].objective if name in TASKS else PROBLEMS[name].objective(run.seed)
+    objective = PROBLEMS[run.problem].objective(run.seed)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(own_seed(run)))
     study.optimize(objective, n_trials=run.budget)
     values = [trial.user_attrs.get(TRUTH, trial.value) for trial in study.trials]

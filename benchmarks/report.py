@@ -1,16 +1,16 @@
-"""Write the tables into docs/results.md, between their markers, and the figures beside it."""
+"""Write the tables into the README and the docs, between their markers, and draw the figures."""
 
 from __future__ import annotations
 
 import re
 from pathlib import Path
 
-from benchmarks import figures, paper_tables, tables
+from benchmarks import figures, paper_tables, real_tables, tables
 from benchmarks.cache import Cache
-from benchmarks.experiments import OURS
+from benchmarks.regret import Regrets
 
-DOCS = Path(__file__).parent.parent / "docs"
-PEERS = ["nomad", "ga", "tpe", "cmaes", "random", "gp"]
+ROOT = Path(__file__).parent.parent
+PAGES = ("README.md", "docs/results.md", "docs/paper.md")
 
 
 def markdown(rows: tables.Table) -> str:
@@ -18,23 +18,29 @@ def markdown(rows: tables.Table) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def write_report(cache: Cache, docs: Path = DOCS) -> None:
+def write_report(cache: Cache, root: Path = ROOT) -> None:
+    regrets = Regrets(cache)
     content = {
-        "default": tables.speed_ups(cache),
-        "default-30": tables.speed_ups(cache, trials=30),
-        "workers": tables.speed_ups(cache, workers=8),
+        "headline": real_tables.headline(regrets),
+        "real": real_tables.against_peers(regrets),
+        "workers": real_tables.against_peers(regrets, workers=8),
+        "pruning": real_tables.pruning(regrets),
+        "warm": real_tables.warm_starts(regrets),
+        "coverage": real_tables.coverage(regrets),
+        "ablations": real_tables.ablations(regrets),
+        "timing": real_tables.timing(regrets),
+        "functions": tables.speed_ups(cache),
         "losses": tables.losses(cache),
-        "ablations": tables.ablations(cache),
-        "timing": tables.timing(cache),
         "kinds": tables.kinds(cache),
         "scaling": tables.scaling(cache),
         "table-2": paper_tables.table_2(cache),
-        "other-problems": paper_tables.other_problems(cache, [*OURS, *PEERS]),
-        "head-to-head": paper_tables.head_to_head(cache, ["nomad", "minimize-cstv-local"]),
+        "head-to-head": paper_tables.head_to_head(
+            cache, ["minimize-cstv-local", "nomad", "cmaes", "tpe", "ga"]
+        ),
     }
-    page = docs / "results.md"
     marked = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    text = marked.sub(lambda m: m[1] + markdown(content[m[2]]) + m[3], page.read_text("utf-8"))
-    page.write_text(text, "utf-8")
-    figures.convergence(cache).savefig(docs / "images/convergence.png", dpi=100)
-    figures.profiles(cache).savefig(docs / "images/profiles.png", dpi=100)
+    for page in (root / name for name in PAGES):
+        text = marked.sub(lambda m: m[1] + markdown(content[m[2]]) + m[3], page.read_text("utf-8"))
+        page.write_text(text, "utf-8")
+    figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
+    figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)

@@ -48,7 +48,7 @@ def run_smac(run: Run) -> list[float]:
     from smac import HyperparameterOptimizationFacade, Scenario
 
     name, curve, observed = run.problem, [], []
-    objective = TASKS[name].objective if name in TASKS else PROBLEMS[name].objective(run.seed)
+    objective = PROBLEMS[name].objective(run.seed)
 
     def cost(config: Any, seed: int = 0) -> float:
         trial = optuna.trial.FixedTrial(dict(config))

@@ -60,6 +60,15 @@ def best_so_far(trials: Sequence[FrozenTrial]) -> list[float]:
     return curve
 
 
+def coverage(trials: Sequence[FrozenTrial]) -> dict[str, float]:
+    """How many values had a prediction, and how many of them lay within two deviations of it."""
+    pairs = [(t.value, t.system_attrs.get("miso:note", {})) for t in trials if t.value is not None]
+    hits = [
+        abs(y - n["predicted"][0]) <= 2 * n["deviation"][0] for y, n in pairs if "deviation" in n
+    ]
+    return {"predicted": len(hits), "covered": sum(hits)} if hits else {}
+
+
 def negative_hypervolumes(trials: Sequence[FrozenTrial], reference: Sequence[float]) -> list[float]:
     from pymoo.indicators.hv import HV
 

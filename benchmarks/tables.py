@@ -1,4 +1,4 @@
-"""The tables on the default in its hosts, as rows of text. Each function reads only the cache."""
+"""The tables on the default on test functions, as rows of text."""
 
 from __future__ import annotations
 
@@ -7,15 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks import experiments, measures
-from benchmarks.ablations import ABLATIONS
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG, SHORT
+from benchmarks.measures import Pairs
 from benchmarks.problems import KINDS, SUITES
-from benchmarks.problems.base import Vector
 from benchmarks.scaling import GOALS
 
 Table = list[list[str]]
-Pairs = list[tuple[Vector, Vector]]
 PEERS = {"tpe": "TPE", "gp": "GPSampler"}
 GROUPS = {**SUITES, "all": list(experiments.SUITE_PROBLEMS)}
 
@@ -29,14 +27,15 @@ def span(counts: list[int]) -> str:
     return str(low) if low == high else f"{low}–{high}"
 
 
-def paired(
-    cache: Cache, problems: list[str], peer: str, trials: int, workers: int = 1, ours: str = "miso"
-) -> Pairs:
+def paired(cache: Cache, problems: list[str], peer: str) -> Pairs:
     """The curves of ours and the peer's, for the problems on which both have run."""
-    pairs = [
-        [cache.curves(m, p, SHORT, workers)[:, :trials] for m in (ours, peer)] for p in problems
-    ]
+    pairs = [[cache.curves(m, p, SHORT) for m in ("miso", peer)] for p in problems]
     return [(own, other) for own, other in pairs if len(own) and len(other)]
+
+
+def overall(cache: Cache, peer: str) -> str:
+    pairs = paired(cache, GROUPS["all"], peer)
+    return f"{measures.mean_speed_up(pairs):.1f}×" if pairs else "not run"
 
 
 def with_interval(pairs: Pairs, statistic: Callable[[Pairs], float], style: str) -> str:
@@ -44,11 +43,11 @@ def with_interval(pairs: Pairs, statistic: Callable[[Pairs], float], style: str)
     return f"**{statistic(pairs):{style}}** ({low:{style}}–{high:{style}})"
 
 
-def speed_ups(cache: Cache, trials: int = SHORT, workers: int = 1) -> Table:
+def speed_ups(cache: Cache) -> Table:
     rows = [["Peer", "Suite", "Problems", "Seeds (ours, peer)", "Speed-up", "Ours ends better"]]
     for peer, name in PEERS.items():
         for suite, problems in GROUPS.items():
-            if pairs := paired(cache, problems, peer, trials, workers):
+            if pairs := paired(cache, problems, peer):
                 seeds = ", ".join(span([len(pair[i]) for pair in pairs]) for i in (0, 1))
                 row = [name, suite, f"{len(pairs)} of {len(problems)}", seeds]
                 row.append(with_interval(pairs, measures.mean_speed_up, ".2f"))
@@ -57,45 +56,17 @@ def speed_ups(cache: Cache, trials: int = SHORT, workers: int = 1) -> Table:
 
 
 def losses(cache: Cache) -> Table:
-    rows = [["Problem", "Peer", "Speed-up", "Our median", "Peer's median"]]
+    rows = [["Peer", "Problems with a speed-up below 1"]]
     for peer, name in PEERS.items():
-        for problem in GROUPS["all"]:
-            for pair in paired(cache, [problem], peer, SHORT):
-                if (ratio := measures.speed_up(*pair)) < 1:
-                    finals = [f"{np.median(curves[:, -1]):.6g}" for curves in pair]
-                    rows.append([problem, name, f"{ratio:.2f}", *finals])
-    return rows
-
-
-def ablations(cache: Cache) -> Table:
-    rows = [["Variant", *GROUPS, "Seeds", "Ends better than the default"]]
-    for method, name in {
-        "miso": "The default",
-        **{m: a.label for m, a in ABLATIONS.items()},
-    }.items():
-        row = [name]
-        for problems in GROUPS.values():
-            chosen = [p for p in problems if p in experiments.ABLATION_PROBLEMS]
-            pairs = paired(cache, chosen, "tpe", SHORT, ours=method)
-            pairs = [(own[: experiments.ABLATION_SEEDS], other) for own, other in pairs]
-            row.append(f"{measures.mean_speed_up(pairs):.2f}" if pairs else "")
-        row.append(span([len(own) for own, _ in pairs]))
-        duels = paired(cache, list(experiments.ABLATION_PROBLEMS), "miso", SHORT, ours=method)
-        compared = duels and method != "miso"
-        rows.append([*row, with_interval(duels, measures.mean_win_rate, ".0%") if compared else ""])
+        pairs = {p: pair for p in GROUPS["all"] for pair in paired(cache, [p], peer)}
+        rows.append(
+            [name, ", ".join(p for p, pair in pairs.items() if measures.speed_up(*pair) < 1)]
+        )
     return rows
 
 
 def measure(cache: Cache, key: str, *where: str | int) -> list[float]:
     return [cache.records[run].get(key, 0.0) for run in cache.select(*where)]  # type: ignore[arg-type]
-
-
-def timing(cache: Cache) -> Table:
-    rows = [["Trials so far", "MisoSampler", *PEERS.values()]]
-    for size in experiments.HISTORY_SIZES:
-        found = [measure(cache, "milliseconds", m, "timing", size) for m in ("miso", *PEERS)]
-        rows.append([f"{size:,}", *(f"{np.mean(ms):,.0f} ms" if ms else "not run" for ms in found)])
-    return rows
 
 
 def kinds(cache: Cache) -> Table:

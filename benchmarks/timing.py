@@ -1,13 +1,18 @@
-"""The processor time of a suggestion in 10 dimensions, Optuna's own cost included."""
+"""The processor time of a suggestion, Optuna's own cost included."""
 
 from __future__ import annotations
 
 import time
+from functools import cache
+from typing import Any
 
+import numpy as np
 import optuna
+from optuna.trial import TrialState
 
 from benchmarks.cache import Run
 from benchmarks.problems import PROBLEMS
+from miso_samplers import MisoSampler
 
 PROBLEM = "p5-moved"  # 5 integers and 5 reals
 WARM_UP = 3
@@ -17,11 +22,71 @@ USUAL_TIMED_TRIALS = 30
 
 def milliseconds_per_trial(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
     """After `run.budget` random trials. The objective itself takes microseconds."""
-    objective = PROBLEMS[PROBLEM].objective(run.seed)
-    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(run.seed))
-    study.optimize(objective, n_trials=run.budget - WARM_UP)
+    study = random_study(run.budget - WARM_UP)
     study.sampler = sampler
+    count = TIMED_TRIALS.get(run.method, USUAL_TIMED_TRIALS)
+    return timed(study, PROBLEMS[PROBLEM].objective(run.seed), count)
+
+
+def timed(study: optuna.Study, objective: Any, count: int) -> float:
     study.optimize(objective, n_trials=WARM_UP)
-    count, start = TIMED_TRIALS.get(run.method, USUAL_TIMED_TRIALS), time.process_time()
+    start = time.process_time()
     study.optimize(objective, n_trials=count)
     return 1000 * (time.process_time() - start) / count
+
+
+def with_reports(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+    """The trials so far have up to 200 reports each, and every second one was pruned."""
+    objective, rng = PROBLEMS[PROBLEM].objective(run.seed), np.random.default_rng(0)
+    study = optuna.create_study(sampler=sampler)
+    for trial in random_study(run.budget).trials:
+        last = 200 if trial.number % 2 else int(rng.integers(100, 200))
+        trial.intermediate_values = {step: trial.value + 50 / step for step in range(1, last + 1)}
+        trial.value = trial.intermediate_values[last]
+        trial.state = TrialState.COMPLETE if last == 200 else TrialState.PRUNED
+        study.add_trial(trial)
+    return timed(study, objective, USUAL_TIMED_TRIALS)
+
+
+def with_flags(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+    def objective(trial: optuna.Trial) -> float:
+        return sum((i % 3 - 1) * trial.suggest_categorical(f"f{i}", [0, 1]) for i in range(2000))
+
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, n_trials=run.budget - WARM_UP)
+    return timed(study, objective, 5)
+
+
+def with_warm_start(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+    """TPE has none, so its time is that of a plain study."""
+    if run.method == "miso":
+        sampler = MisoSampler(seed=0, warm_start=warm_sources())
+    return milliseconds_per_trial(run, sampler)
+
+
+def warm_start_up(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+    """Reading the sources, and the first two trials, which fit their models."""
+    sources, start = warm_sources(), time.process_time()
+    study = optuna.create_study(sampler=MisoSampler(seed=0, warm_start=sources))
+    study.optimize(PROBLEMS[PROBLEM].objective(0), n_trials=2)
+    return 1000 * (time.process_time() - start)
+
+
+@cache
+def warm_sources() -> list[optuna.Study]:
+    return [random_study(500, seed) for seed in range(20)]
+
+
+def random_study(count: int, seed: int = 0) -> optuna.Study:
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
+    study.optimize(PROBLEMS[PROBLEM].objective(seed), n_trials=count)
+    return study
+
+
+CASES = {
+    "timing": milliseconds_per_trial,
+    "timing-reports": with_reports,
+    "timing-flags": with_flags,
+    "timing-warm": with_warm_start,
+    "timing-warm-start-up": warm_start_up,
+}

@@ -1,11 +1,16 @@
+import shutil
+
 import numpy as np
+import optuna
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks import measures
+from benchmarks import measures, real_runs, source
 from benchmarks.cache import Cache, Run
 from benchmarks.problems import dome
 from benchmarks.problems.paper import PROBLEMS
+from benchmarks.problems.task import Task
+from benchmarks.regret import Regrets, Side
 from benchmarks.runner import run_missing
 
 
@@ -65,6 +70,44 @@ def test_speed_up_and_win_rate():
     ours, peer = np.array([[5, 2, 1, 0.0]]), np.array([[5, 4, 3, 2.0], [5, 4, 3, 2]])
     assert (measures.speed_up(ours, peer), measures.speed_up(peer, ours)) == (2, 0.5)
     assert (measures.win_rate(ours, peer), measures.win_rate(peer, peer)) == (1, 0.5)
+
+
+def test_regret_and_its_speed_up(tmp_path):
+    cache = Cache(tmp_path)
+    cache.add(Run("median", "task", 0, 100), [], median=12.0)
+    cache.add(Run("miso", "task", 0, 4), [np.inf, 5, 3, 2])
+    cache.add(Run("tpe", "task", 0, 4), [30, 12, 7, 4])
+    duel = Regrets(Cache(tmp_path)).duel(["task", "never run"], Side("miso", 4), Side("tpe", 4))
+    assert duel.ours.tolist() == [[1, 0.3, 0.1, 0]]
+    assert duel.speed_up() == pytest.approx(4 / 2.5)
+
+
+def test_a_pruned_run_pays_for_every_epoch_and_counts_only_full_trainings():
+    trained = []
+
+    def train(config):
+        for epoch in range(1, 5):
+            trained.append(config["x"] if epoch == 4 else np.inf)
+            yield config["x"] - 4 + epoch
+
+    task = Task({"x": optuna.distributions.FloatDistribution(0, 1)}, train, epochs=4)
+    epochs = real_runs.pruned_epochs(task, optuna.samplers.RandomSampler(0), "median", 0)
+    curve = real_runs.by_trainings(epochs, task, 12)
+    assert curve == pytest.approx([min(trained[: 4 * count]) for count in range(1, 13)])
+    assert np.isfinite(trained[:48]).sum() < 12
+
+
+def test_runs_of_an_earlier_search_are_not_read(tmp_path):
+    for method in ("miso", "tpe"):
+        Cache(tmp_path).add(Run(method, "p1", 0, 1), [1.0])
+    file = tmp_path / "miso.jsonl"
+    file.write_text(file.read_text().replace(source.source_key("miso"), "earlier"))
+    assert [run.method for run in Cache(tmp_path).records] == ["tpe"]
+    for edit, same in (("# A comment.", True), ("LIMIT = 1", False)):
+        copy = shutil.copytree(source.PACKAGE, tmp_path / str(same))
+        with (copy / "_strategies/auto.py").open("a") as code:
+            code.write(edit)
+        assert (source.source_key("miso", copy) == source.source_key("miso")) is same
 
 
 def test_profiles():

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from benchmarks.problems import kinds, live, mixint, paper, tables, trained, yahpo
+from benchmarks.problems import kinds, mixint, paper, tables, trained, yahpo
 from benchmarks.problems.base import Problem
 
 BOX_PROBLEMS = paper.PROBLEMS
-SUITES = {
+SUITES = {  # test functions
     "paper": [f"p{number}{copy}" for copy in ("", "-moved") for number in range(1, 10)],
-    "tables": list(tables.PROBLEMS),
     "mixint": list(mixint.PROBLEMS),
-    "live": list(live.PROBLEMS),
 }
 KINDS = {kind: list(problems) for kind, problems in kinds.KINDS.items()}
 PROBLEMS: dict[str, Problem] = (
     {name: problem.for_optuna() for name, problem in BOX_PROBLEMS.items()}
     | tables.PROBLEMS
     | mixint.PROBLEMS
-    | live.PROBLEMS
     | {name: problem for group in kinds.KINDS.values() for name, problem in group.items()}
 )
 
@@ -30,3 +27,7 @@ TASKS = {
     for family in group.values()
     for name, task in family.items()
 }
+PROBLEMS |= {name: Problem(lambda seed, task=task: task.objective) for name, task in TASKS.items()}
+TUNING_TABLES = ["naval_propulsion", "car", "vehicle"]
+REAL_FAMILIES = {family: list(tasks) for family, tasks in PUBLISHED_TASKS.items()}
+REAL_FAMILIES["tables"] = [name for name in tables.PROBLEMS if name not in TUNING_TABLES]
