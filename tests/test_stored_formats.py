@@ -137,8 +137,8 @@ def test_sampler_notes_and_warm_start_of_version_2(tmp_path):
         studies[-1].optimize(mixed_objective, n_trials=2)
     given, inherited = map(explain, studies)
     assert given == inherited
-    assert (given[0].step, len(given)) == ("warm-start", 9)
-    assert given[6].deviation[0] > 0
+    assert (given[0].step, len(given)) == ("warm-start", 12)
+    assert given[9].deviation[0] > 0
 
 
 def test_checkpoint_version_1(tmp_path):
