@@ -88,8 +88,9 @@ def test_parameters_match_by_name_and_choices_by_value():
             return math.nan
         trial.suggest_int("extra", 0, 5)
         trial.suggest_float("u", 0.1, 3, log=True)
-        trial.report(loss(trial.params), 0)
-        if trial.suggest_categorical("size", [16, 64, 256]) != 64:
+        wrong_size = trial.suggest_categorical("size", [16, 64, 256]) != 64
+        trial.report(loss(trial.params) + 5 * wrong_size, 0)
+        if wrong_size:
             raise optuna.TrialPruned
         return loss(trial.params) - 1
 
