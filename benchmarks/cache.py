@@ -30,7 +30,7 @@ class Cache:
             for line in path.read_text().splitlines():
                 if line.endswith("}"):  # an interrupted write leaves half a line
                     record = json.loads(line)
-                    if record.get("source") == source_key(path.stem):
+                    if record.get("source") == source_key(path.stem, record["run"][0]):
                         self.records[Run(path.stem, *record["run"])] = record
 
     def tidy(self) -> None:
@@ -48,7 +48,7 @@ class Cache:
         rounded = [float(f"{value:.10g}") for value in curve[: run.budget]]
         steps = [[i, value] for i, value in enumerate(rounded) if i == 0 or value != rounded[i - 1]]
         record = self.records[run] = {"run": run[1:], "steps": steps, **measures}
-        if key := source_key(run.method):
+        if key := source_key(run.method, run.problem):
             record["source"] = key
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / f"{run.method}.jsonl").open("a") as file:

@@ -110,8 +110,10 @@ def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None)
     shown = [value for _, *pair in points for value in pair if np.isfinite(value)] or [0, 1]
     ends = [min(shown), max(shown)]
     ax.plot(ends, ends, color="black", linewidth=1, label="exact")
+    sign = snapshot.signs[objective]
+    worst_first = sorted((y for _, _, y in points), reverse=sign > 0)  # magnifies the better half
     for letter in "xy":
-        _magnify_best(ax, letter, shown, snapshot.signs[objective], [y for _, _, y in points])
+        _magnify_best(ax, letter, shown, sign, worst_first)
     ax.set(xlabel="predicted", ylabel="observed")
     ax.legend(fontsize="small")
     return ax

@@ -107,7 +107,7 @@ def test_runs_of_an_earlier_search_are_not_read(tmp_path):
         copy = shutil.copytree(source.PACKAGE, tmp_path / str(same))
         with (copy / "_strategies/auto.py").open("a") as code:
             code.write(edit)
-        assert (source.source_key("miso", copy) == source.source_key("miso")) is same
+        assert (source.source_key("miso", package=copy) == source.source_key("miso")) is same
 
 
 def test_profiles():

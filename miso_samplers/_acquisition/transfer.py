@@ -18,6 +18,7 @@ from miso_samplers._trials.values import mean_ranks
 
 FIT_EVALUATIONS = 12
 MOST_TRUSTED = 5
+LEAST_CORRELATION = 0.05
 MAX_JUDGES = 40  # the trials by which sources are judged
 # Before any result, a source counts as if this many trials had shown this correlation.
 PRIOR_TRIALS, PRIOR_CORRELATION = 4, 0.6
@@ -78,16 +79,15 @@ class Transfer:
     Attributes:
         models: Those of the most trusted sources.
         weights: Theirs, with a sum of 1.
-        trust: From 0 to 1, the weighted rank correlation of their predictions with the results.
+        trust: From 0 to 1, how strongly they should steer the search.
+        agreement: The weighted rank correlation of their predictions with the results. A source
+            whose own is negative is read upside down.
     """
 
     def __init__(self, sources: Sequence[Source], history: History) -> None:
         models = source_models(tuple(sources), HashedSpace(history.space))
-        rows = history.ranking[
-            np.linspace(0, len(history.ranking) - 1, min(len(history.ranking), MAX_JUDGES)).astype(
-                int
-            )
-        ]
+        count = len(history.ranking)
+        rows = history.ranking[np.linspace(0, count - 1, min(count, MAX_JUDGES)).astype(int)]
         correlations = np.zeros(len(models))
         if len(rows) > 1:
             features, truth = history.features(rows), standard_ranks(history.losses[rows])
@@ -96,21 +96,25 @@ class Transfer:
         correlations = (evidence * correlations + PRIOR_TRIALS * PRIOR_CORRELATION) / (
             evidence + PRIOR_TRIALS
         )
-        order = np.argsort(-correlations, kind="stable")[: MOST_TRUSTED if evidence > 1 else None]
-        order = order[correlations[order] > 0]
-        self.models = [models[k] for k in order.tolist()]
-        self.weights = correlations[order] ** 2 / (correlations[order] ** 2).sum()
-        self.trust = float(self.weights @ correlations[order])
+        order = np.argsort(-np.abs(correlations), kind="stable")
+        order = order[: MOST_TRUSTED if evidence > 1 else None]
+        order = order[np.abs(correlations[order]) > LEAST_CORRELATION]
+        self.models, chosen = [models[k] for k in order.tolist()], correlations[order]
+        self._signs, self.weights = np.sign(chosen), chosen**2 / (chosen**2).sum()
+        self.agreement = float(self.weights @ chosen)
+        self.trust = float(self.weights @ np.abs(chosen))
 
     def predict_each(self, features: Floats) -> Floats:
-        return np.column_stack([model.predict(features) for model in self.models])
+        scores = np.column_stack([model.predict(features) for model in self.models])
+        return np.asarray(scores * self._signs)
 
     def predict(self, features: Floats) -> Floats:
         return np.asarray(self.predict_each(features) @ self.weights)
 
     def best_points(self, space: Space, count: int, rng: np.random.Generator) -> Floats:
         """The `count` best trials of each source, moved into the space and filled up at random."""
-        points = np.vstack([model.points[:count] for model in self.models])
+        pairs = zip(self.models, self._signs, strict=True)
+        points = np.vstack([model.points[:: int(sign)][:count] for model, sign in pairs])
         return space.snap(np.where(np.isnan(points), rng.uniform(0.2, 0.8, points.shape), points))
 
 

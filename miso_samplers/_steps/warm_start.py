@@ -10,7 +10,7 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
 MOST_TRIALS = 6
-LEAST_TRUST = 0.3
+LEAST_AGREEMENT = 0.3
 POINTS_PER_SOURCE = 4
 WEIGHT_OF_MEAN = WEIGHT_OF_DISTANCE = 0.3
 
@@ -18,7 +18,9 @@ WEIGHT_OF_MEAN = WEIGHT_OF_DISTANCE = 0.3
 def warm_start_step(context: Context) -> Proposal | None:
     """The old trial that most helps the sources which the points so far serve worst."""
     history, transfer = context.history, context.transfer
-    if transfer is None or len(history) >= MOST_TRIALS or transfer.trust < LEAST_TRUST:
+    if transfer is None or transfer.agreement < LEAST_AGREEMENT:
+        return None
+    if len(history) >= min(len(transfer.models) + 1, MOST_TRIALS):
         return None
     if len(history) == 1:  # without one ordinary point, bad sources could not be told from good
         return None
