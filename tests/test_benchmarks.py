@@ -3,7 +3,6 @@ import shutil
 import numpy as np
 import optuna
 import pytest
-from scipy.optimize import minimize
 
 from benchmarks import measures, real_runs, source
 from benchmarks.cache import Cache, Run
@@ -31,31 +30,21 @@ def test_known_optima(name, point, value):
 
 
 @pytest.mark.parametrize(
-    ("name", "counts", "best"),
+    ("name", "counts", "reliabilities", "best"),
     [
-        ("p11", [3, 3, 2, 4, 1], 0.99988964),
-        ("p12", [5, 6, 4, 5], 0.99995467),
-        ("p13", [2, 2, 2, 2, 4], 0.99997665),
-        ("p14", [3, 2, 2, 3, 3], 0.93168239),
+        ("p11", [3, 3, 2, 4, 1], [0.82808, 0.8578, 0.91424, 0.64814, 0.70415], 0.99988964),
+        ("p12", [5, 6, 4, 5], [0.90161, 0.84992, 0.94814, 0.88822], 0.99995467),
+        ("p13", [2, 2, 2, 2, 4], [0.81965, 0.84498, 0.8955, 0.8955, 0.86844], 0.99997665),
+        ("p14", [3, 2, 2, 3, 3], [0.77939, 0.87183, 0.90288, 0.7114, 0.78779], 0.93168239),
     ],
 )
-def test_best_known_reliabilities(name, counts, best):
-    problem = PROBLEMS[name]
-
-    def spare_budget(r):  # volume and weight depend on the counts alone
-        return -np.arcsinh(problem.constraints(np.append(counts, r))[1] / 100)
-
-    # The logarithm of the failure rate is only defined inside the bounds, so the solver needs them.
-    result = minimize(
-        lambda r: np.log1p(problem.fun(np.append(counts, r))),
-        [0.75] * len(counts),
-        method="SLSQP",
-        bounds=[(0.5, 0.99)] * len(counts),
-        constraints={"type": "ineq", "fun": spare_budget},
-        options={"ftol": 1e-9},
-    )
-    assert problem.constraints(np.append(counts, result.x)).max() < 1e-3
-    assert np.exp(result.fun) == pytest.approx(1 - best, rel=1e-3)
+def test_best_known_reliabilities(name, counts, reliabilities, best):
+    problem, point = PROBLEMS[name], np.append(counts, reliabilities)
+    assert problem.constraints(point).max() <= 0
+    assert 1 + problem.fun(point) == pytest.approx(1 - best, rel=1e-3)
+    # The budget is spent, so no component can be made better.
+    for step in 1e-3 * np.eye(len(point))[len(counts) :]:
+        assert problem.constraints(point + step).max() > 0
 
 
 def test_the_apex_of_the_dome_is_in_equilibrium():
