@@ -59,23 +59,23 @@ EXPERIMENTS = {
     + grid(["gp"], first_of_yahpo(6), 1, SHORT)
     + grid(["smac"], TRAINED[::3], 1, 60)
     + grid(["smac"], first_of_yahpo(3) + TABLES[:2], 1, SHORT),
-    "workers": grid(["miso", "tpe"], TRAINED, 2, 60, workers=8)
-    + grid(["miso", "tpe"], YAHPO, 2, SHORT, workers=8)
-    + grid(["miso", "tpe"], TABLES, 10, SHORT, workers=8)
+    "workers": grid(["miso", "tpe"], TRAINED, 1, 60, workers=8)
+    + grid(["miso", "tpe"], YAHPO, 1, SHORT, workers=8)
+    + grid(["miso", "tpe"], TABLES, 1, SHORT, workers=8)
     + grid(["gp"], TRAINED[::2], 1, 60, workers=8)
     + grid(["gp"], first_of_yahpo(3) + TABLES, 1, SHORT, workers=8),
-    "pruning": grid(["miso", "tpe"], varied(TRAINED, "median", "hyperband"), 4, PRUNED_BUDGET)
-    + grid(["miso", "tpe"], varied(LCBENCH, "median", "hyperband"), 6, PRUNED_BUDGET)
-    + grid(["tune-miso", "tune-optuna"], varied(TRAINED + LCBENCH, "asha"), 3, PRUNED_BUDGET, 8),
+    "pruning": grid(["miso", "tpe"], varied(TRAINED, "median", "hyperband"), 2, PRUNED_BUDGET)
+    + grid(["miso", "tpe"], varied(LCBENCH, "median", "hyperband"), 2, PRUNED_BUDGET)
+    + grid(["tune-miso", "tune-optuna"], varied(TRAINED + LCBENCH, "asha"), 2, PRUNED_BUDGET, 8),
     "warm": grid(["miso"], varied(TRAINED, *WARM_KINDS), 2, WARM_BUDGETS["trained"])
     + grid(["miso"], varied(YAHPO, *WARM_KINDS), 2, WARM_BUDGETS["yahpo"]),
     "ablations": grid(ABLATIONS, TRAINED, 1, 60) + grid(ABLATIONS, YAHPO, 1, SHORT),
-    "functions": grid(["miso"], SUITE_PROBLEMS, 3, SHORT)
+    "functions": grid(["miso"], SUITE_PROBLEMS, 2, SHORT)
     + grid(["tpe"], SUITE_PROBLEMS, 10, SHORT)
     + grid(["gp"], SUITE_PROBLEMS, 1, SHORT),
-    "kinds": grid(["miso", "tpe"], KIND_PROBLEMS, 5, SHORT) + grid(["gp"], KIND_PROBLEMS, 3, SHORT),
-    "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 5, LONG)
-    + [run for method, problem in CLOSE_CELLS for run in grid([method], [problem], 20, LONG)]
+    "kinds": grid(["miso", "tpe"], KIND_PROBLEMS, 4, SHORT) + grid(["gp"], KIND_PROBLEMS, 3, SHORT),
+    "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 3, LONG)
+    + [run for method, problem in CLOSE_CELLS for run in grid([method], [problem], 10, LONG)]
     + grid(["minimize-auto", "minimize-cstv-local"], OTHER_PROBLEMS, 1, LONG)
     + grid(["nomad", "tpe", "cmaes", "random", "ga"], BOX_PROBLEMS, 3, LONG),
     "timing": [
