@@ -3,66 +3,83 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.problems.base import Vector
-from benchmarks.source import source_key
+from benchmarks.runs.run import Record, Run
 
 RESULTS = Path(__file__).parent / "results"
-
-
-class Run(NamedTuple):
-    method: str
-    problem: str
-    seed: int
-    budget: int
-    workers: int = 1
 
 
 class Cache:
     def __init__(self, folder: Path = RESULTS) -> None:
         self.folder = folder
-        self.records: dict[Run, dict[str, Any]] = {}
+        self.records: dict[Run, Record] = {}
+        self._alike: dict[Run, set[Run]] = defaultdict(set)
         for path in sorted(folder.glob("*.jsonl")):
             for line in path.read_text().splitlines():
                 if line.endswith("}"):  # an interrupted write leaves half a line
                     record = json.loads(line)
-                    if record.get("source") == source_key(path.stem, record["run"][0]):
-                        self.records[Run(path.stem, *record["run"])] = record
+                    self._hold(Run(path.stem, *record.pop("run")), record)
 
-    def tidy(self) -> None:
-        """Write the files anew, in order and without the runs of an earlier search."""
-        for path in self.folder.glob("*.jsonl"):
-            runs = sorted(run for run in self.records if run.method == path.stem)
-            lines = [json.dumps(self.records[run], separators=(",", ":")) for run in runs]
-            path.with_suffix(".tmp").write_text("\n".join(lines))
+    def _hold(self, run: Run, record: Record) -> None:
+        self.records[run] = record
+        self._alike[run._replace(seed=0, budget=0)].add(run)
+
+    def _line(self, run: Run) -> str:
+        return "\n" + json.dumps({"run": run[1:], **self.records[run]}, separators=(",", ":"))
+
+    def add(self, run: Run, record: Record) -> None:
+        self._hold(run, record)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with (self.folder / f"{run.method}.jsonl").open("a") as file:
+            file.write(self._line(run))
+
+    def drop(self, runs: Iterable[Run]) -> None:
+        runs = list(runs)
+        for run in runs:
+            del self.records[run]
+            self._alike[run._replace(seed=0, budget=0)].remove(run)
+        self.rewrite({run.method for run in runs})
+
+    def rewrite(self, methods: Iterable[str]) -> None:
+        """Write these methods' files anew and in order."""
+        for method in methods:
+            path = self.folder / f"{method}.jsonl"
+            runs = sorted(run for run in self.records if run.method == method)
+            path.with_suffix(".tmp").write_text("".join(map(self._line, runs)))
             path.with_suffix(".tmp").replace(path)
             if not runs:
                 path.unlink()
 
-    def add(self, run: Run, curve: list[float], **measures: float) -> None:
-        """Keep only the places where the curve changes."""
-        rounded = [float(f"{value:.10g}") for value in curve[: run.budget]]
-        steps = [[i, value] for i, value in enumerate(rounded) if i == 0 or value != rounded[i - 1]]
-        record = self.records[run] = {"run": run[1:], "steps": steps, **measures}
-        if key := source_key(run.method, run.problem):
-            record["source"] = key
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / f"{run.method}.jsonl").open("a") as file:
-            file.write("\n" + json.dumps(record, separators=(",", ":")))
+    def select(
+        self, method: str, problem: str, budget: int, workers: int = 1, variant: str = ""
+    ) -> dict[int, Record]:
+        """By seed. A sampler is not told its budget, so a longer curve serves as well."""
+        alike = self._alike[Run(method, problem, 0, 0, workers, variant)]
+        return {
+            run.seed: self.records[run]
+            for run in sorted(alike, key=lambda run: (run.seed, -run.budget))
+            if run.budget == budget or (run.budget > budget and self.records[run]["steps"])
+        }
 
-    def select(self, method: str, problem: str, budget: int, workers: int = 1) -> list[Run]:
-        wanted = (method, problem, budget, workers)
-        return sorted(run for run in self.records if (*run[:2], *run[3:]) == wanted)
+    def holds(self, run: Run) -> bool:
+        return run.seed in self.select(run.method, run.problem, *run[3:])
 
-    def curves(self, method: str, problem: str, budget: int, workers: int = 1) -> Vector:
+    def curves(self, method: str, problem: str, budget: int) -> Vector:
         """Shape (seeds, budget)."""
-        runs = self.select(method, problem, budget, workers)
-        curves = np.empty((len(runs), budget))
-        for curve, run in zip(curves, runs, strict=True):
-            for start, value in self.records[run]["steps"]:
-                curve[start:] = value
-        return curves
+        records = self.select(method, problem, budget).values()
+        return expanded([record["steps"] for record in records], budget)
+
+
+def expanded(runs: list[list[list[float]]], budget: int) -> Vector:
+    """The curves of these runs' steps, shape (len(runs), budget)."""
+    curves = np.empty((len(runs), budget))
+    for curve, steps in zip(curves, runs, strict=True):
+        for start, value in steps:
+            curve[start:] = value
+    return curves

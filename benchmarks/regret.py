@@ -3,37 +3,35 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cache import Cache
+from benchmarks.cache import Cache, expanded
 from benchmarks.problems.base import Vector
 
 BOOTSTRAP_SAMPLES = 1000
+START = 6  # the first of this many parts of a study is mostly its design, and is left out
+MEDIANS = {"steps": "median", "afresh": "median_afresh"}
+
+# Takes our mean regret curve and the peer's.
+Statistic = Callable[[Vector, Vector], float]
 
 
-class Duel(NamedTuple):
-    """Two methods' regret curves, shape (tasks, trials), each a mean over its seeds."""
+def regret_ratio(ours: Vector, peer: Vector) -> float:
+    """Our regret over the peer's, each averaged over the trials after the first sixth."""
+    start = len(ours) // START
+    return quotient(ours[start:].mean(), peer[start:].mean())
 
-    ours: Vector
-    peer: Vector
-    seeds: tuple[list[int], list[int]]
 
-    def first(self, trials: int) -> Duel:
-        return Duel(self.ours[:, :trials], self.peer[:, :trials], self.seeds)
+def final_ratio(ours: Vector, peer: Vector) -> float:
+    return quotient(ours[-1], peer[-1])
 
-    def speed_up(self) -> float:
-        return speed_up(self.ours.mean(axis=0), self.peer.mean(axis=0))
 
-    def interval(self) -> tuple[float, float]:
-        """95%, by resampling the tasks."""
-        samples = np.random.default_rng(0).integers(
-            len(self.ours), size=(BOOTSTRAP_SAMPLES, len(self.ours))
-        )
-        ratios = [Duel(self.ours[rows], self.peer[rows], self.seeds).speed_up() for rows in samples]
-        low, high = np.quantile(ratios, [0.025, 0.975])
-        return float(low), float(high)
+def quotient(own: float, other: float) -> float:
+    """Two methods that both have no regret are level."""
+    return float((own + 1e-12) / (other + 1e-12))
 
 
 def speed_up(ours: Vector, peer: Vector) -> float:
@@ -50,46 +48,85 @@ def cost_to_reach(curve: Vector, goal: float) -> float:
     return index + float((curve[index - 1] - goal) / (curve[index - 1] - curve[index]))
 
 
+class Side(NamedTuple):
+    """One method's runs: all that are cached, or those with the given `seeds`."""
+
+    method: str
+    budget: int
+    workers: int = 1
+    variant: str = ""
+    seeds: Container[int] | None = None
+
+
+class Match(NamedTuple):
+    """Both sides' regret on one task, each of shape (seeds, trials).
+
+    Attributes:
+        paired: They have the same seeds, and so may share their luck.
+    """
+
+    ours: Vector
+    peer: Vector
+    paired: bool
+
+    def resampled(self, rng: np.random.Generator) -> Match:
+        own, other = (rng.integers(len(side), size=len(side)) for side in self[:2])
+        return Match(self.ours[own], self.peer[own if self.paired else other], self.paired)
+
+
+class Duel(NamedTuple):
+    matches: list[Match]
+
+    def means(self) -> tuple[Vector, Vector]:
+        """Our mean curve and the peer's. Each task weighs the same, however many seeds it has."""
+        ours, peer = np.mean([[m.ours.mean(0), m.peer.mean(0)] for m in self.matches], axis=0)
+        return ours, peer
+
+    def run_counts(self) -> tuple[int, int]:
+        return sum(len(m.ours) for m in self.matches), sum(len(m.peer) for m in self.matches)
+
+    def interval(self, statistic: Statistic) -> tuple[float, float]:
+        """95%, by resampling the tasks, and then the seeds of each."""
+        rng, count, values = np.random.default_rng(0), len(self.matches), []
+        for rows in rng.integers(count, size=(BOOTSTRAP_SAMPLES, count)):
+            values.append(statistic(*Duel([self.matches[i].resampled(rng) for i in rows]).means()))
+        low, high = np.quantile(values, [0.025, 0.975])
+        return float(low), float(high)
+
+    def summary(self, statistic: Statistic = regret_ratio, digits: int = 2) -> str:
+        low, high = self.interval(statistic)
+        return f"{statistic(*self.means()):.{digits}f} ({low:.{digits}f}–{high:.{digits}f})"
+
+
 class Regrets:
-    def __init__(self, cache: Cache) -> None:
-        self.cache = cache
+    """`measure` is "steps" for the values that the search saw, or "afresh"."""
+
+    def __init__(self, cache: Cache, measure: str = "steps") -> None:
+        self.cache, self._measure = cache, measure
         self._medians: dict[str, float] = {}
         self._best: dict[str, float] = defaultdict(lambda: np.inf)
         for run, record in cache.records.items():
-            task = run.problem.partition("+")[0]
-            self._best[task] = min([self._best[task], *(value for _, value in record["steps"])])
-            if "median" in record:
-                self._medians[task] = record["median"]
+            values = (value for _, value in record.get(measure, ()))
+            self._best[run.problem] = min([self._best[run.problem], *values])
+            if MEDIANS[measure] in record:
+                self._medians[run.problem] = record[MEDIANS[measure]]
 
-    def curves(self, method: str, problem: str, budget: int, workers: int = 1) -> Vector:
-        """Shape (seeds, budget). It is 1 until a result beats the median."""
-        task, values = (
-            problem.partition("+")[0],
-            self.cache.curves(method, problem, budget, workers),
-        )
-        if not len(values) or task not in self._medians:
-            return values[:0]
-        return np.minimum((values - self._best[task]) / (self._medians[task] - self._best[task]), 1)
+    def curves(self, task: str, side: Side) -> dict[int, Vector]:
+        """By seed. Regret is 1 until a result beats the median."""
+        if task not in self._medians:
+            return {}
+        records = self.cache.select(side.method, task, side.budget, side.workers, side.variant)
+        seeds = [seed for seed in records if side.seeds is None or seed in side.seeds]
+        values = expanded([records[seed][self._measure] for seed in seeds], side.budget)
+        best, scale = self._best[task], max(self._medians[task] - self._best[task], 1e-300)
+        return dict(zip(seeds, np.minimum(values - best, scale) / scale, strict=True))
 
-    def duel(self, tasks: list[str], ours: Side, peer: Side) -> Duel | None:
-        """On the tasks that both have run, over the shorter of the two budgets."""
-        pairs = [
-            [
-                self.curves(side.method, task + side.variant, side.budget, side.workers)
-                for side in (ours, peer)
-            ]
-            for task in tasks
-        ]
-        pairs = [pair for pair in pairs if all(map(len, pair))]
-        if not pairs:
-            return None
-        own, other = (np.array([pair[i].mean(axis=0) for pair in pairs]) for i in (0, 1))
-        seeds = [len(pair[0]) for pair in pairs], [len(pair[1]) for pair in pairs]
-        return Duel(own, other, seeds).first(min(ours.budget, peer.budget))
-
-
-class Side(NamedTuple):
-    method: str
-    budget: int
-    variant: str = ""  # such as "+median"
-    workers: int = 1
+    def duel(self, tasks: Iterable[str], ours: Side, peer: Side) -> Duel | None:
+        """On the tasks that both have run."""
+        matches = []
+        for task in tasks:
+            own, other = self.curves(task, ours), self.curves(task, peer)
+            if own and other:
+                curves = (np.array(list(side.values())) for side in (own, other))
+                matches.append(Match(*curves, paired=own.keys() == other.keys()))
+        return Duel(matches) if matches else None

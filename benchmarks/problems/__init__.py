@@ -1,33 +1,52 @@
-"""Every benchmark problem by name, and the suites that they form."""
+"""Every benchmark problem by name: the real tasks of families.py, and test functions."""
 
 from __future__ import annotations
 
-from benchmarks.problems import kinds, mixint, paper, tables, trained, yahpo
+from functools import cache
+
+from benchmarks.problems import kinds, mixint, paper
 from benchmarks.problems.base import Problem
+from benchmarks.problems.families import FAMILIES
+from benchmarks.problems.folders import Folder
+from benchmarks.problems.task import Task
 
 BOX_PROBLEMS = paper.PROBLEMS
-SUITES = {  # test functions
+SUITES = {
     "paper": [f"p{number}{copy}" for copy in ("", "-moved") for number in range(1, 10)],
     "mixint": list(mixint.PROBLEMS),
 }
 KINDS = {kind: list(problems) for kind, problems in kinds.KINDS.items()}
-PROBLEMS: dict[str, Problem] = (
-    {name: problem.for_optuna() for name, problem in BOX_PROBLEMS.items()}
-    | tables.PROBLEMS
-    | mixint.PROBLEMS
-    | {name: problem for group in kinds.KINDS.values() for name, problem in group.items()}
-)
-
-# Real tuning, by family. Changes are judged on the first group, and published from the second.
-TUNING_TASKS = {"trained": trained.tasks(trained.TUNING_DATA), **yahpo.tasks(first_code=1)}
-PUBLISHED_TASKS = {"trained": trained.tasks(trained.PUBLISHED_DATA), **yahpo.tasks(first_code=3)}
-TASKS = {
-    name: task
-    for group in (TUNING_TASKS, PUBLISHED_TASKS)
-    for family in group.values()
-    for name, task in family.items()
+FUNCTIONS: dict[str, dict[str, Problem]] = {
+    "paper": {name: problem.for_optuna() for name, problem in BOX_PROBLEMS.items()},
+    "mixint": mixint.PROBLEMS,
+    **kinds.KINDS,
 }
-PROBLEMS |= {name: Problem(lambda seed, task=task: task.objective) for name, task in TASKS.items()}
-TUNING_TABLES = ["naval_propulsion", "car", "vehicle"]
-REAL_FAMILIES = {family: list(tasks) for family, tasks in PUBLISHED_TASKS.items()}
-REAL_FAMILIES["tables"] = [name for name in tables.PROBLEMS if name not in TUNING_TABLES]
+
+
+def is_task(name: str) -> bool:
+    return "/" in name
+
+
+def family_of(name: str) -> str:
+    """A real task's family, or a test function's suite or kind."""
+    suites = (suite for suite, problems in FUNCTIONS.items() if name in problems)
+    return next(suites, name.partition("/")[0])
+
+
+def folder_of(name: str) -> Folder | None:
+    return FAMILIES[family_of(name)].folder if is_task(name) else None
+
+
+def can_run(name: str) -> bool:
+    folder = folder_of(name)
+    return folder is None or folder.given
+
+
+@cache
+def task_named(name: str) -> Task:
+    family, _, key = name.partition("/")
+    return FAMILIES[family].load(key)
+
+
+def problem_named(name: str) -> Problem:
+    return task_named(name).problem() if is_task(name) else FUNCTIONS[family_of(name)][name]

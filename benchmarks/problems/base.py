@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from optuna.pruners import BasePruner, NopPruner
 Vector = NDArray[np.float64]
 Objective = Callable[[Trial], float | tuple[float, ...]]
 
-# A noisy objective stores its noise-free value under this user attribute. No sampler reads it.
+# A noisy test problem stores its noise-free value under this user attribute. No sampler reads it.
 TRUTH = "truth"
 
 
@@ -24,6 +25,7 @@ class Problem:
     objective: Callable[[int], Objective]
     pruner: Callable[[], BasePruner] = NopPruner
     reference_point: tuple[float, ...] | None = None  # of the hypervolume, with several objectives
+    afresh: Callable[[Mapping[str, Any]], float] | None = None  # see Task
 
 
 @dataclass(frozen=True)

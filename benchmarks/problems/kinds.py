@@ -13,8 +13,9 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
 from benchmarks.problems import live, tables
-from benchmarks.problems.base import Objective, Problem
+from benchmarks.problems.base import TRUTH, Objective, Problem
 from benchmarks.problems.paper import PROBLEMS as PAPER
+from benchmarks.problems.task import suggest
 
 EPOCHS = 9
 
@@ -73,13 +74,23 @@ def small_ball(trial: Trial) -> float:
     return float(np.sum(np.array(z) ** 2))
 
 
+def suggest_row(name: str, trial: Trial) -> dict[str, list[float]]:
+    return tables.row(name, {n: suggest(trial, n, d) for n, d in tables.space(name).items()})
+
+
+def noisy_loss(row: dict[str, list[float]], trial: Trial, rng: np.random.Generator) -> float:
+    losses = tables.losses(row)
+    trial.set_user_attr(TRUTH, float(losses.mean()))
+    return float(rng.choice(losses))
+
+
 def size_limit(seed: int) -> Objective:
     rng = np.random.default_rng(seed)
 
     def objective(trial: Trial) -> float:
-        row = tables.suggest_row("protein_structure", trial)
+        row = suggest_row("protein_structure", trial)
         trial.set_constraint("size", row["model_size"][0] - 10_000.0)
-        return tables.noisy_loss(row, trial, rng)
+        return noisy_loss(row, trial, rng)
 
     return objective
 
@@ -127,7 +138,7 @@ def learning_curve(name: str, seed: int) -> Objective:
     rng = np.random.default_rng(seed)
 
     def objective(trial: Trial) -> float:
-        final = tables.noisy_loss(tables.suggest_row(name, trial), trial, rng)
+        final = noisy_loss(suggest_row(name, trial), trial, rng)
         lag = abs(final) * rng.lognormal(0, 0.1)
         for epoch in range(1, EPOCHS + 1):
             report(trial, epoch, final + lag * (1 / epoch - 1 / EPOCHS))
@@ -171,7 +182,7 @@ def dtlz(trial: Trial) -> tuple[float, float, float]:
 
 
 def loss_and_size(trial: Trial) -> tuple[float, float]:
-    row = tables.suggest_row("protein_structure", trial)
+    row = suggest_row("protein_structure", trial)
     return float(np.mean(row["val_loss"])), math.log10(row["model_size"][0])
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
-from optuna import Trial
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
-from benchmarks.problems.base import TRUTH, Objective, Problem
+from benchmarks.problems.base import Vector
+from benchmarks.problems.task import Config, Task
 
-FAMILIES = {
+COLLECTIONS = {
     "naval_propulsion": "HPOLib",
     "protein_structure": "HPOLib",
     "car": "HPOBench",
@@ -25,32 +27,36 @@ FAMILIES = {
 def load(name: str) -> Any:
     import hpo_benchmarks
 
-    return getattr(hpo_benchmarks, FAMILIES[name])(name)
+    return getattr(hpo_benchmarks, COLLECTIONS[name])(name)
 
 
-def suggest_row(name: str, trial: Trial) -> dict[str, list[float]]:
-    """The metrics of the suggested configuration, one value for each training seed."""
+def space(name: str) -> dict[str, BaseDistribution]:
+    """A number is chosen by its place among those that the table has."""
+    return {
+        parameter: CategoricalDistribution(choices)
+        if isinstance(choices[0], str)
+        else IntDistribution(0, len(choices) - 1)
+        for parameter, choices in load(name).search_space.items()
+    }
+
+
+def row(name: str, config: Config) -> dict[str, list[float]]:
+    """The metrics of a configuration, one value for each training seed."""
     table = load(name)
     indices = [
-        choices.index(trial.suggest_categorical(parameter, choices))
-        if isinstance(choices[0], str)
-        else trial.suggest_int(parameter, 0, len(choices) - 1)
+        choices.index(config[parameter]) if isinstance(choices[0], str) else config[parameter]
         for parameter, choices in table.search_space.items()
     ]
     # The public interface returns one random seed; the judgement needs all of them.
-    row: dict[str, list[float]] = table._dataset["".join(map(str, indices))]
-    return row
+    return table._dataset["".join(map(str, indices))]
 
 
-def noisy_loss(row: dict[str, list[float]], trial: Trial, rng: np.random.Generator) -> float:
-    losses = np.array(row["val_loss"]) if "val_loss" in row else -np.array(row["val_acc"])
-    trial.set_user_attr(TRUTH, float(losses.mean()))
-    return float(rng.choice(losses))
+def losses(metrics: dict[str, list[float]]) -> Vector:
+    return np.array(metrics["val_loss"]) if "val_loss" in metrics else -np.array(metrics["val_acc"])
 
 
-def objective(name: str, seed: int) -> Objective:
-    rng = np.random.default_rng(seed)
-    return lambda trial: noisy_loss(suggest_row(name, trial), trial, rng)
+def task(name: str) -> Task:
+    def train(config: Config, rng: np.random.Generator) -> Iterator[float]:
+        yield float(rng.choice(losses(row(name, config))))
 
-
-PROBLEMS = {name: Problem(partial(objective, name)) for name in FAMILIES}
+    return Task(space(name), train, afresh=lambda config: float(losses(row(name, config)).mean()))

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import numpy as np
 from optuna import Trial, TrialPruned
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
+from benchmarks.problems.base import Problem
+
 Config = Mapping[str, Any]
+Condition = Callable[[Config], bool]
 
 
 @dataclass(frozen=True)
@@ -17,20 +22,26 @@ class Task:
     """
     Attributes:
         train: Yields the loss after each of `epochs` epochs, and trains no further than asked.
+            Any noise comes from the generator.
         used_if: For each conditional parameter, a test of the values chosen before it.
+        afresh: The loss on a split that the search never sees, or without the noise.
     """
 
     space: Mapping[str, BaseDistribution]
-    train: Callable[[Config], Iterator[float]]
+    train: Callable[[Config, np.random.Generator], Iterator[float]]
     epochs: int = 1
-    used_if: Mapping[str, Callable[[Config], bool]] = field(default_factory=dict)
+    used_if: Mapping[str, Condition] = field(default_factory=dict)
+    afresh: Callable[[Config], float] | None = None
 
-    def objective(self, trial: Trial, reporting: bool = False) -> float:
+    def problem(self) -> Problem:
+        return Problem(lambda seed: partial(self.objective, noise(seed)), afresh=self.afresh)
+
+    def objective(self, rng: np.random.Generator, trial: Trial, reporting: bool = False) -> float:
         config: dict[str, Any] = {}
         for name, distribution in self.space.items():
             if name not in self.used_if or self.used_if[name](config):
                 config[name] = suggest(trial, name, distribution)
-        for epoch, loss in enumerate(self.train(config), start=1):
+        for epoch, loss in enumerate(self.train(config, rng), start=1):
             if reporting:
                 trial.report(loss, epoch)
                 if epoch < self.epochs and trial.should_prune():
@@ -50,6 +61,11 @@ class Task:
             else:
                 domains[name] = (tune.loguniform if d.log else tune.uniform)(d.low, d.high)
         return domains
+
+
+def noise(seed: int) -> np.random.Generator:
+    """A stream apart from any that a sampler makes from the same seed."""
+    return np.random.default_rng([seed, 2**31])
 
 
 def suggest(trial: Trial, name: str, distribution: BaseDistribution) -> Any:

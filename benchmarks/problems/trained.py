@@ -73,7 +73,7 @@ def split(name: str) -> Split:
     return Split(x[:count], y[:count], x[count:], y[count:])
 
 
-def boost(name: str, config: Config) -> Iterator[float]:
+def boost(name: str, config: Config, rng: np.random.Generator) -> Iterator[float]:
     """The held-out root mean squared error, or log loss."""
     import lightgbm
 
@@ -90,7 +90,7 @@ def boost(name: str, config: Config) -> Iterator[float]:
         yield float(booster.eval_valid()[0][2])
 
 
-def descend(name: str, config: Config) -> Iterator[float]:
+def descend(name: str, config: Config, rng: np.random.Generator) -> Iterator[float]:
     """The same losses; NaN once the weights have overflowed."""
     from sklearn.neural_network import MLPClassifier, MLPRegressor
 
@@ -122,9 +122,9 @@ def descend(name: str, config: Config) -> Iterator[float]:
             yield float(-np.log(np.maximum(chances, 1e-15)).mean())
 
 
-def tasks(names: tuple[str, ...]) -> dict[str, Task]:
-    boosted = {f"lightgbm/{n}": Task(BOOSTING, partial(boost, n), EPOCHS) for n in names}
-    return boosted | {
-        f"network/{n}": Task(NETWORK, partial(descend, n), EPOCHS, NETWORK_CONDITIONS)
-        for n in names
-    }
+def boosting(name: str) -> Task:
+    return Task(BOOSTING, partial(boost, name), EPOCHS)
+
+
+def network(name: str) -> Task:
+    return Task(NETWORK, partial(descend, name), EPOCHS, NETWORK_CONDITIONS)

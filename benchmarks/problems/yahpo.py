@@ -8,10 +8,8 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from collections.abc import Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,13 +17,9 @@ from optuna.distributions import CategoricalDistribution as Choice
 from optuna.distributions import FloatDistribution as Float
 from optuna.distributions import IntDistribution as Int
 
+from benchmarks.problems.folders import YAHPO
 from benchmarks.problems.task import Config, Task
 
-FOLDER_VARIABLE = "YAHPO_DATA"  # the benchmark's worker processes inherit it
-ADVICE = (
-    "Skipping YAHPO Gym's tasks. To run them, clone the GitHub repository slds-lmu/yahpo_data "
-    "(version 1.0.2) and pass its folder as --yahpo."
-)
 LAST_EPOCH = 52
 IMPUTER = "num.impute.selected.cpo"
 IMPUTERS = Choice(["impute.mean", "impute.median", "impute.hist"])
@@ -78,7 +72,7 @@ RPART = {
 def model(scenario: str) -> tuple[Any, dict[str, dict[str, int]]]:
     import onnxruntime
 
-    folder = Path(os.environ[FOLDER_VARIABLE], scenario)
+    folder = YAHPO.path / scenario
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     session = onnxruntime.InferenceSession(str(folder / "model.onnx"), options)
@@ -93,13 +87,15 @@ def predict(scenario: str, codes: list[int], rows: list[list[float]]) -> Any:
     return model(scenario)[0].run(None, inputs)[0]
 
 
-def lcbench_errors(code: int, config: Config) -> Iterator[float]:
+def lcbench_errors(code: int, config: Config, rng: np.random.Generator) -> Iterator[float]:
     values = [config[name] for name in LCBENCH]
     rows = [[epoch, *values] for epoch in range(1, LAST_EPOCH + 1)]
     yield from (100 - predict("lcbench", [code], rows)[:, 1].astype(float)).tolist()
 
 
-def rbv2_error(scenario: str, space: dict[str, Any], code: int, config: Config) -> Iterator[float]:
+def rbv2_error(
+    scenario: str, space: dict[str, Any], code: int, config: Config, rng: np.random.Generator
+) -> Iterator[float]:
     encoding = model(scenario)[1]
     codes = [encoding[name][config[name]] for name in space if name in encoding]
     values = [config.get(name, 0) for name in space if name not in encoding]
@@ -108,20 +104,14 @@ def rbv2_error(scenario: str, space: dict[str, Any], code: int, config: Config) 
     yield 100 * (1 - float(accuracy))
 
 
-def tasks(first_code: int) -> dict[str, dict[str, Task]]:
-    """Every fourth task of each family, from `first_code` on."""
-    xgboost = partial(rbv2_error, "rbv2_xgboost", XGBOOST)
-    rpart = partial(rbv2_error, "rbv2_rpart", RPART)
-    codes = range(first_code, 41, 4)
-    return {
-        "lcbench": {
-            f"lcbench/{code}": Task(LCBENCH, partial(lcbench_errors, code), LAST_EPOCH)
-            for code in range(first_code, 36, 4)
-            if code != 5  # not among the valid tasks
-        },
-        "xgboost": {
-            f"xgboost/{code}": Task(XGBOOST, partial(xgboost, code), 1, XGBOOST_CONDITIONS)
-            for code in codes
-        },
-        "rpart": {f"rpart/{code}": Task(RPART, partial(rpart, code)) for code in codes},
-    }
+def lcbench(code: str) -> Task:
+    return Task(LCBENCH, partial(lcbench_errors, int(code)), LAST_EPOCH)
+
+
+def xgboost(code: str) -> Task:
+    train = partial(rbv2_error, "rbv2_xgboost", XGBOOST, int(code))
+    return Task(XGBOOST, train, used_if=XGBOOST_CONDITIONS)
+
+
+def rpart(code: str) -> Task:
+    return Task(RPART, partial(rbv2_error, "rbv2_rpart", RPART, int(code)))

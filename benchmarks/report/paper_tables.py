@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG
-from benchmarks.solvers import SOLVED
-from benchmarks.tables import Table, label, span
+from benchmarks.report.tables import Table, label, span
+from benchmarks.runs.solvers import SOLVED
 
 # Table 2 of the paper, problems 1 to 5.
 PUBLISHED = {

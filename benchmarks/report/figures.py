@@ -2,62 +2,44 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks import experiments, measures
+from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG
-from benchmarks.problems import BOX_PROBLEMS, REAL_FAMILIES
-from benchmarks.real_tables import pruned_duel
-from benchmarks.regret import Duel, Regrets, Side
-from benchmarks.tables import label
+from benchmarks.problems import BOX_PROBLEMS
+from benchmarks.regret import Duel, Regrets
+from benchmarks.report import measures
+from benchmarks.report.real_tables import plain_duel
+from benchmarks.report.tables import label
 
-SAMPLERS = {
-    "miso": ("MisoSampler", "tab:blue"),
-    "tpe": ("TPE", "tab:orange"),
-    "gp": ("GPSampler", "tab:green"),
-}
 FIRST_TRIAL = 8
 PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 
 def convergence(regrets: Regrets) -> Figure:
-    """Mean regret on real tasks. Without a pruner, on those tasks that GPSampler has run."""
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
-    plain, pruned = figure.subplots(2, 4)
-    for ax, family in zip(plain, ("trained", "tables", "lcbench", "xgboost"), strict=True):
-        budget = experiments.BUDGETS[family]
-        tasks = [task for task in REAL_FAMILIES[family] if len(regrets.curves("gp", task, budget))]
-        duels = {
-            peer: regrets.duel(tasks, Side("miso", budget), Side(peer, budget))
-            for peer in ("tpe", "gp")
-        }
-        draw(ax, duels, f"{family}, no pruner", "trials")
-    cases = itertools.product(("trained", "lcbench"), ("median", "hyperband"))
-    for ax, (family, pruner) in zip(pruned, cases, strict=True):
-        duel = pruned_duel(regrets, family, f"+{pruner}")
-        draw(ax, {"tpe": duel}, f"{family}, {pruner} pruner", "epochs, in full trainings")
-    for ax in (plain[0], pruned[0]):
-        ax.set_ylabel("mean regret (lower is better)")
-    if plain[0].lines:
-        plain[0].legend()
+    """Mean regret on each group of real tasks."""
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    budgets = experiments.BUDGETS | {"everyday": experiments.LONG_BUDGETS["everyday"]}
+    axes = figure.subplots(1, len(budgets))
+    for ax, (group, budget) in zip(axes, budgets.items(), strict=True):
+        if duel := plain_duel(regrets, group, "tpe", budget):
+            draw(ax, duel)
+        ax.set(title=group, xlabel="trials", ylim=(0, None))
+    axes[0].set_ylabel("mean regret (lower is better)")
+    if axes[0].lines:
+        axes[0].legend()
     return figure
 
 
-def draw(ax: Axes, duels: dict[str, Duel | None], title: str, unit: str) -> None:
-    curves = {}
-    for peer, duel in duels.items():
-        curves |= {"miso": duel.ours, peer: duel.peer} if duel else {}
-    for method, by_task in curves.items():
-        name, colour = SAMPLERS[method]
-        mean = by_task.mean(axis=0)[FIRST_TRIAL - 1 :]
-        ax.plot(FIRST_TRIAL + np.arange(len(mean)), mean, label=name, color=colour)
-    ax.set(title=title, xlabel=unit, ylim=(0, None))
+def draw(ax: Axes, duel: Duel) -> None:
+    for method, curve in zip(("miso", "tpe"), duel.means(), strict=True):
+        ax.plot(
+            np.arange(FIRST_TRIAL, len(curve) + 1), curve[FIRST_TRIAL - 1 :], label=label(method)
+        )
     ax.grid(alpha=0.3)
 
 

@@ -10,23 +10,17 @@ from typing import Any
 import optuna
 from optuna.distributions import CategoricalDistribution, IntDistribution
 
-from benchmarks.cache import Run
-from benchmarks.problems import PROBLEMS, TASKS
-from benchmarks.problems.base import TRUTH
-from benchmarks.real_runs import own_seed
+from benchmarks.problems import task_named
+from benchmarks.problems.task import Task, noise
+from benchmarks.runs import studies
+from benchmarks.runs.run import Outcome, Run
 
 
-def configuration_space(name: str) -> Any:
+def configuration_space(task: Task) -> Any:
     import ConfigSpace
 
-    if name in TASKS:
-        distributions, used_if = TASKS[name].space, TASKS[name].used_if
-    else:
-        trial = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)).ask()
-        PROBLEMS[name].objective(0)(trial)
-        distributions, used_if = trial.distributions, {}
     space, levels = ConfigSpace.ConfigurationSpace(), {}
-    for key, d in distributions.items():
+    for key, d in task.space.items():
         if isinstance(d, CategoricalDistribution):
             space.add(ConfigSpace.Categorical(key, d.choices))
             levels[key] = list(d.choices)
@@ -36,7 +30,7 @@ def configuration_space(name: str) -> Any:
         else:
             space.add(ConfigSpace.Float(key, (d.low, d.high), log=d.log))
     firsts = {key: values[0] for key, values in levels.items()}
-    for child, is_used in used_if.items():  # each depends on one discrete parent
+    for child, is_used in task.used_if.items():  # each depends on one discrete parent
         for parent, values in levels.items():
             active = [value for value in values if is_used({**firsts, parent: value})]
             if 0 < len(active) < len(values):
@@ -44,30 +38,29 @@ def configuration_space(name: str) -> Any:
     return space
 
 
-def run_smac(run: Run) -> list[float]:
+def run_smac(run: Run) -> Outcome:
     from smac import HyperparameterOptimizationFacade, Scenario
 
-    name, curve, observed = run.problem, [], []
-    objective = PROBLEMS[name].objective(run.seed)
+    task, rng = task_named(run.problem), noise(run.own_seed)
+    study = optuna.create_study()  # only keeps the trials
+    costs: list[float] = []
 
     def cost(config: Any, seed: int = 0) -> float:
-        trial = optuna.trial.FixedTrial(dict(config))
-        value = objective(trial)
-        if value < min(observed, default=math.inf):
-            curve.append(trial.user_attrs.get(TRUTH, value))
-        else:
-            curve.append(curve[-1] if curve else math.inf)
+        study.enqueue_trial(dict(config))
+        trial = study.ask()
+        value = task.objective(rng, trial)
+        study.tell(trial, value)
         # SMAC's forest needs a finite cost, so a failure counts as the worst so far.
-        observed.append(value if math.isfinite(value) else max(observed, default=1e6))
-        return observed[-1]
+        costs.append(value if math.isfinite(value) else max(costs, default=1e6))
+        return costs[-1]
 
     with tempfile.TemporaryDirectory() as folder:
         scenario = Scenario(
-            configuration_space(name),
+            configuration_space(task),
             deterministic=True,
             n_trials=run.budget,
-            seed=own_seed(run),
+            seed=run.own_seed,
             output_directory=Path(folder),
         )
         HyperparameterOptimizationFacade(scenario, cost, logging_level=False).optimize()
-    return curve
+    return studies.judged(run, study.trials, {})

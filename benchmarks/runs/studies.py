@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import optuna
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from benchmarks.problems.base import TRUTH, Problem
+from benchmarks.problems import problem_named
+from benchmarks.problems.base import TRUTH
+from benchmarks.runs.run import Outcome, Run
 
 
 def durations(seed: int) -> Iterator[float]:
@@ -21,22 +24,52 @@ def durations(seed: int) -> Iterator[float]:
         yield float(rng.lognormal(-0.32, 0.8))
 
 
+def outcome(run: Run, sampler: BaseSampler, enqueued: Sequence[Mapping[str, Any]] = ()) -> Outcome:
+    problem, trials = problem_named(run.problem), run_study(run, sampler, enqueued)
+    if problem.reference_point:
+        return Outcome(values_of(trials), negative_hypervolumes(trials, problem.reference_point))
+    failed = sum(trial.state == TrialState.FAIL for trial in trials[30:])
+    measures = coverage(trials) | ({"failed_after_30": failed} if failed else {})
+    return judged(run, trials, measures)
+
+
+def judged(run: Run, trials: Sequence[FrozenTrial], measures: Mapping[str, float]) -> Outcome:
+    """After each trial, the value of the feasible trial that looks best."""
+    judge = problem_named(run.problem).afresh
+    curve, afresh = np.full((2, len(trials)), math.inf)
+    observed = math.inf
+    for i, trial in enumerate(trials):
+        feasible = all(value <= 0 for value in trial.constraints.values())
+        if trial.state == TrialState.COMPLETE and feasible and trial.value < observed:
+            observed = trial.value
+            curve[i:] = trial.user_attrs.get(TRUTH, observed)
+            afresh[i:] = np.fmin(judge(trial.params), math.inf) if judge else math.inf
+    return Outcome(values_of(trials), curve.tolist(), afresh.tolist() if judge else (), measures)
+
+
+def values_of(trials: Sequence[FrozenTrial]) -> list[float]:
+    return [value for trial in trials for value in trial.values or [math.nan]]
+
+
 def run_study(
-    problem: Problem, sampler: optuna.samplers.BaseSampler, seed: int, budget: int, workers: int
+    run: Run, sampler: BaseSampler, enqueued: Sequence[Mapping[str, Any]] = ()
 ) -> list[FrozenTrial]:
     """The trials in the order in which they finished."""
+    problem, seed = problem_named(run.problem), run.own_seed
     study = optuna.create_study(
         study_name=f"seed-{seed}",  # Hyperband derives its brackets from the name
         sampler=sampler,
         pruner=problem.pruner(),
         directions=["minimize"] * len(problem.reference_point or [0]),
     )
+    for params in enqueued:
+        study.enqueue_trial(dict(params))
     objective, lengths = problem.objective(seed), durations(seed)
     running: list[tuple[float, int, Any]] = []
     finished: list[FrozenTrial] = []
     now = 0.0
-    while len(finished) < budget:
-        while len(running) < workers and len(running) + len(finished) < budget:
+    while len(finished) < run.budget:
+        while len(running) < run.workers and len(running) + len(finished) < run.budget:
             trial = study.ask()
             try:
                 value = objective(trial)
@@ -46,18 +79,6 @@ def run_study(
         now, number, value = heapq.heappop(running)
         finished.append(study.tell(number, value, TrialState.PRUNED if value is None else None))
     return finished
-
-
-def best_so_far(trials: Sequence[FrozenTrial]) -> list[float]:
-    """After each trial, the noise-free value of the feasible trial that looks best."""
-    curve, observed, truth = [], math.inf, math.inf
-    for trial in trials:
-        feasible = all(value <= 0 for value in trial.constraints.values())
-        if trial.state == TrialState.COMPLETE and feasible and trial.values[0] < observed:
-            observed = trial.values[0]
-            truth = trial.user_attrs.get(TRUTH, observed)
-        curve.append(truth)
-    return curve
 
 
 def coverage(trials: Sequence[FrozenTrial]) -> dict[str, float]:

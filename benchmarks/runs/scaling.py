@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from benchmarks.cache import Run
 from benchmarks.problems import BOX_PROBLEMS
-from benchmarks.studies import durations
+from benchmarks.runs.run import Outcome, Run
+from benchmarks.runs.studies import durations
 
 # About the median that TPE reaches in 100 sequential trials.
 GOALS = {"p1-moved": -6.6, "p2-moved": 57.0, "p5-moved": -38.6, "p6-moved": -11.9}
 
 
-def time_to_goal(run: Run) -> float:
+def time_to_goal(run: Run, make_searcher: Callable[..., Any]) -> Outcome:
     """In mean trial lengths; infinite if the budget runs out first."""
     from ray import tune
-    from ray.tune.search.optuna import OptunaSearch
-
-    from miso_samplers import MisoSearch
 
     problem = BOX_PROBLEMS[run.problem]
     space = {
@@ -29,17 +28,17 @@ def time_to_goal(run: Run) -> float:
             zip(problem.lower, problem.upper, problem.integrality, strict=True)
         )
     }
-    kind = {"tune-miso": MisoSearch, "tune-optuna": OptunaSearch}[run.method]
-    searcher = kind(space, metric="loss", mode="min", seed=run.seed)
+    searcher, values = make_searcher(space), []
     running: list[tuple[float, str, float]] = []
     lengths, now = durations(run.seed), 0.0
     for number in range(run.budget):
         config = searcher.suggest(str(number))
         value = problem.fun(np.array([config[name] for name in space], dtype=float))
+        values.append(value)
         heapq.heappush(running, (now + next(lengths), str(number), value))
         if len(running) == run.workers:
             now, trial_id, value = heapq.heappop(running)
             if value <= GOALS[run.problem]:
-                return now
+                return Outcome(values, measures={"time": now})
             searcher.on_trial_complete(trial_id, result={"loss": value})
-    return math.inf
+    return Outcome(values, measures={"time": math.inf})

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import time
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.trial import TrialState
 
-from benchmarks.cache import Run
-from benchmarks.problems import PROBLEMS
-from miso_samplers import MisoSampler
+from benchmarks.problems import problem_named
+from benchmarks.runs.run import Outcome, Run
 
+MakeSampler = Callable[..., optuna.samplers.BaseSampler]
 PROBLEM = "p5-moved"  # 5 integers and 5 reals
 WARM_UP = 3
 TIMED_TRIALS = {"gp": 4}
 USUAL_TIMED_TRIALS = 30
 
 
-def milliseconds_per_trial(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+def milliseconds_per_trial(run: Run, make_sampler: MakeSampler) -> float:
     """After `run.budget` random trials. The objective itself takes microseconds."""
     study = random_study(run.budget - WARM_UP)
-    study.sampler = sampler
+    study.sampler = make_sampler()
     count = TIMED_TRIALS.get(run.method, USUAL_TIMED_TRIALS)
-    return timed(study, PROBLEMS[PROBLEM].objective(run.seed), count)
+    return timed(study, problem_named(PROBLEM).objective(run.seed), count)
 
 
 def timed(study: optuna.Study, objective: Any, count: int) -> float:
@@ -35,10 +36,10 @@ def timed(study: optuna.Study, objective: Any, count: int) -> float:
     return 1000 * (time.process_time() - start) / count
 
 
-def with_reports(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+def with_reports(run: Run, make_sampler: MakeSampler) -> float:
     """The trials so far have up to 200 reports each, and every second one was pruned."""
-    objective, rng = PROBLEMS[PROBLEM].objective(run.seed), np.random.default_rng(0)
-    study = optuna.create_study(sampler=sampler)
+    objective, rng = problem_named(PROBLEM).objective(run.seed), np.random.default_rng(0)
+    study = optuna.create_study(sampler=make_sampler())
     for trial in random_study(run.budget).trials:
         last = 200 if trial.number % 2 else int(rng.integers(100, 200))
         trial.intermediate_values = {step: trial.value + 50 / step for step in range(1, last + 1)}
@@ -48,27 +49,27 @@ def with_reports(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
     return timed(study, objective, USUAL_TIMED_TRIALS)
 
 
-def with_flags(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+def with_flags(run: Run, make_sampler: MakeSampler) -> float:
     def objective(trial: optuna.Trial) -> float:
         return sum((i % 3 - 1) * trial.suggest_categorical(f"f{i}", [0, 1]) for i in range(2000))
 
-    study = optuna.create_study(sampler=sampler)
+    study = optuna.create_study(sampler=make_sampler())
     study.optimize(objective, n_trials=run.budget - WARM_UP)
     return timed(study, objective, 5)
 
 
-def with_warm_start(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+def with_warm_start(run: Run, make_sampler: MakeSampler) -> float:
     """TPE has none, so its time is that of a plain study."""
     if run.method == "miso":
-        sampler = MisoSampler(seed=0, warm_start=warm_sources())
-    return milliseconds_per_trial(run, sampler)
+        make_sampler = partial(make_sampler, warm_start=warm_sources())
+    return milliseconds_per_trial(run, make_sampler)
 
 
-def warm_start_up(run: Run, sampler: optuna.samplers.BaseSampler) -> float:
+def warm_start_up(run: Run, make_sampler: MakeSampler) -> float:
     """Reading the sources, and the first two trials, which fit their models."""
     sources, start = warm_sources(), time.process_time()
-    study = optuna.create_study(sampler=MisoSampler(seed=0, warm_start=sources))
-    study.optimize(PROBLEMS[PROBLEM].objective(0), n_trials=2)
+    study = optuna.create_study(sampler=make_sampler(warm_start=sources))
+    study.optimize(problem_named(PROBLEM).objective(0), n_trials=2)
     return 1000 * (time.process_time() - start)
 
 
@@ -79,7 +80,7 @@ def warm_sources() -> list[optuna.Study]:
 
 def random_study(count: int, seed: int = 0) -> optuna.Study:
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
-    study.optimize(PROBLEMS[PROBLEM].objective(seed), n_trials=count)
+    study.optimize(problem_named(PROBLEM).objective(seed), n_trials=count)
     return study
 
 
@@ -90,3 +91,9 @@ CASES = {
     "timing-warm": with_warm_start,
     "timing-warm-start-up": warm_start_up,
 }
+
+
+def outcome(run: Run, make_sampler: MakeSampler) -> Outcome:
+    """The time stands for the trials, since even a refactoring can change it."""
+    milliseconds = CASES[run.problem](run, make_sampler)
+    return Outcome([milliseconds], measures={"milliseconds": milliseconds})

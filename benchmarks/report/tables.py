@@ -6,20 +6,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks import experiments, measures
+from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG, SHORT
-from benchmarks.measures import Pairs
 from benchmarks.problems import KINDS, SUITES
-from benchmarks.scaling import GOALS
+from benchmarks.report import measures
+from benchmarks.report.measures import Pairs
+from benchmarks.runs.methods import METHODS
+from benchmarks.runs.scaling import GOALS
 
 Table = list[list[str]]
-PEERS = {"tpe": "TPE", "gp": "GPSampler"}
+NOT_RUN = "not run"
+PEERS = {peer: METHODS[peer].label for peer in ("tpe", "gp")}
 GROUPS = {**SUITES, "all": list(experiments.SUITE_PROBLEMS)}
 
 
 def label(method: str) -> str:
-    return method.removeprefix("minimize-")
+    return METHODS[method].label
 
 
 def span(counts: list[int]) -> str:
@@ -31,11 +34,6 @@ def paired(cache: Cache, problems: list[str], peer: str) -> Pairs:
     """The curves of ours and the peer's, for the problems on which both have run."""
     pairs = [[cache.curves(m, p, SHORT) for m in ("miso", peer)] for p in problems]
     return [(own, other) for own, other in pairs if len(own) and len(other)]
-
-
-def overall(cache: Cache, peer: str) -> str:
-    pairs = paired(cache, GROUPS["all"], peer)
-    return f"{measures.mean_speed_up(pairs):.1f}×" if pairs else "not run"
 
 
 def with_interval(pairs: Pairs, statistic: Callable[[Pairs], float], style: str) -> str:
@@ -66,7 +64,7 @@ def losses(cache: Cache) -> Table:
 
 
 def measure(cache: Cache, key: str, *where: str | int) -> list[float]:
-    return [cache.records[run].get(key, 0.0) for run in cache.select(*where)]  # type: ignore[arg-type]
+    return [record.get(key, 0.0) for record in cache.select(*where).values()]
 
 
 def kinds(cache: Cache) -> Table:
@@ -76,7 +74,7 @@ def kinds(cache: Cache) -> Table:
             row = [kind, problem]
             for method in ("miso", *PEERS):
                 finals = cache.curves(method, problem, SHORT)[:, -1]
-                cell = f"{np.median(finals):.5g} [{len(finals)}]" if len(finals) else "not run"
+                cell = f"{np.median(finals):.5g} [{len(finals)}]" if len(finals) else NOT_RUN
                 if kind == "crashing" and len(finals):
                     failed = np.mean(measure(cache, "failed_after_30", method, problem, SHORT))
                     cell += f", {failed / (SHORT - 30):.0%} fail"

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from benchmarks import figures, paper_tables, real_tables, tables
 from benchmarks.cache import Cache
 from benchmarks.regret import Regrets
+from benchmarks.report import figures, paper_tables, real_tables, tables
+from benchmarks.snapshots import ROOT
 
-ROOT = Path(__file__).parent.parent
 PAGES = ("README.md", "docs/results.md", "docs/paper.md")
 
 
@@ -22,13 +22,14 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     regrets = Regrets(cache)
     content = {
         "headline": real_tables.headline(regrets),
-        "real": real_tables.against_peers(regrets),
-        "workers": real_tables.against_peers(regrets, workers=8),
+        "tpe": real_tables.against_tpe(cache),
+        "peers": real_tables.against_peers(regrets, ["gp", "smac"]),
+        "workers": real_tables.against_peers(regrets, ["tpe", "gp"], workers=8),
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),
-        "coverage": real_tables.coverage(regrets),
+        "coverage": real_tables.coverage(cache),
         "ablations": real_tables.ablations(regrets),
-        "timing": real_tables.timing(regrets),
+        "timing": real_tables.timing(cache),
         "functions": tables.speed_ups(cache),
         "losses": tables.losses(cache),
         "kinds": tables.kinds(cache),

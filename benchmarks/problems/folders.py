@@ -1,0 +1,55 @@
+"""Other people's data, which a user downloads and names in an option."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Folder(NamedTuple):
+    """
+    Attributes:
+        option: Its name on the command line.
+        marker: A pattern that matches a file in the right folder.
+        origin: Where to get it.
+    """
+
+    option: str
+    marker: str
+    origin: str
+
+    @property
+    def _variable(self) -> str:  # the benchmark's worker processes inherit it
+        return f"MISO_BENCHMARK_{self.option.upper()}"
+
+    @property
+    def given(self) -> bool:
+        return self._variable in os.environ
+
+    @property
+    def path(self) -> Path:
+        return Path(os.environ[self._variable])
+
+    def give(self, path: Path) -> None:
+        if not any(path.glob(self.marker)):
+            raise FileNotFoundError(
+                f"--{self.option}: {path} holds no {self.marker}. {self.origin}"
+            )
+        os.environ[self._variable] = str(path.resolve())
+
+
+YAHPO = Folder(
+    "yahpo",
+    "lcbench/model.onnx",
+    "The folder is a clone of the GitHub repository slds-lmu/yahpo_data, version 1.0.2.",
+)
+RECORDED = Folder(
+    "recorded",
+    "opda/deberta-base_tuning.results.jsonl*",
+    "The folder holds files of three GitHub repositories, gzipped or not: in opda/, those of "
+    "data/{alexnet,convnext,deberta}/ in nicholaslourie/opda at 9529a34b; in amazon/, "
+    "DeepAR.csv.zip and XGBoost.csv.zip of icdishb/hyperparameter-transfer-learning-evaluations "
+    "at 33fec5e9; in arlbench/, those of results_combined/sobol/ in automl/arlbench at 1c675836.",
+)
+FOLDERS = (YAHPO, RECORDED)

@@ -1,0 +1,157 @@
+"""The tables on real tuning, as rows of text. Each function reads only the cache."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from benchmarks import experiments
+from benchmarks.cache import Cache
+from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BUDGETS
+from benchmarks.problems.families import members, published
+from benchmarks.regret import Duel, Regrets, Side, Statistic, final_ratio, regret_ratio, speed_up
+from benchmarks.report.tables import NOT_RUN, Table, measure
+from benchmarks.runs.ablations import ABLATIONS
+from benchmarks.runs.methods import PEERS
+from benchmarks.runs.warm_starts import KINDS
+
+PRUNERS = {
+    "": "None",
+    "median": "`MedianPruner`",
+    "hyperband": "`HyperbandPruner`",
+    "asha": "ASHA in Tune, 8 workers",
+}
+EVIDENCE = "Tasks; runs (ours, other)"
+
+
+def figure(duel: Duel | None, statistic: Statistic = regret_ratio, digits: int = 2) -> str:
+    return duel.summary(statistic, digits) if duel else NOT_RUN
+
+
+def evidence(duel: Duel) -> str:
+    return "{}; {}, {}".format(len(duel.matches), *duel.run_counts())
+
+
+def plain_duel(
+    regrets: Regrets, group: str, peer: str, budget: int, workers: int = 1
+) -> Duel | None:
+    return regrets.duel(published(group), *(Side(m, budget, workers) for m in ("miso", peer)))
+
+
+def pruned_duel(regrets: Regrets, group: str, variant: str) -> Duel | None:
+    methods, workers = ("miso", "tpe"), 1
+    if variant == "asha":
+        methods, workers = ("tune-miso", "tune-optuna"), 8
+    sides = (Side(method, PRUNED_BUDGET, workers, variant) for method in methods)
+    return regrets.duel(published(group), *sides)
+
+
+def groups_and_families() -> Iterator[tuple[str, str, int]]:
+    """Each with its label, and with each length of study."""
+    for group, budget in [*BUDGETS.items(), *LONG_BUDGETS.items()]:
+        yield group, f"**{group}**", budget
+        if len(members(group)) > 1 and budget != experiments.LONG:  # too few runs to split
+            yield from ((family, family, budget) for family in members(group))
+
+
+def against_tpe(cache: Cache) -> Table:
+    rows = [["Tasks", "Trials", EVIDENCE, "Regret ratio", "Speed-up", "Best trial afresh"]]
+    seen, afresh = Regrets(cache), Regrets(cache, "afresh")
+    for name, label, budget in groups_and_families():
+        if duel := plain_duel(seen, name, "tpe", budget):
+            judged = plain_duel(afresh, name, "tpe", budget)
+            ratios = figure(duel), figure(duel, speed_up, 1)
+            final = figure(judged, final_ratio) if judged else ""
+            rows.append([label, str(budget), evidence(duel), *ratios, final])
+    return rows
+
+
+def against_peers(regrets: Regrets, peers: list[str], workers: int = 1) -> Table:
+    rows = [["Tasks", "Peer", EVIDENCE, "Regret ratio", "Speed-up"]]
+    for group, budget in BUDGETS.items():
+        for peer in peers:
+            if duel := plain_duel(regrets, group, peer, budget, workers):
+                ratios = figure(duel), figure(duel, speed_up, 1)
+                rows.append([group, PEERS[peer].label, evidence(duel), *ratios])
+    return rows
+
+
+def pruning(regrets: Regrets) -> Table:
+    rows = [["Tasks", "Pruner", EVIDENCE, "Regret ratio", "Speed-up", "Our last regret", "TPE's"]]
+    for group in ("trained", "lcbench"):
+        for variant, name in PRUNERS.items():
+            if duel := pruned_duel(regrets, group, variant):
+                ratios = figure(duel), figure(duel, speed_up, 1)
+                finals = [f"{curve[-1]:.3f}" for curve in duel.means()]
+                rows.append([group, name, evidence(duel), *ratios, *finals])
+    return rows
+
+
+def against_default(regrets: Regrets, budgets: dict[str, int], variants: dict[str, Side]) -> Table:
+    rows = [
+        ["Variant", *(f"{group}, {budget} trials" for group, budget in budgets.items()), "Runs"]
+    ]
+    for label, side in variants.items():
+        duels = [
+            regrets.duel(published(group), side._replace(budget=budget), Side("miso", budget))
+            for group, budget in budgets.items()
+        ]
+        counts = ", ".join(str(duel.run_counts()[0]) for duel in duels if duel)
+        rows.append([label, *map(figure, duels), counts])
+    return rows
+
+
+def warm_starts(regrets: Regrets) -> Table:
+    variants = {label: Side("miso", 0, variant=kind) for kind, label in KINDS.items()}
+    return against_default(regrets, WARM_BUDGETS, variants)
+
+
+def ablations(regrets: Regrets) -> Table:
+    variants = {ablation.label: Side(method, 0) for method, ablation in ABLATIONS.items()}
+    return against_default(regrets, experiments.ABLATED_BUDGETS, variants)
+
+
+def coverage(cache: Cache) -> Table:
+    shares = []
+    for group, budget in BUDGETS.items():
+        covered, predicted = (
+            sum(sum(measure(cache, key, "miso", task, budget)) for task in published(group))
+            for key in ("covered", "predicted")
+        )
+        shares.append(f"{covered / predicted:.0%}" if predicted else NOT_RUN)
+    return [list(BUDGETS), shares]
+
+
+def timing(cache: Cache) -> Table:
+    cases = {f"{size:,} trials": ("timing", size) for size in experiments.HISTORY_SIZES}
+    labels = (
+        "{:,} trials of up to 200 reports",
+        "{} trials of 2,000 flags",
+        "{} trials, and 20 sources of 500",
+    )
+    cases |= {
+        text.format(case[1]): case
+        for text, case in zip(labels, experiments.TIMINGS.items(), strict=True)
+    }
+    cases["Reading those sources, and the first two trials"] = ("timing-warm-start-up", 2)
+    rows = [["The study so far", "MisoSampler", "TPE", "GPSampler"]]
+    for label, case in cases.items():
+        found = [measure(cache, "milliseconds", m, *case) for m in ("miso", "tpe", "gp")]
+        rows.append([label, *(f"{ms[0]:,.0f} ms" if ms else "" for ms in found)])
+    return rows
+
+
+def headline(regrets: Regrets) -> Table:
+    """The README's table."""
+    cases = {
+        "XGBoost, SVMs and a choice of models, really trained; 60 trials": ("everyday", 60),
+        "The same; 240 trials": ("everyday", 240),
+        "Recorded runs of expensive models; 60 trials": ("recorded", 60),
+        "LightGBM and small networks, really trained; 60 trials": ("trained", 60),
+        "Tables of noisy training results; 100 trials": ("tables", 100),
+        "YAHPO Gym's smooth models of training; 100 trials": ("yahpo", 100),
+    }
+    rows = [["Tasks", "Our regret over TPE's", "Speed-up"]]
+    for label, (group, budget) in cases.items():
+        duel = plain_duel(regrets, group, "tpe", budget)
+        rows.append([label, figure(duel), figure(duel, speed_up, 1)])
+    return rows

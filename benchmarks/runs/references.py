@@ -1,0 +1,41 @@
+"""Runs on random points, which describe a problem and not a method."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from optuna.samplers import RandomSampler
+from optuna.trial import FrozenTrial
+
+from benchmarks.problems import problem_named
+from benchmarks.runs import studies
+from benchmarks.runs.run import Outcome, Run
+
+
+def random_trials(run: Run) -> tuple[list[FrozenTrial], list[float]]:
+    """The trials, and their values judged afresh if the problem can."""
+    trials = studies.run_study(run, RandomSampler(run.own_seed))
+    afresh = problem_named(run.problem).afresh
+    return trials, [afresh(trial.params) for trial in trials] if afresh else []
+
+
+def median(run: Run) -> Outcome:
+    """The values at which regret is 1. A failed training counts as the worst."""
+    trials, afresh = random_trials(run)
+    found = {"median": studies.values_of(trials), "median_afresh": afresh}
+    medians = {
+        name: float(np.median(np.nan_to_num(values, nan=math.inf)))
+        for name, values in found.items()
+        if values
+    }
+    return Outcome(found["median"], measures=medians)
+
+
+def probe(run: Run) -> Outcome:
+    """All that the problem asks and answers, so that a change to it shows."""
+    trials, numbers = random_trials(run)
+    for trial in trials:
+        numbers += [d.to_internal_repr(trial.params[n]) for n, d in trial.distributions.items()]
+        numbers += [*trial.intermediate_values.values(), *trial.constraints.values()]
+    return Outcome(numbers + studies.values_of(trials))
