@@ -76,21 +76,23 @@ class TrialTree:
         depth = len(path)
         if depth < len(self._asked):
             return self._asked[depth]
-        going_on = None
+        going_on = in_another_order = None
         for row in reversed(rows):
             trial = self._trials[row]
             if trial.record.outdated or (going_on and not trial.asked_all):
                 continue
             questions = self._questions_of(row)
-            if len(questions) > depth and questions[depth][0] not in path:
+            skipped = [question for question in questions[:depth] if question[0] not in path]
+            if skipped:  # it is from another form of the objective, or a storage lost its order
+                in_another_order = in_another_order or skipped[0]
+                continue
+            if len(questions) > depth:
                 going_on = questions[depth]
-            elif len(questions) > depth:  # its parameters are in another order
-                going_on = next(question for question in questions if question[0] not in path)
             elif trial.asked_all:
                 return None
             if trial.asked_all:
                 break
-        return going_on
+        return going_on or in_another_order
 
     def _questions_of(self, row: int) -> list[tuple[str, Axis]]:
         if row not in self._questions:
