@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from miso_samplers._acquisition import expected_improvement
+from miso_samplers._acquisition.constraints import Feasibility
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.models import ObjectiveModel, fit_kernel
@@ -61,7 +61,7 @@ class Acquisition:
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
             fantasies = np.vstack([running, self._nearby(history.failed)[1]])
 
-        x = self._framed(history.features(rows))
+        x = self._inputs(rows)
         self._running = Distances(running) if len(running) else None
         self.objectives: list[ObjectiveModel] = []
         for k, values in enumerate(history.values[rows].T):
@@ -74,7 +74,10 @@ class Acquisition:
             # A local model must not be lured out of its frame by mere ignorance.
             posterior = Posterior(kernel, y, fantasies, pessimistic=frame is not None)
             self.objectives.append(ObjectiveModel(posterior, kernel, y, scaled, chosen))
-        self._constraints = self._constraint_models(rows, running)
+        # Trials with no value count too, if they got as far as a constraint's.
+        told = ~np.isnan(history.constraints).all(axis=1)
+        limited = np.union1d(rows, self._nearby(told & ~history.valued)[0])
+        self._feasibility = Feasibility(context, self._name, limited, self._inputs, running)
 
         eligible = (history.violations[rows] == 0) & history.inside[rows]
         self._feasible_known = bool(eligible.any())
@@ -84,24 +87,12 @@ class Acquisition:
         if self._feasible_known:
             self._set_incumbents(rows, eligible, running)
 
-    def _constraint_models(self, rows: Ints, running: Floats) -> list[Posterior]:
-        """Failed trials count too, if they got as far as a constraint's value."""
-        history, models = self._context.history, []
-        for label, column in zip(history.constraint_names, history.constraints.T, strict=True):
-            known = ~np.isnan(column)
-            used = np.union1d(rows[known[rows]], self._nearby(known & history.failed)[0])
-            if len(used) and column[used].max() > 0:
-                x, y = self._framed(history.features(used)), column[used]
-                kernel, _ = fit_kernel(self._context, f"{self._name}:{label}", x, y)
-                models.append(Posterior(kernel, y, running))
-        return models
-
     def _set_incumbents(self, rows: Ints, eligible: Mask, running: Floats) -> None:
         """What a new point has to beat: the models' view of feasible trials, running ones too."""
         fitted = np.column_stack([model.posterior.fitted for model in self.objectives])
         standing = fitted[eligible]
         if len(running):
-            likely = self._log_feasibility(running) > np.log(0.5)
+            likely = self._feasibility.log_chance(running) > np.log(0.5)
             standing = np.vstack([standing, self._predict(running)[0][likely]])
         if len(self.objectives) == 1:
             self._best = float(standing.min())
@@ -120,24 +111,19 @@ class Acquisition:
             return np.column_stack([features, TRANSFER_SCALE * self._transfer.predict(features)])
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
 
+    def _inputs(self, rows: Ints) -> Floats:
+        return self._framed(self._context.history.features(rows))
+
     def _nearby(self, among: Mask) -> tuple[Ints, Floats]:
         """The latest of these rows that lie about the frame, and their framed points."""
         rows = np.flatnonzero(among)[-MAX_FANTASIES:]
-        x = self._framed(self._context.history.features(rows))
+        x = self._inputs(rows)
         near = (np.abs(x) <= FARTHEST_IN_FRAME).all(axis=1)
         return rows[near], x[near]
 
     def _predict(self, x: Floats) -> tuple[Floats, Floats]:
         means, deviations = zip(*(m.posterior.predict(x) for m in self.objectives), strict=True)
         return np.column_stack(means), np.column_stack(deviations)
-
-    def _log_feasibility(self, x: Floats) -> Floats:
-        total = np.zeros(len(x))
-        for model in self._constraints:
-            mean, deviation = model.predict(x)
-            # Equal values, as from a yes-or-no constraint, leave the model falsely certain.
-            total += log_ndtr(-mean / np.maximum(deviation, 1e-7))
-        return total
 
     def score(self, points: Floats) -> Floats:
         """The log of expected improvement times the chance of feasibility; higher is better.
@@ -146,7 +132,7 @@ class Acquisition:
         """
         features = self._context.space.embed(points)
         x = self._framed(features)
-        score = self._log_feasibility(x) - PENALTY * self._risk.excess(features)
+        score = self._feasibility.log_chance(x) - PENALTY * self._risk.excess(features)
         if self._running is not None:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:

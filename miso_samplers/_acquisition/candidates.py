@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from miso_samplers._acquisition.context import Context
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.history import History
+
+CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
 
 
 def perturb(
@@ -56,3 +61,34 @@ def new_points(history: History, points: Floats) -> Floats:
     """The distinct points that are neither finished nor running."""
     distinct = points[np.unique(history.space.keys(points), return_index=True)[1]]
     return distinct[history.untried(distinct)]
+
+
+def scatter(
+    context: Context,
+    centres: Floats,
+    count: int,
+    radii: tuple[float, float],
+    extent: Floats | float,
+) -> Floats:
+    """Coordinate moves, each with a radius and a share of moved variables of its own."""
+    space, rng = context.space, context.rng
+    radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (count, 1))) * extent
+    probability = min(1, 20 / space.dimension) * rng.random((count, 1))
+    return perturb(space, centres[np.arange(count) % len(centres)], radius, probability, rng)
+
+
+def climb(
+    context: Context, score: Callable[[Floats], Floats], candidates: Floats, extent: Floats | float
+) -> Floats | None:
+    """The best new point, after rounds of ever smaller moves from the best candidates."""
+    points = new_points(context.history, candidates)
+    if not len(points):
+        return None
+    scores = score(points)
+    for round_ in range(CLIMB_ROUNDS):
+        top = np.argsort(-scores)[:CLIMB_STARTS]
+        points, scores = points[top], scores[top]
+        moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
+        if len(moved := new_points(context.history, moved)):
+            points, scores = np.vstack([points, moved]), np.append(scores, score(moved))
+    return np.asarray(points[np.argmax(scores)])

@@ -29,14 +29,16 @@ class FailureRisk:
 
     def __init__(self, history: History) -> None:
         self._model: Classifier | None = None
-        if not history.failed.any():
+        # An objective may stop a trial because it breaks a constraint.
+        lost = history.failed | (history.pruned & (history.violations > 0))
+        if not lost.any() or not history.valued.any():
             return
         # A trial that broke off before any had worked may have met a bug, and shows no point.
         short = np.isnan(history.points[:, ~np.isnan(history.points[history.valued]).any(axis=0)])
-        telling = history.failed & ~(short.any(axis=1) & (np.cumsum(history.valued) == 0))
+        telling = lost & ~(short.any(axis=1) & (np.cumsum(history.valued) == 0))
         finished = np.flatnonzero(telling | history.valued | history.pruned)
         rows = history.thinned(finished, int(history.ranking[0]), MAX_POINTS)
-        x, failed = history.features(rows), history.failed[rows]
+        x, failed = history.features(rows), lost[rows]
         count, n = int(failed.sum()), len(rows)
         if count == 0:
             return
@@ -45,9 +47,9 @@ class FailureRisk:
         model = max((Classifier(x, failed, *p) for p in PRIORS), key=lambda m: m.log_evidence)
         if model.log_evidence > by_luck:
             self._model = model
-            recent = int(history.failed[finished[-RECENT:]].sum())
+            recent = int(lost[finished[-RECENT:]].sum())
             self._caution = LEAST_CAUTION + CAUTION_PER_FAILURE * recent
-            calm = int(history.failed[finished[::-1]].argmax())
+            calm = int(lost[finished[::-1]].argmax())
             self._caution -= DARING_PER_SUCCESS * max(calm - RECENT, 0)
 
     @property

@@ -1,4 +1,4 @@
-"""The starting design: a symmetric Latin hypercube on the grid (Algorithm 3, step 3)."""
+"""Starting designs: the paper's symmetric Latin hypercube (Algorithm 3, step 3), and our own."""
 
 from __future__ import annotations
 
@@ -11,38 +11,60 @@ from miso_samplers._space.axes import Axis, NumberAxis
 from miso_samplers._space.box import Space
 
 REPAIR_ATTEMPTS = 10
+WIDEST_MARGIN = 1 / 8
 
 
-def symmetric_column(
-    name: str, axis: Axis, size: int, entropy: tuple[int, ...], inset: bool
-) -> Floats:
-    """One quantile in each of `size` strata; row i mirrors row size - 1 - i.
+def column_rng(name: str, entropy: tuple[int, ...]) -> np.random.Generator:
+    """A column depends on its own variable alone, so hosts may reveal variables one by one."""
+    return np.random.default_rng([*entropy, zlib.crc32(name.encode(errors="replace"))])
 
-    A column depends on its own variable alone, so hosts that reveal variables one by one get the
-    same design. `inset` leaves out the ends of a range: they are seldom the best values, and a
-    model reaches them from inside if they are.
-    """
-    rng = np.random.default_rng([*entropy, zlib.crc32(name.encode(errors="replace"))])
-    half = size // 2
+
+def symmetric_column(name: str, size: int, entropy: tuple[int, ...]) -> Floats:
+    """One quantile in each of `size` strata; row i mirrors row size - 1 - i."""
+    rng, half = column_rng(name, entropy), size // 2
     first = (rng.permutation(half) + rng.random(half)) / size
     first = np.where(rng.random(half) < 0.5, first, 1 - first)
     middle = (half + rng.random(size % 2)) / size
-    margin = 1 / max(size, 4) if inset and isinstance(axis, NumberAxis) else 0.0
-    return margin + (1 - 2 * margin) * np.concatenate([first, middle, 1 - first[::-1]])
+    return np.concatenate([first, middle, 1 - first[::-1]])
+
+
+def inset_column(name: str, axis: Axis, size: int, entropy: tuple[int, ...]) -> Floats:
+    """One quantile about the middle of each of `size` strata, in random order.
+
+    The ends of a range are left out: they are seldom best, and a model reaches them if they are.
+    """
+    rng = column_rng(name, entropy)
+    margin = min(1 / size, WIDEST_MARGIN) if isinstance(axis, NumberAxis) else 0.0
+    strata = (rng.permutation(size) + rng.uniform(0.25, 0.75, size)) / size
+    return margin + (1 - 2 * margin) * strata
 
 
 def first_value(name: str, axis: Axis, seed: int, row: int, size: int, inset: bool) -> float:
     """The design's raw value for one variable, when the others are not known yet."""
-    column = symmetric_column(name, axis, size, (seed, row // size), inset)
+    entropy = seed, row // size
+    column = (
+        inset_column(name, axis, size, entropy) if inset else symmetric_column(name, size, entropy)
+    )
     return float(axis.from_unit(axis.draw(column[[row % size]]))[0])
 
 
-def symmetric_design(
-    space: Space, size: int, entropy: tuple[int, ...], inset: bool = False
+def open_strata(
+    space: Space, size: int, seed: int, taken: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
+    """`count` points that would each extend the points `taken` towards an inset Latin hypercube."""
+    strata = np.column_stack([inset_column(n, a, size, (seed, 0)) for n, a in space.axes.items()])
+    units, columns = Space(space.axes).draw(strata), np.arange(space.dimension)
+    free = np.ones(strata.shape, dtype=bool)
+    for point in taken[: size - 1]:
+        nearest = np.where(free, np.abs(units - np.nan_to_num(point)), np.inf).argmin(axis=0)
+        free[nearest, columns] = np.isnan(point)
+    places = (rng.random((count, space.dimension)) * free.sum(axis=0)).astype(int)
+    return space.draw(strata[np.argsort(~free, axis=0, kind="stable")[places, columns], columns])
+
+
+def symmetric_design(space: Space, size: int, entropy: tuple[int, ...]) -> Floats:
     """Rounding can repeat points or lose rank. Rows that add neither are drawn again."""
-    columns = [symmetric_column(n, axis, size, entropy, inset) for n, axis in space.axes.items()]
-    design = space.draw(np.column_stack(columns))
+    design = space.draw(np.column_stack([symmetric_column(n, size, entropy) for n in space.names]))
     rng = np.random.default_rng([*entropy, size])
     numeric = space.movable & ~space.categorical & ~np.isnan(design).any(axis=0)
     # Mirrored pairs span only size / 2 directions, which a short design cannot help.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from miso_samplers._acquisition.acqf import Acquisition, Frame
-from miso_samplers._acquisition.candidates import new_points, perturb
+from miso_samplers._acquisition.candidates import climb, scatter
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.evolution import evolve
 from miso_samplers._space.arrays import Floats, Ints
@@ -19,7 +19,6 @@ ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 3, (12, 100)
 ZOOM_ROUGHNESS = 0.25
 OLD_POINTS_PER_SOURCE = 8
 SMALLEST_EXTENT = 1e-7
-CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
 
 
 def whole_box_rows(context: Context) -> Ints:
@@ -51,7 +50,7 @@ def global_step(context: Context) -> Proposal | None:
         far = np.vstack(
             [far, context.transfer.best_points(context.space, OLD_POINTS_PER_SOURCE, context.rng)]
         )
-    point = climb(context, acqf, np.vstack([near, far]), 1.0)
+    point = climb(context, acqf.score, np.vstack([near, far]), 1.0)
     return None if point is None else acqf.proposal(point, "global")
 
 
@@ -80,36 +79,5 @@ def zoom_step(context: Context) -> Proposal | None:
     near = scatter(
         context, history.points[acqf.incumbents[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
     )
-    point = climb(context, acqf, near, extent / 2)
+    point = climb(context, acqf.score, near, extent / 2)
     return None if point is None else acqf.proposal(point, "zoom")
-
-
-def scatter(
-    context: Context,
-    centres: Floats,
-    count: int,
-    radii: tuple[float, float],
-    extent: Floats | float,
-) -> Floats:
-    """Coordinate moves, each with a radius and a share of moved variables of its own."""
-    space, rng = context.space, context.rng
-    radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (count, 1))) * extent
-    probability = min(1, 20 / space.dimension) * rng.random((count, 1))
-    return perturb(space, centres[np.arange(count) % len(centres)], radius, probability, rng)
-
-
-def climb(
-    context: Context, acqf: Acquisition, candidates: Floats, extent: Floats | float
-) -> Floats | None:
-    """The best new point, after rounds of ever smaller moves from the best candidates."""
-    points = new_points(context.history, candidates)
-    if not len(points):
-        return None
-    scores = acqf.score(points)
-    for round_ in range(CLIMB_ROUNDS):
-        top = np.argsort(-scores)[:CLIMB_STARTS]
-        points, scores = points[top], scores[top]
-        moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
-        if len(moved := new_points(context.history, moved)):
-            points, scores = np.vstack([points, moved]), np.append(scores, acqf.score(moved))
-    return np.asarray(points[np.argmax(scores)])

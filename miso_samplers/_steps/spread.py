@@ -4,24 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._acquisition.candidates import new_points
+from miso_samplers._acquisition.candidates import climb, new_points
 from miso_samplers._acquisition.context import Context, Proposal
-from miso_samplers._space.design import symmetric_design
+from miso_samplers._acquisition.safety import Safety
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.design import open_strata, symmetric_design
 from miso_samplers._surrogates.distances import Distances
+from miso_samplers._trials.history import History
 
 # The farthest of few candidates fills gaps; the farthest of many is always a corner.
 SPREAD_CANDIDATES = 16
+DESIGN_CANDIDATES, SAFE_CANDIDATES = 64, 200
 MAX_NEIGHBOURS = 1000
 MAX_PLAIN_CHOICES = 16
 ATTEMPTS_PER_CHOICE = 2
 
 
 def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None:
-    size = context.n_startup_trials
-    point = symmetric_design(context.space, size, (context.seed, restart), context.inset_design)[
-        row % size
-    ]
-    return Proposal(point, "design") if context.history.untried(point[None])[0] else None
+    """The paper's is fixed beforehand. The default's goes on from the trials so far."""
+    space, history, size = context.space, context.history, context.n_startup_trials
+    if context.inset_design:
+        points = open_strata(
+            space, size, context.seed, history.points, DESIGN_CANDIDATES, context.rng
+        )
+    else:
+        points = symmetric_design(space, size, (context.seed, restart))[[row % size]]
+    points = points[history.untried(points)]
+    return Proposal(farthest(history, points), "design") if len(points) else None
 
 
 def branch_step(context: Context) -> Proposal | None:
@@ -65,7 +74,27 @@ def spread_step(context: Context) -> Proposal | None:
         points = new_points(history, space.enumerate(2 * len(history) + 2000))
     if not len(points):
         return None
-    points = points[rng.permutation(len(points))[:SPREAD_CANDIDATES]]
+    return in_a_gap(context, points)
+
+
+def safe_spread_step(context: Context) -> Proposal | None:
+    """The same among points that are likely to be feasible and to work; or the likeliest point."""
+    points = new_points(context.history, context.space.sample(SAFE_CANDIDATES, context.rng))
+    if not len(points):
+        return None
+    safety = Safety(context)
+    if len(safe := points[safety.score(points) == 0]):
+        return in_a_gap(context, safe)
+    point = climb(context, safety.score, points, 1.0)
+    return None if point is None else Proposal(point, "spread")
+
+
+def in_a_gap(context: Context, points: Floats) -> Proposal:
+    some = points[context.rng.permutation(len(points))[:SPREAD_CANDIDATES]]
+    return Proposal(farthest(context.history, some), "spread")
+
+
+def farthest(history: History, points: Floats) -> Floats:
     known = history.features(np.arange(len(history)), MAX_NEIGHBOURS)
-    gaps = Distances(known).nearest(space.embed(points)) if len(known) else [0]
-    return Proposal(points[np.argmax(gaps)], "spread")
+    gaps = Distances(known).nearest(history.space.embed(points)) if len(known) else [0]
+    return np.asarray(points[np.argmax(gaps)])

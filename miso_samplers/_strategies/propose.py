@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.predictions import prediction_note
 from miso_samplers._steps.repeat import repeat_step
-from miso_samplers._steps.spread import branch_step, design_step, spread_step
+from miso_samplers._steps.spread import branch_step, design_step, safe_spread_step, spread_step
 from miso_samplers._steps.warm_start import warm_start_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
@@ -89,10 +89,13 @@ def choose(context: Context) -> Proposal | None:
         return warm_start_step(context) or design_step(context, context.number)
     if branch := branch_step(context):
         return branch
+    return (STRATEGIES[context.strategy] if can_be_modelled(history) else safe_spread_step)(context)
+
+
+def can_be_modelled(history: History) -> bool:
+    """Whether the trials with a value differ in it, or in how far they are from feasible."""
     if history.valued.sum() < FEWEST_VALUES:
-        return None
+        return False
     flat = (history.values[history.valued] == history.values[history.ranking[0]]).all()
     violations = history.violations[history.valued]
-    if (flat or violations.min() > 0) and violations.min() == violations.max():
-        return None  # nothing to learn from yet
-    return STRATEGIES[context.strategy](context)
+    return bool(violations.min() < violations.max() or (violations.max() == 0 and not flat))

@@ -96,18 +96,11 @@ def test_bad_variables_are_refused(make, error, message):
 
 @given(st.integers(0, 1000), st.integers(2, 21))
 def test_the_design_is_a_symmetric_latin_hypercube(seed, size):
-    design = symmetric_design(Space.of({name: Real(0, 1) for name in "abc"}), size, (seed,))
+    design = symmetric_design(Space.of({name: Real(0, 1) for name in "abc"}), size, (seed, 0))
     assert (np.arange(size) == np.sort(np.floor(design * size), axis=0).T).all()
     assert (design + design[::-1])[: size // 2] == pytest.approx(1)
-
-
-@given(st.integers(0, 1000), st.integers(1, 21))
-def test_the_defaults_design_avoids_the_ends_of_a_range_but_no_choice(seed, size):
-    space = Space.of({"x": Real(0, 1), "c": Categorical(list("abcd"))})
-    design = symmetric_design(space, size, (seed, 0), inset=True)
-    assert np.abs(design[:, 0] - 0.5).max() <= 0.5 - 1 / max(size, 4) + 1e-12
-    assert len(set(design[:, 1])) == 4 or size < 8
-    assert first_value("x", space.axes["x"], seed, 0, size, True) == pytest.approx(design[0, 0])
+    axis = Space.of({"a": Real(0, 1)}).axes["a"]
+    assert first_value("a", axis, seed, 0, size, False) == pytest.approx(design[0, 0])
 
 
 @given(st.integers(0, 1000))

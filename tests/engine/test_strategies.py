@@ -97,6 +97,8 @@ def test_every_strategy_finds_and_respects_a_small_feasible_region(strategy):
         [(0, 10), (0, 10)],
         integrality=[1, 0],
         constraints=lambda x: ((x - 7) ** 2).sum() - 0.8,
+        x0=[[1, 2], [2, 9], [9, 1], [5, 4]],
+        n_startup_trials=4,
         max_evals=40,
         strategy=strategy,
         seed=0,

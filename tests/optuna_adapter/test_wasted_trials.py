@@ -84,14 +84,17 @@ def attention(check_first, extra):
     return objective
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("check_first", "extra"), [(True, False), (False, False), (False, True)])
-def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra, seed):
-    study = run(attention(check_first, extra), 80, seed)
-    lost = Counter((t.params["heads"], t.params["width"]) for t in study.trials if t.value is None)
-    assert max(lost.values()) <= 3
-    assert lost.total() < 45
-    assert study.best_value < 0.05
+def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra):
+    totals = []
+    for seed in range(3):
+        study = run(attention(check_first, extra), 80, seed)
+        failed = [trial.params for trial in study.trials if trial.value is None]
+        lost = Counter((params["heads"], params["width"]) for params in failed)
+        assert max(lost.values()) <= 3
+        assert study.best_value < 0.05
+        totals.append(lost.total())
+    assert np.mean(totals) < 42
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from ray import tune
 
 from miso_samplers import explain
 from tests.ray_adapter.support import feed, searcher_for
@@ -54,3 +55,13 @@ def test_trials_that_never_end_count_by_what_they_reported():
             )
     assert min(mixed_loss(trial.params) for trial in explain(searcher)) < 0.05
     assert explain(searcher)[-1].predicted
+
+
+def test_constraints_steer_while_every_result_is_nan():
+    space = {name: tune.uniform(0, 1) for name in "xy"}
+    searcher = searcher_for(space, constraints={"sum": 0.1})
+    for number in range(60):
+        total = sum(searcher.suggest(str(number)).values())
+        result = {"loss": -total if total <= 0.1 else math.nan, "sum": total}
+        searcher.on_trial_complete(str(number), result)
+    assert sum(trial.state == "complete" for trial in explain(searcher)[8:]) >= 26
