@@ -38,6 +38,8 @@ _STEP_COLOURS = {
     "zoom": "tab:orange",
     "target-value": "tab:orange",
     "coordinate": "tab:green",
+    "density": "tab:purple",
+    "rival": "tab:red",
     "local": "tab:pink",
 }
 

@@ -37,7 +37,8 @@ def test_explain_speaks_in_the_users_units(study):
     assert {trial.step for trial in trials[:8]} == {"design"}
     assert {"global", "zoom"} <= {trial.step for trial in trials[8:]}
     assert (trials[3].state, trials[3].values) == ("failed", None)
-    assert np.median([abs(t.predicted[0] - t.values[0]) for t in trials[20:]]) < 0.5
+    modelled = [trial for trial in trials[20:] if trial.step != "density"]
+    assert np.median([abs(t.predicted[0] - t.values[0]) for t in modelled]) < 0.5
 
 
 def test_progress_shows_every_value_and_the_best_so_far(study):
@@ -81,7 +82,9 @@ def test_late_gains_show_beside_huge_early_values(offset, sign):
     assert abs(heights[3] - heights[-1]) > 0.08
 
 
-def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum(study):
+def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), direction="maximize")
+    study.optimize(accuracy, n_trials=60)
     ax = plot_surrogate(study, "rate")
     x, y = next(line for line in ax.lines if line.get_label() == "model").get_data()
     assert ax.get_xscale() == "log"

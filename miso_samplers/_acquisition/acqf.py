@@ -11,6 +11,7 @@ from miso_samplers._acquisition.constraints import Feasibility
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.models import ObjectiveModel, fit_kernel
+from miso_samplers._acquisition.plateaus import Plateaus
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import Posterior
@@ -56,6 +57,7 @@ class Acquisition:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
         self._risk, self._boldness = FailureRisk(history), boldness
+        self._plateaus = Plateaus(history, rows) if warp and not frame else None
         self._transfer = None if frame else context.transfer
         fantasies = running = self._nearby(history.running)[1]
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
@@ -140,6 +142,8 @@ class Acquisition:
         if self._transfer:  # before there are data, it must steer by itself
             pull = TRANSFER_PULL * self._transfer.trust / len(self._context.history)
             score -= pull * x[:, -1] / TRANSFER_SCALE
+        if self._plateaus:
+            score += self._plateaus.log_novelty(features)
         means, deviations = self._predict(x)
         if len(self.objectives) > 1:
             return score + expected_improvement.log_hypervolume_improvement(

@@ -33,5 +33,5 @@ def successes(context: Context, first_row: int = 0) -> Mask:
     best = np.minimum.accumulate(np.append(np.inf, losses))[:-1]
     margin = SUCCESS_GAIN * magnitudes(context, np.where(np.isfinite(best), best, 0))
     return np.asarray(
-        (losses < best - margin) | (violations < (1 - SUCCESS_GAIN) * least_violation)
+        (losses / 2 < best / 2 - margin / 2) | (violations < (1 - SUCCESS_GAIN) * least_violation)
     )

@@ -84,5 +84,7 @@ class Surface:
         value = float(self.model.predict(self.space.embed(point[None]))[0, 0])
         # A cubic model has no error estimate. Its past errors will scale this rough one.
         width = abs(value - self.best_value) + float(np.median(self.values)) - self.best_value
+        if not width:  # one trial, or equal ones
+            return Proposal(point, step)
         band = (self.scaled.restore(self._damping.undo(value + k * width)) for k in (-1, 0, 1))
         return Proposal(point, step, (Prediction(*band),))

@@ -1,23 +1,36 @@
-"""The default strategy: a global and a local step in turn, and coordinate moves when they stall."""
+"""The default strategy: the longer nothing is gained, the more kinds of step take turns."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.progress import successes
 from miso_samplers._steps.coordinate import single_coordinate_step
+from miso_samplers._steps.density import density_step
 from miso_samplers._steps.improvement import global_step, zoom_step
+from miso_samplers._steps.rival import rival_step
+from miso_samplers._steps.spread import safe_spread_step
+from miso_samplers._trials.neighbours import contradicted, count_in_use
 
-CYCLE = (global_step, zoom_step)
-STALLED_CYCLE = (global_step, single_coordinate_step, zoom_step, single_coordinate_step)
+GAINING = (global_step, zoom_step)
+STALLED = (*GAINING, single_coordinate_step, density_step)
+SPENT = (*STALLED, rival_step, safe_spread_step, rival_step)
 STALL_LENGTH = 6
-EARLIEST_STALL = 30
+EARLIEST_STALL, EARLIEST_SPENT = 30, 50
 
 
 def auto(context: Context) -> Proposal | None:
     history = context.history
-    if history.n_objectives > 1:  # a front has no one point to zoom in on
+    if history.n_objectives > 1:  # a front has no one point to zoom in on, or to get stuck at
         return global_step(context)
-    stalled = history.valued.sum() >= EARLIEST_STALL
-    stalled = stalled and not successes(context)[history.valued][-STALL_LENGTH:].any()
-    cycle = STALLED_CYCLE if stalled else CYCLE
-    return cycle[context.number % len(cycle)](context) or global_step(context)
+    if doubtful := contradicted(history):
+        history = history.without_values(doubtful)
+        context = replace(context, history=history)
+    gains = successes(context)[history.valued]
+    idle = int(gains[::-1].argmax()) if gains.any() else len(gains)
+    cycle = GAINING if idle < STALL_LENGTH or len(gains) < EARLIEST_STALL else STALLED
+    # With more variables, a basin takes longer to use up, and another is harder to find.
+    patience = max(count_in_use(history, history.ranking[:1])[0] ** 2, STALL_LENGTH)
+    steps = SPENT if idle >= patience and len(gains) >= EARLIEST_SPENT else cycle
+    return steps[context.number % len(steps)](context) or global_step(context)

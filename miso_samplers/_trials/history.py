@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -126,6 +127,13 @@ class History:
             self._masks, which = np.unique(masks, axis=0, return_inverse=True)
             keys = space.keys(self.points[rows], self._masks)
             self._partial_keys = np.sort(keys[np.arange(len(rows)), which.ravel()])
+
+    def without_values(self, rows: Sequence[int]) -> History:
+        """As if these trials had told nothing. They are still not repeated."""
+        other, kept = copy.copy(self), ~np.isin(np.arange(len(self)), rows)
+        other.valued, other.complete = self.valued & kept, self.complete & kept
+        other.ranking = self.ranking[kept[self.ranking]]
+        return other
 
     def __len__(self) -> int:
         return len(self.records)

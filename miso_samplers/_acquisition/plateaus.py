@@ -1,0 +1,30 @@
+"""Where trials keep giving the very same value, as an error rate does, there is nothing to gain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._space.arrays import Floats, Ints
+from miso_samplers._surrogates.distances import Distances
+from miso_samplers._trials.history import History
+
+FEWEST_TIES = 3
+SHARPNESS = 4  # a trial's weight falls with this power of its squared distance
+
+
+class Plateaus:
+    """A kriging model has the same variance everywhere, so it cannot know this by itself."""
+
+    def __init__(self, history: History, rows: Ints) -> None:
+        ordered, values = np.sort(history.losses[history.valued]), history.losses[rows]
+        ties = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
+        self._novelty = 1 / np.maximum(ties - 1, 1) ** 2
+        self._distances = Distances(history.features(rows)) if ties.max() >= FEWEST_TIES else None
+
+    def log_novelty(self, features: Floats) -> Floats | float:
+        """0 beside trials with values of their own, and lower the more often theirs has come up."""
+        if self._distances is None:
+            return 0.0
+        squared = self._distances.squared(features) + 1e-4
+        weights = (squared.min(axis=1, keepdims=True) / squared) ** SHARPNESS
+        return np.asarray(np.log(weights @ self._novelty / weights.sum(axis=1)))

@@ -1,0 +1,52 @@
+"""Climb in a basin or a branch other than the best one's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._acquisition.candidates import perturb
+from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.surface import Surface
+from miso_samplers._space.arrays import Floats, Ints
+from miso_samplers._steps.coordinate import best_candidate
+from miso_samplers._trials.neighbours import basins
+from miso_samplers._trials.values import Scaled
+
+MAX_POINTS = 400
+CANDIDATES, RADIUS, WEIGHT = 200, 0.15, 0.8
+ATTEMPTS = 3  # a small discrete branch may have no point left
+PROGRESS = 0.05  # of the way to the best value
+
+
+def rival_step(context: Context) -> Proposal | None:
+    """Coordinate moves from a rival's leader, under a model that sees no better basin."""
+    history, space, rng = context.history, context.space, context.rng
+    rows = history.ranking[(history.inside & (history.violations == 0))[history.ranking]]
+    if not len(rows):
+        return None
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).astype(int)]
+    values = np.full(len(history), np.nan)
+    values[rows] = Scaled.of(history.losses[rows]).values
+    rivals, typical = basins(history, rows)[1:], float(np.median(values[rows]))
+    costs = [cost_of_a_turn(rival, values[rival], typical) for rival in rivals]
+    for k in np.argsort(costs, kind="stable")[:ATTEMPTS].tolist():
+        leader, seen = history.points[rivals[k][0]], np.concatenate(rivals[k:])
+        seen = seen[(np.isnan(history.points[seen]) == np.isnan(leader)).all(axis=1)]
+        numbers = space.movable & ~space.categorical & ~np.isnan(leader)
+        centres, shares = np.tile(leader, (CANDIDATES, 1)), rng.random((CANDIDATES, 1))
+        moved = perturb(space, centres, RADIUS, shares, rng, numbers if numbers.any() else None)
+        if proposal := best_candidate(Surface(context, seen), moved, WEIGHT, "rival"):
+            return proposal
+    return None
+
+
+def cost_of_a_turn(rows: Ints, values: Floats, typical: float) -> float:
+    """It grows with the trials since the basin last gained, and with its gap in its own spreads.
+
+    So a basin runs while it pays, and one whose values vary much may still win from far behind.
+    Until it has shown its own spread, it is taken to have a wide one. The best value is 0.
+    """
+    gap = values[0]
+    idle = (rows > rows[values <= (1 + PROGRESS) * gap].min()).sum()
+    spread = (max(np.median(values) - gap, 0) * (len(rows) - 1) + max(gap, typical)) / len(rows)
+    return float((1 + idle) * (1 + gap / (spread + 1e-300)))
