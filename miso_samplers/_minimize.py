@@ -59,7 +59,8 @@ def minimize(
             "cstv-local" or "cstv-orbit".
         seed: The same seed repeats a run.
         n_startup_trials: The size of the starting design.
-        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
+            what `from_table` returns.
         callback: Called after each evaluation with the best x, or with the result so far if its
             parameter is named `intermediate_result`. Return True or raise StopIteration to stop.
         progress: Show a progress bar.

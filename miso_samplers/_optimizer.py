@@ -55,7 +55,8 @@ class Optimizer:
         seed: The same seed and the same calls give the same suggestions.
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
-        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
+            what `from_table` returns.
 
     Example:
         >>> from miso_samplers import Integer, Optimizer, Real

@@ -17,16 +17,22 @@ def sources_of(warm_start: Any) -> tuple[Source, ...] | None:
     for place, given in enumerate(
         warm_start if isinstance(warm_start, list | tuple) else [warm_start]
     ):
-        try:
-            snapshot = snapshot_of(given)
-        except TypeError as error:
-            raise TypeError(f"warm_start: each {error}") from None
-        space, records = snapshot.space, snapshot.records
-        source = Source.of(History(space, records)) if space.dimension and records else None
-        if source is None:
+        if (source := source_of(given)).quantiles:
+            sources.append(source)
+        else:
             warnings.warn(
                 f"Source {place} of warm_start has no result, and is not used.", stacklevel=3
             )
-        else:
-            sources.append(source)
     return tuple(sources)
+
+
+def source_of(given: Any) -> Source:
+    if isinstance(given, Source):
+        return given
+    try:
+        snapshot = snapshot_of(given)
+    except TypeError as error:
+        raise TypeError(f"warm_start: each {error}. For a table, use from_table.") from None
+    if not snapshot.space.dimension or not snapshot.records:
+        return Source({}, [])
+    return Source.of(History(snapshot.space, snapshot.records), snapshot.keys_of)

@@ -139,6 +139,8 @@ def test_sampler_notes_and_warm_start_of_version_2(tmp_path):
     assert given == inherited
     assert (given[0].step, len(given)) == ("warm-start", 12)
     assert given[9].deviation[0] > 0
+    # The sources of version 1 have been converted, and later notes need not name them.
+    assert storage.get_study_system_attrs(0)["miso:warm_start"]["version"] == 2
 
 
 def test_checkpoint_version_1(tmp_path):
@@ -156,3 +158,12 @@ def test_checkpoint_version_1(tmp_path):
         4.5,
         (result.x[0] - 3) ** 2 + result.x[1],
     )
+
+
+def test_warm_start_version_2(tmp_path):
+    log = shutil.copy(SAMPLES / "warm-start-v2.journal", tmp_path)
+    storage = optuna.storages.JournalStorage(JournalFileBackend(log))
+    study = optuna.load_study(study_name="sample", storage=storage, sampler=MisoSampler())
+    study.optimize(mixed_objective, n_trials=1)
+    assert explain(study)[1].step == "warm-start"
+    assert study.trials[1].params == pytest.approx({"n": 7, "x": 0.25, "c": "b"})

@@ -1,3 +1,4 @@
+import json
 import math
 import pickle
 
@@ -17,6 +18,7 @@ from miso_samplers import (
     minimize,
 )
 from tests.optuna_adapter.conftest import open_storage
+from tests.ray_adapter.support import searcher_for
 from tests.support import ALL_STRATEGIES, drive
 
 NAMES = "uvwxy"
@@ -156,3 +158,89 @@ def test_useless_sources_are_named(sources):
         Optimizer(SPACE, warm_start=unrelated)
     with pytest.warns(UserWarning, match="shares no parameter"):
         MisoSearch({"z": tune.randn()}, warm_start=unrelated)
+
+
+@pytest.mark.parametrize("count", [1, 7])
+def test_the_users_own_first_trials_take_no_place_of_the_warm_start(count, sources):
+    starts = [{**dict.fromkeys(NAMES, i / 20), "c": "a"} for i in range(count)]
+    study = optuna.create_study(sampler=MisoSampler(seed=0, warm_start=sources[0]))
+    for params in starts:
+        study.enqueue_trial(params)
+    study.optimize(objective, n_trials=count + 2)
+    assert [t.number for t in explain(study) if t.step == "warm-start"] == [count]
+
+    old = minimize(sum, [(0, 1)] * 2, max_evals=15, seed=0)
+    x0 = [[1 - i / 20] * 2 for i in range(count)]
+    result = minimize(sum, [(0, 1)] * 2, x0=x0, warm_start=old, max_evals=count + 2, seed=0)
+    assert explain(result)[count].step == "warm-start"
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+def test_a_worker_that_suggests_before_the_launcher_has_it_too(kind, sources, tmp_path):
+    def opened(**options):
+        storage, sampler = open_storage(kind, tmp_path), MisoSampler(seed=0, **options)
+        return optuna.create_study(
+            study_name="new", storage=storage, sampler=sampler, load_if_exists=True
+        )
+
+    launcher, worker = opened(warm_start=sources), opened()
+    launcher.ask()
+    worker.optimize(objective, n_trials=1)
+    assert worker.trials[1].params == sources[1].best_params
+
+    opened(warm_start=[]).ask()  # the latest word holds, for workers that run already too
+    worker.optimize(objective, n_trials=3)
+    assert [trial.step for trial in explain(worker)[3:]] == ["design"] * 3
+
+
+def wide(trial):
+    return sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(150))
+
+
+def wordy(trial):
+    prompts = [np.random.default_rng(i).bytes(550).hex() + "é" * 200 for i in range(3)]
+    return prompts.index(trial.suggest_categorical("prompt", prompts)) + objective(trial)
+
+
+@pytest.mark.parametrize("function", [wide, wordy])
+def test_no_attribute_is_too_long_for_mysql(function):
+    old = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    old.optimize(function, n_trials=64)
+    study = optuna.create_study(sampler=MisoSampler(warm_start=old))
+    study.ask()
+    attrs = study._storage.get_study_system_attrs(study._study_id)
+    assert max(len(json.dumps(value)) for value in attrs.values()) < 65_535
+    study.sampler = MisoSampler()
+    study.optimize(function, n_trials=3)
+    assert "warm-start" in [trial.step for trial in explain(study)]
+
+
+TREE = {"kind": "tree", "depth": tune.randint(1, 9), "jobs": 4}
+NET = {"kind": "net", "rate": tune.uniform(0, 1), "jobs": 4}
+LOW, HIGH = tune.uniform(0, 1), tune.uniform(10, 20)
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "edited"),
+    [
+        (NET, TREE, {**NET, "jobs": 8, "rate": tune.uniform(0, 2)}),
+        ({"rate": LOW}, {"depth": LOW}, None),
+        ({"kind": "linear"}, TREE, None),
+        ([LOW, "relu"], [LOW, "tanh"], None),
+        (HIGH, LOW, None),
+        (LOW, "zero", None),
+        ({"inner": tune.choice([NET, "none"])}, TREE, {"inner": tune.choice(["none", NET])}),
+    ],
+)
+def test_branches_in_tune_match_by_what_they_hold_and_not_by_place(good, bad, edited):
+    old = searcher_for({"model": tune.choice([bad, good])})
+    for trial_id in map(str, range(8)):
+        if old.suggest(trial_id) == old.FINISHED:
+            break
+        is_bad = explain(old)[-1].params["model"] in ("option 0", bad)
+        old.on_trial_complete(trial_id, {"loss": 9 * is_bad})
+    new = searcher_for({"model": tune.choice([edited or good, bad])}, warm_start=old)
+    new.suggest("first")
+    first = explain(new)[0]
+    assert first.step == "warm-start"
+    assert first.params["model"] in ("option 0", good)

@@ -8,6 +8,7 @@ from typing import Any
 
 from miso_samplers._space.box import Space
 from miso_samplers._trials.records import Record
+from miso_samplers._trials.sources import KeysOf
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Snapshot:
     signs: tuple[float, ...]
     user_params: Sequence[Mapping[str, Any]] | None = None  # if the space cannot tell them
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # of categories, likewise
+    keys_of: KeysOf | None = None  # if the space's names mean nothing to other searches
 
     def trials(self) -> list[TrialInfo]:
         return [self.describe(row) for row in range(len(self.records))]

@@ -84,8 +84,9 @@ class Planner:
         if plan is not None and plan.stored_note not in (None, plan.note):
             self._publish(study, trial, plan)
 
-    def forget(self, trial: FrozenTrial) -> None:
-        self._plans.pop(trial.number, None)
+    def begin(self, study: Study, trial: FrozenTrial) -> None:
+        self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
+        self._warm_start.share(study, trial.number)
 
     def _observations(
         self, study: Study, own_number: int, asked: Mapping[str, BaseDistribution]
@@ -199,7 +200,7 @@ class Planner:
         plan.adopt(history.space, point, note)
 
     def _publish(self, study: Study, trial: FrozenTrial, plan: Plan) -> None:
-        write_note(study, trial, plan.note | self._warm_start.note, plan.point)
+        write_note(study, trial, plan.note, plan.point)
         plan.stored_note = plan.note
 
     def _clash(

@@ -30,7 +30,8 @@ class MisoSampler(BaseSampler):
             "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. It is a hint and stops nothing.
         n_startup_trials: The size of the starting design.
-        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
+            what `from_table` returns.
         constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
             on, call `trial.set_constraint` instead.
 
@@ -80,7 +81,7 @@ class MisoSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         with self._lock:
-            self._planner(study).forget(trial)  # a deleted study's id and numbers can come again
+            self._planner(study).begin(study, trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

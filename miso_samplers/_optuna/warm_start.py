@@ -1,9 +1,17 @@
-"""A warm start is kept in the study, so that other workers and later runs need not be given it."""
+"""A warm start is kept in the study, so that other workers and later runs need not be given it.
+
+One attribute names the study's current sources. They are stored in parts, since MySQL holds at most
+64 KB in an attribute.
+"""
 
 from __future__ import annotations
 
+import base64
+import json
 import math
-from collections.abc import Collection, Sequence
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from optuna import Study
 
@@ -11,43 +19,52 @@ from miso_samplers._optuna import private
 from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.axes import Axis
 from miso_samplers._trials import files
-from miso_samplers._trials.records import Note
 from miso_samplers._trials.sources import Source, joint_digest, warn_of_unrelated
 
-PREFIX = "miso:warm_start"
+CURRENT = "miso:warm_start"
+PART_LENGTH = 48_000
 
 
 class SharedWarmStart:
-    """`given` is the sampler's option. None takes whatever the study's latest proposal had."""
+    """`given` is the sampler's option. None takes the study's current sources."""
 
     def __init__(self, given: tuple[Source, ...] | None) -> None:
         self._sources, self._inherits = given, given is None
-        self._digest: str | None = None  # once the study is known to hold the sources
-        self._checked = False
+        self._digest: str | None = None  # of the inherited sources
+        self._stored = False
+        self._names_checked = 0.0
 
-    @property
-    def note(self) -> Note:
-        return {"warm_start": self._digest} if self._digest else {}
+    def share(self, study: Study, number: int) -> None:
+        """Once, and again in a new study that has got the id of a deleted one."""
+        if not self._inherits and (not self._stored or number == 0):
+            store_sources(study, self._sources or ())
+            self._stored = True
 
     def sources(
         self, study: Study, others: Sequence[Observation], names: Collection[str]
     ) -> tuple[Source, ...] | None:
         """`names` are the parameters that the study has asked for so far."""
         if self._inherits:
-            notes = (other.record.note for other in reversed(others) if other.record.note)
-            digest = next(notes, {}).get("warm_start")
-            if digest != self._digest:
-                self._sources, self._digest = (
-                    load_sources(study, digest) if digest else None,
-                    digest,
-                )
-        elif self._sources and self._digest is None:
-            store_sources(study, self._sources)
-            self._digest = joint_digest(self._sources)
-        if not self._checked and any(other.asked_all for other in others):
-            self._checked = True
-            warn_of_unrelated(self._sources, sorted(names))
+            self._inherit(study, others)
+        if len(names) > self._names_checked and any(other.asked_all for other in others):
+            warned = warn_of_unrelated(self._sources, sorted(names))
+            self._names_checked = math.inf if warned else len(names)
         return self._sources
+
+    def _inherit(self, study: Study, others: Sequence[Observation]) -> None:
+        attrs = private.study_attrs(study)
+        if CURRENT not in attrs and (sources := version_1_sources(attrs, others)):
+            store_sources(study, sources)
+            attrs = private.study_attrs(study)
+        if CURRENT not in attrs:
+            self._sources = self._digest = None
+            return
+        files.check_stamp("warm start", attrs[CURRENT], f"the study's attribute {CURRENT}")
+        with files.reading("warm start", f"the study's attribute {CURRENT}"):
+            if (digest := attrs[CURRENT]["digest"]) != self._digest:
+                text = "".join(attrs[part_key(digest, i)] for i in range(attrs[CURRENT]["parts"]))
+                stored = json.loads(zlib.decompress(base64.b64decode(text)))
+                self._sources, self._digest = tuple(map(Source.load, stored)), digest
 
     def first_value(self, name: str, axis: Axis, number: int) -> float | None:
         """While the space is unknown, each of the first trials follows one source's best."""
@@ -58,19 +75,31 @@ class SharedWarmStart:
         return None
 
 
+def part_key(digest: str, place: int) -> str:
+    return f"{CURRENT}:{digest}:part:{place}"
+
+
 def store_sources(study: Study, sources: Sequence[Source]) -> None:
-    """One attribute for each source, since some databases limit their size."""
-    known, digest = private.study_attrs(study), joint_digest(sources)
-    for place, source in enumerate(sources):
-        if (key := f"{PREFIX}:{digest}:{place}") not in known:
-            private.set_study_attr(study, key, files.stamped("warm start", source.dump()))
+    """The parts go first, so that no reader finds a name without them."""
+    attrs, digest = private.study_attrs(study), joint_digest(sources)
+    content = json.dumps([source.dump() for source in sources]).encode()
+    text = base64.b64encode(zlib.compress(content)).decode()
+    starts = range(0, len(text), PART_LENGTH)
+    wanted: dict[str, Any] = {
+        part_key(digest, i): text[start : start + PART_LENGTH] for i, start in enumerate(starts)
+    }
+    wanted[CURRENT] = files.stamped("warm start", {"digest": digest, "parts": len(starts)})
+    for key, value in wanted.items():
+        if attrs.get(key) != value:
+            private.set_study_attr(study, key, value)
 
 
-def load_sources(study: Study, digest: str) -> tuple[Source, ...]:
-    """Empty if the trial that names them was copied here without them."""
-    known, sources = private.study_attrs(study), list[Source]()
-    while (key := f"{PREFIX}:{digest}:{len(sources)}") in known:
-        files.check_stamp("warm start", known[key], f"the study's attribute {key}")
+def version_1_sources(attrs: Mapping[str, Any], trials: Sequence[Observation]) -> list[Source]:
+    """Each had an attribute of its own, under a digest that the latest note named."""
+    notes = (trial.record.note for trial in reversed(trials) if trial.record.note)
+    digest, sources = next(notes, {}).get("warm_start"), list[Source]()
+    while (key := f"{CURRENT}:{digest}:{len(sources)}") in attrs:
+        files.check_stamp("warm start", attrs[key], f"the study's attribute {key}")
         with files.reading("warm start", f"the study's attribute {key}"):
-            sources.append(Source.load(known[key]))
-    return tuple(sources)
+            sources.append(Source.load(attrs[key]))
+    return sources

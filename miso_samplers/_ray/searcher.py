@@ -48,7 +48,8 @@ class MisoSearch(Searcher):
             "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. By default `num_samples`.
         n_startup_trials: The size of the starting design.
-        warm_start: An earlier search to learn from, or a list: anything that `explain` takes.
+        warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
+            what `from_table` returns.
 
     Example:
         >>> from ray import tune
@@ -159,9 +160,8 @@ class MisoSearch(Searcher):
         if self._max_concurrent is not None and len(live) >= self._max_concurrent:
             return None
         fixed = state.queue[0] if state.queue else {}
-        settings = replace(state.settings, max_evals=state.settings.max_evals or state.num_samples)
         history = History(template.space.fixing(fixed), state.history())
-        params, note = propose(settings, history, len(log.records))
+        params, note = propose(state.proposal_settings(template), history, len(log.records))
         if state.queue:
             state.queue.pop(0)
             note = {} if params == fixed else note
@@ -289,7 +289,9 @@ class MisoSearch(Searcher):
         self._state.adopt(template)
         self._space_from, self._random = origin, None
         if template.space.dimension:
-            warn_of_unrelated(self._state.settings.warm_start, template.space.names)
+            warn_of_unrelated(
+                self._state.proposal_settings(template).warm_start, template.space.names
+            )
 
     def _set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
         state = self._state

@@ -6,9 +6,11 @@ import copy
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._ray.flat import flattened, localized
 from miso_samplers._ray.goal import Goal
 from miso_samplers._ray.matching import Matcher
 from miso_samplers._ray.packing import pack, unpack
@@ -50,13 +52,25 @@ class SearchState:
                 records[number] = replace(records[number], outdated=True)
         return records
 
+    def proposal_settings(self, template: Template) -> Settings:
+        own = self.settings
+        sources = own.warm_start and tuple(localized(source, template) for source in own.warm_start)
+        return replace(own, max_evals=own.max_evals or self.num_samples, warm_start=sources)
+
     def snapshot(self) -> Snapshot:
         template, records = self.template or Template.parse({}), self.history()
         params = [
             self.former[r.number][1] if r.number in self.former else template.user_params(r.params)
             for r in records
         ]
-        return Snapshot(template.space, records, self.goal.signs, params, template.labels)
+        return Snapshot(
+            template.space,
+            records,
+            self.goal.signs,
+            params,
+            template.labels,
+            partial(flattened, template),
+        )
 
     def adopt(self, new: Template) -> None:
         """Change the space. Trials and waiting points follow by their values."""

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import re
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
 Key: TypeAlias = float | str
+PRINTED_CALLABLE = re.compile(
+    r"^<(?:built-in )?(?:function|class) '?(?:.*\.)?(\w+)(?:'| at \w+)?>$"
+)
+SPELLINGS = {"true": "True", "false": "False", "null": "None"}
 
 
 class Name(str):
@@ -63,3 +69,20 @@ def same_value(a: Any, b: Any) -> bool:
         return bool(np.array_equal(a, b))
     both_nan = isinstance(a, float) and isinstance(b, float) and math.isnan(a) and math.isnan(b)
     return a is b or both_nan or (a == b) is True or (a == b) is np.True_
+
+
+@lru_cache(maxsize=16_384)
+def meaning(key: Key) -> Key:
+    """The same for a value and for what a table or a CSV file makes of it: 3, 3.0 and "3"."""
+    if isinstance(key, str) and isinstance(text := literal(key), str):
+        text = PRINTED_CALLABLE.sub(r"\1", text.strip())
+        key = choice_key(literal(SPELLINGS.get(text.lower(), text)))
+    return float(f"{key:.12g}") if isinstance(key, float) else key
+
+
+def literal(text: str) -> Any:
+    """The value that Python writes like this, or else the text as a name."""
+    try:
+        return ast.literal_eval(text)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        return Name(text)

@@ -9,20 +9,25 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
-MOST_TRIALS = 6
+MOST_TRIALS = 5
 LEAST_AGREEMENT = 0.3
 POINTS_PER_SOURCE = 4
 WEIGHT_OF_MEAN = WEIGHT_OF_DISTANCE = 0.3
 
 
 def warm_start_step(context: Context) -> Proposal | None:
-    """The old trial that most helps the sources which the points so far serve worst."""
-    history, transfer = context.history, context.transfer
-    if transfer is None or transfer.agreement < LEAST_AGREEMENT:
+    """The old trial that most helps the sources which the points so far serve worst.
+
+    There is one for each source, however many trials the user has put first.
+    """
+    history = context.history
+    made = sum(record.note.get("step") == "warm-start" for record in history.records)
+    if made >= min(len(context.sources), MOST_TRIALS):
         return None
-    if len(history) >= min(len(transfer.models) + 1, MOST_TRIALS):
+    if made == len(history) == 1:  # without an ordinary point, bad sources look like good ones
         return None
-    if len(history) == 1:  # without one ordinary point, bad sources could not be told from good
+    transfer = context.transfer
+    if transfer is None or transfer.agreement < LEAST_AGREEMENT or made >= len(transfer.models):
         return None
     points = new_points(
         history, transfer.best_points(context.space, POINTS_PER_SOURCE, context.rng)

@@ -85,8 +85,10 @@ def choose(context: Context) -> Proposal | None:
     history = context.history
     if not context.space.movable.any():
         return None
+    if context.sources and (old := warm_start_step(context)):
+        return old
     if len(history) < context.n_startup_trials:
-        return warm_start_step(context) or design_step(context, context.number)
+        return design_step(context, context.number)
     if branch := branch_step(context):
         return branch
     return (STRATEGIES[context.strategy] if can_be_modelled(history) else safe_spread_step)(context)

@@ -6,13 +6,14 @@ import json
 import os
 import pickle
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-# Every earlier version is read too. Version 2 only adds keys.
-VERSIONS = {"optimizer": 2, "searcher": 2, "sampler": 2, "checkpoint": 1, "warm start": 1}
+# Every earlier version is read too. Version 2 only adds keys, except to the warm start.
+VERSIONS = {"optimizer": 2, "searcher": 2, "sampler": 2, "checkpoint": 1, "warm start": 2}
 MALFORMED = (
     AttributeError,
     EOFError,
@@ -21,6 +22,7 @@ MALFORMED = (
     TypeError,
     ValueError,
     pickle.UnpicklingError,
+    zlib.error,
 )
 
 

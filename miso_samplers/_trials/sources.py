@@ -6,19 +6,24 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._space.choices import Key
+from miso_samplers._space.choices import Key, meaning
 from miso_samplers._trials.history import History
 from miso_samplers._trials.values import mean_ranks
 
 BEST_KEPT, OTHERS_KEPT = 24, 40
+NAMES_SHOWN = 20
+
+# From a trial's raw values to what other searches can understand.
+KeysOf = Callable[[Mapping[str, float]], Mapping[str, Key]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,36 +39,31 @@ class Source:
     quantiles: list[float]
 
     @classmethod
-    def of(cls, history: History) -> Source | None:
-        """None if no trial has a value. Infeasible trials rank low, and failed ones last."""
+    def of(cls, history: History, keys_of: KeysOf | None = None) -> Source:
+        """Infeasible trials rank low, and failed ones last."""
         if not history.valued.any():
-            return None
-        rows = np.flatnonzero(history.valued | history.failed)
+            return cls({}, [])
+        rows, axes = np.flatnonzero(history.valued | history.failed), history.space.axes
         values = np.where(history.valued[rows, None], history.values[rows], np.inf)
         ranks = mean_ranks(sum(map(mean_ranks, values.T), np.zeros(len(rows))))
         violations = np.where(history.failed[rows], np.inf, history.violations[rows])
-        ranks = mean_ranks(ranks + len(rows) * np.unique(violations, return_inverse=True)[1])
-        order = np.argsort(ranks, kind="stable")
-        if len(order) > BEST_KEPT + OTHERS_KEPT:
-            others = np.linspace(BEST_KEPT, len(order) - 1, OTHERS_KEPT).astype(int)
-            order = np.concatenate([order[:BEST_KEPT], order[others]])
-        kept = [history.records[row].params for row in rows[order].tolist()]
-        params = {
-            name: [key_of(axis, raws[name]) if name in raws else None for raws in kept]
-            for name, axis in history.space.axes.items()
-            if any(name in raws for raws in kept)
-        }
-        return cls(params, ((ranks[order] + 0.5) / len(rows)).tolist())
+        places, quantiles = kept(ranks + len(rows) * np.unique(violations, return_inverse=True)[1])
+        raws = [history.records[row].params for row in rows[places].tolist()]
+        keys_of = keys_of or (lambda raw: {n: key_of(axes[n], raw[n]) for n in axes if n in raw})
+        return cls(by_name(list(map(keys_of, raws))), quantiles)
+
+    @classmethod
+    def of_losses(cls, trials: Sequence[Mapping[str, Key]], losses: Floats) -> Source:
+        """NaN is a failure."""
+        if not (losses < np.inf).any():
+            return cls({}, [])
+        places, quantiles = kept(np.where(np.isnan(losses), np.inf, losses))
+        return cls(by_name([trials[place] for place in places]), quantiles)
 
     def raw_values(self, name: str, axis: Axis) -> list[float]:
         """On another study's axis; NaN for a value that is unused or has no meaning there."""
         keys = self.params.get(name, [None] * len(self.quantiles))
-        if isinstance(axis, ChoiceAxis):
-            indices: dict[Key | None, float] = {
-                key: float(i) for i, key in reversed(list(enumerate(axis.keys)))
-            }
-            return [indices.get(key, math.nan) for key in keys]
-        return [key if isinstance(key, float) else math.nan for key in keys]
+        return [math.nan if key is None else raw_of(axis, key) for key in keys]
 
     def dump(self) -> dict[str, Any]:
         return {"params": self.params, "quantiles": self.quantiles}
@@ -83,6 +83,30 @@ class Source:
         return hashlib.sha256(json.dumps(self.dump()).encode()).hexdigest()
 
 
+def kept(losses: Floats) -> tuple[list[int], list[float]]:
+    """The places of the trials to keep, best first, and their quantiles."""
+    order = np.argsort(losses, kind="stable")
+    if len(order) > BEST_KEPT + OTHERS_KEPT:
+        others = np.linspace(BEST_KEPT, len(order) - 1, OTHERS_KEPT).astype(int)
+        order = np.concatenate([order[:BEST_KEPT], order[others]])
+    return order.tolist(), ((mean_ranks(losses)[order] + 0.5) / len(losses)).tolist()
+
+
+def by_name(trials: Sequence[Mapping[str, Key]]) -> dict[str, list[Key | None]]:
+    names = dict.fromkeys(name for trial in trials for name in trial)
+    return {name: [trial.get(name) for trial in trials] for name in names}
+
+
+def raw_of(axis: Axis, key: Key) -> float:
+    if not isinstance(axis, ChoiceAxis):
+        number = key if isinstance(key, float) else meaning(key)
+        return number if isinstance(number, float) else math.nan
+    if key in axis.keys:
+        return float(axis.keys.index(key))
+    alike = (i for i, own in enumerate(axis.keys) if meaning(own) == meaning(key))
+    return float(next(alike, math.nan))
+
+
 def key_of(axis: Axis, raw: float) -> Key:
     return axis.keys[int(raw)] if isinstance(axis, ChoiceAxis) else float(raw)
 
@@ -91,11 +115,24 @@ def joint_digest(sources: Sequence[Source]) -> str:
     return hashlib.sha256("".join(source.digest for source in sources).encode()).hexdigest()[:16]
 
 
-def warn_of_unrelated(sources: Sequence[Source] | None, names: Collection[str]) -> None:
+def warn_of_unrelated(sources: Sequence[Source] | None, names: Collection[str]) -> bool:
+    """Of sources that share nothing with the search, and of its parameters that none has."""
+    messages, related = [], []
     for source in sources or ():
         if source.params.keys().isdisjoint(names):
-            warnings.warn(
-                f"A source in warm_start shares no parameter with this search, and is not used. "
-                f"It has {list(source.params)[:20]}, and the search has {list(names)[:20]}.",
-                stacklevel=3,
+            messages.append(
+                "A source in warm_start shares no parameter with this search, and is not used. It "
+                f"has {list(source.params)[:NAMES_SHOWN]}, and the search has "
+                f"{list(names)[:NAMES_SHOWN]}."
             )
+        else:
+            related.append(source)
+    known = dict.fromkeys(name for source in related for name in source.params)
+    if related and (missing := [name for name in names if name not in known]):
+        messages.append(
+            f"No source in warm_start has the parameters {missing[:NAMES_SHOWN]}, so they start "
+            f"cold. If one was renamed, the sources have {list(known)[:NAMES_SHOWN]}."
+        )
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+    return bool(messages)
