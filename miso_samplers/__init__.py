@@ -7,6 +7,7 @@ from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._minimize import minimize
 from miso_samplers._optimizer import Optimizer, Suggestion
 from miso_samplers._space.variables import Categorical, Integer, Real
+from miso_samplers._trials.tables import from_table
 
 if _TYPE_CHECKING:
     from miso_samplers._optuna.sampler import MisoSampler
@@ -23,6 +24,7 @@ __all__ = [
     "Suggestion",
     "TrialInfo",
     "explain",
+    "from_table",
     "minimize",
 ]
 

@@ -13,7 +13,7 @@ from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler
 from ray.tune.search.optuna import OptunaSearch
 from ray.tune.stopper import TrialPlateauStopper
 
-from miso_samplers import MisoSampler, MisoSearch, explain
+from miso_samplers import MisoSampler, MisoSearch, explain, from_table
 from tests.ray_adapter.support import SPACE
 from tests.support import ROOT, distinct
 
@@ -90,8 +90,10 @@ class TestOnOneNode:
         assert [(t.params, t.values) for t in explain(results)] == [
             (r.config, (r.metrics["loss"],)) for r in results
         ]
-        heir = MisoSearch(SPACE, metric="loss", mode="min", warm_start=results)
-        assert heir.suggest("first")["x"] == pytest.approx(0.5, abs=0.3)
+        for source in (results, from_table(results.get_dataframe(), metric="loss", mode="min")):
+            heir = MisoSearch(SPACE, metric="loss", mode="min", warm_start=source)
+            assert heir.suggest("first")["x"] == pytest.approx(0.5, abs=0.3)
+            assert explain(heir)[0].step == "warm-start"
 
     @pytest.mark.parametrize(
         "stop",
@@ -216,7 +218,7 @@ class TestOnOneNode:
 KILLED_RUN = """
 import pathlib, sys, time, ray
 from ray import tune
-from miso_samplers import MisoSearch, explain
+from miso_samplers import MisoSearch, explain, from_table
 
 folder = pathlib.Path(sys.argv[1])
 def trainable(config):
