@@ -6,6 +6,7 @@ import numpy as np
 
 from miso_samplers._acquisition.candidates import perturb
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.safety import Safety
 from miso_samplers._acquisition.surface import Surface
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._steps.coordinate import best_candidate
@@ -29,13 +30,15 @@ def rival_step(context: Context) -> Proposal | None:
     values[rows] = Scaled.of(history.losses[rows]).values
     rivals, typical = basins(history, rows)[1:], float(np.median(values[rows]))
     costs = [cost_of_a_turn(rival, values[rival], typical) for rival in rivals]
+    safety = Safety(context)  # the rival's own model sees feasible trials only
     for k in np.argsort(costs, kind="stable")[:ATTEMPTS].tolist():
         leader, seen = history.points[rivals[k][0]], np.concatenate(rivals[k:])
         seen = seen[(np.isnan(history.points[seen]) == np.isnan(leader)).all(axis=1)]
         numbers = space.movable & ~space.categorical & ~np.isnan(leader)
         centres, shares = np.tile(leader, (CANDIDATES, 1)), rng.random((CANDIDATES, 1))
         moved = perturb(space, centres, RADIUS, shares, rng, numbers if numbers.any() else None)
-        if proposal := best_candidate(Surface(context, seen), moved, WEIGHT, "rival"):
+        safe = moved[safety.score(moved) == 0]
+        if proposal := best_candidate(Surface(context, seen), safe, WEIGHT, "rival"):
             return proposal
     return None
 

@@ -39,8 +39,9 @@ def contradicted(history: History) -> list[int]:
     """The best trials, as long as their close neighbours agree on a much worse value.
 
     A real optimum has a slope, so its neighbours differ among themselves as much as from it.
+    A forecast is no witness.
     """
-    ranking, found = history.ranking, list[int]()
+    ranking, found = history.ranking[history.sure[history.ranking]], list[int]()
     while len(ranking) > 2 * WITNESSES:
         suspect, ranking = ranking[:1], ranking[1:]
         witnesses = history.nearest(ranking, int(suspect[0]))[:WITNESSES]
