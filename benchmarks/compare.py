@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from benchmarks import options
 from benchmarks.cache import Cache
-from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, medians
+from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BUDGETS, medians
 from benchmarks.problems import families, family_of
 from benchmarks.regret import Regrets, Side, final_ratio, speed_up
 from benchmarks.runs.methods import PEERS
@@ -59,8 +59,10 @@ PARTS = {
     "tables": whole("tables", 8),
     "trained": whole("trained", 2),
     "pruned": Part(families.tuning("lcbench"), PRUNED_BUDGET, 4, "median"),
+    "warm-again": Part(families.tuning("everyday"), WARM_BUDGETS["everyday"], 10, "again"),
+    "warm-five": Part(families.tuning("yahpo"), WARM_BUDGETS["yahpo"], 4, "five"),
 }
-USUAL_PARTS = [name for name in PARTS if name not in ("trained", "pruned")]
+USUAL_PARTS = [name for name, part in PARTS.items() if name != "trained" and not part.variant]
 
 
 class Contender(NamedTuple):

@@ -26,11 +26,12 @@ SHORT, LONG = 100, 500
 BUDGETS = {"everyday": 60, "recorded": 60, "trained": 60, "yahpo": SHORT, "tables": SHORT}
 LONG_BUDGETS = {"everyday": 240, "recorded": LONG}
 PRUNED_BUDGET = 30  # in full trainings
-WARM_BUDGETS = {"trained": 30, "yahpo": 50}
+WARM_BUDGETS = {"everyday": 30, "recorded": 30, "yahpo": 50}
 ABLATED_BUDGETS = {group: BUDGETS[group] for group in ("trained", "yahpo")}
 TIMINGS = {"timing-reports": 2000, "timing-flags": 20, "timing-warm": 100}
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 WITH_EPOCHS = TRAINED + published("lcbench")
+WITH_OLDER_MODEL = published("deberta") + published("imagenet")
 
 
 def first_of_each(group: str, count: int) -> list[str]:
@@ -82,11 +83,9 @@ EXPERIMENTS = {
     + grid(["gp"], first_of_each("yahpo", 3) + TABLES, 1, SHORT, workers=8),
     "pruning": grid(BOTH, WITH_EPOCHS, 2, PRUNED_BUDGET, variants=pruning.PRUNERS)
     + grid(["tune-miso", "tune-optuna"], WITH_EPOCHS, 2, PRUNED_BUDGET, 8, ["asha"]),
-    "warm": [
-        run
-        for group, budget in WARM_BUDGETS.items()
-        for run in grid(["miso"], published(group), 2, budget, variants=warm_starts.KINDS)
-    ],
+    "warm": grid(["miso"], EVERYDAY, 11, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
+    + grid(["miso"], WITH_OLDER_MODEL, 16, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)
+    + grid(["miso"], YAHPO, 5, WARM_BUDGETS["yahpo"], variants=warm_starts.OTHERS),
     "ablations": [
         run
         for group, budget in ABLATED_BUDGETS.items()

@@ -7,6 +7,7 @@ the same sources that are in neither list are held back, to check that gains car
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from benchmarks.problems import everyday, recorded, tables, trained, yahpo
@@ -19,6 +20,7 @@ class Family(NamedTuple):
 
     Attributes:
         group: The families of one group are run alike, and pooled in the results.
+        earlier: Makes the same problem as it was before: with less data, or an older model.
     """
 
     group: str
@@ -26,18 +28,25 @@ class Family(NamedTuple):
     tuning: Sequence[str | int]
     published: Sequence[str | int]
     folder: Folder | None = None
+    earlier: Callable[[str], Task] | None = None
 
 
-EVERYDAY_DATA = everyday.TUNING_DATA, everyday.PUBLISHED_DATA
+def everyday_family(load: Callable[..., Task]) -> Family:
+    data = everyday.TUNING_DATA, everyday.PUBLISHED_DATA
+    return Family("everyday", load, *data, earlier=partial(load, share=0.5))
+
+
+def two_models(load: Callable[[str], Task], older: str, newer: str) -> Family:
+    return Family("recorded", load, [older], [newer], RECORDED, lambda key: load(older))
+
+
 TRAINED_DATA = trained.TUNING_DATA, trained.PUBLISHED_DATA
 FAMILIES = {
-    "boosting": Family("everyday", everyday.boosting, *EVERYDAY_DATA),
-    "svm": Family("everyday", everyday.support_vectors, *EVERYDAY_DATA),
-    "models": Family("everyday", everyday.model_choice, *EVERYDAY_DATA),
-    "deberta": Family(
-        "recorded", recorded.deberta, ["deberta-base"], ["deberta-v3-base"], RECORDED
-    ),
-    "imagenet": Family("recorded", recorded.imagenet, ["alexnet"], ["convnext-tiny"], RECORDED),
+    "boosting": everyday_family(everyday.boosting),
+    "svm": everyday_family(everyday.support_vectors),
+    "models": everyday_family(everyday.model_choice),
+    "deberta": two_models(recorded.deberta, "deberta-base", "deberta-v3-base"),
+    "imagenet": two_models(recorded.imagenet, "alexnet", "convnext-tiny"),
     "deepar": Family(
         "recorded",
         recorded.deepar,

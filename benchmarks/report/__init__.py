@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from benchmarks.cache import Cache
-from benchmarks.regret import Regrets
+from benchmarks.regret import Regrets, final_ratio
 from benchmarks.report import figures, paper_tables, real_tables, tables
 from benchmarks.snapshots import ROOT
 
@@ -27,6 +27,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "workers": real_tables.against_peers(regrets, ["tpe", "gp"], workers=8),
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),
+        "warm-end": real_tables.warm_starts(regrets, final_ratio),
         "coverage": real_tables.coverage(cache),
         "ablations": real_tables.ablations(regrets),
         "timing": real_tables.timing(cache),

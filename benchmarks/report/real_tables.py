@@ -86,23 +86,27 @@ def pruning(regrets: Regrets) -> Table:
     return rows
 
 
-def against_default(regrets: Regrets, budgets: dict[str, int], variants: dict[str, Side]) -> Table:
-    rows = [
-        ["Variant", *(f"{group}, {budget} trials" for group, budget in budgets.items()), "Runs"]
-    ]
+def against_default(
+    regrets: Regrets,
+    budgets: dict[str, int],
+    variants: dict[str, Side],
+    statistic: Statistic = regret_ratio,
+) -> Table:
+    heads = [f"{group}, {budget} trials" for group, budget in budgets.items()]
+    rows = [["Variant", *heads, "Runs"]]
     for label, side in variants.items():
         duels = [
             regrets.duel(published(group), side._replace(budget=budget), Side("miso", budget))
             for group, budget in budgets.items()
         ]
         counts = ", ".join(str(duel.run_counts()[0]) for duel in duels if duel)
-        rows.append([label, *map(figure, duels), counts])
+        rows.append([label, *(figure(duel, statistic) for duel in duels), counts])
     return rows
 
 
-def warm_starts(regrets: Regrets) -> Table:
+def warm_starts(regrets: Regrets, statistic: Statistic = regret_ratio) -> Table:
     variants = {label: Side("miso", 0, variant=kind) for kind, label in KINDS.items()}
-    return against_default(regrets, WARM_BUDGETS, variants)
+    return against_default(regrets, WARM_BUDGETS, variants, statistic)
 
 
 def ablations(regrets: Regrets) -> Table:

@@ -1,4 +1,4 @@
-"""Runs that start from TPE's studies of other tasks in the same family."""
+"""Runs that start from TPE's studies of the same problem before, or of others in its family."""
 
 from __future__ import annotations
 
@@ -10,26 +10,38 @@ import optuna
 from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
-from benchmarks.problems import families, family_of, problem_named
+from benchmarks.problems import families, family_of, task_named
+from benchmarks.problems.task import Task
 from benchmarks.runs import studies
 from benchmarks.runs.run import Outcome, Run
 
-SOURCE_TRIALS, SOURCES, SOURCE_SEED = 50, 5, 99
-KINDS = {
-    "warm5": "Five sources",
-    "best-first": "No warm start; each source's best point enqueued",
-    "warm1": "One source",
-    "reversed": "Five sources, values reversed",
-    "shuffled": "Five sources, values shuffled",
+SOURCE_TRIALS, SOURCES, SOURCE_SEEDS = 50, 5, 4
+AGAIN = {"again": "The same problem before", "again-enqueued": "Its best point enqueued instead"}
+OTHERS = {
+    "five": "Five other tasks",
+    "five-enqueued": "Their best points enqueued instead",
+    "reversed": "Five other tasks, values reversed",
+    "shuffled": "Five other tasks, values shuffled",
 }
+KINDS = AGAIN | OTHERS
+
+
+def source_study(name: str, task: Task, seed: int) -> optuna.Study:
+    seed = Run("tpe", name, 999 - seed, SOURCE_TRIALS).own_seed  # no run has such a seed
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    study.optimize(task.problem().objective(seed), n_trials=SOURCE_TRIALS)
+    return study
 
 
 @cache
-def source_study(name: str) -> optuna.Study:
-    seed = Run("tpe", name, SOURCE_SEED, SOURCE_TRIALS).own_seed
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
-    study.optimize(problem_named(name).objective(seed), n_trials=SOURCE_TRIALS)
-    return study
+def earlier_study(name: str, seed: int) -> optuna.Study:
+    family, _, key = name.partition("/")
+    return source_study(name, families.FAMILIES[family].earlier(key), seed)
+
+
+@cache
+def other_study(name: str) -> optuna.Study:
+    return source_study(name, task_named(name), 0)
 
 
 def relatives(name: str) -> list[str]:
@@ -53,9 +65,12 @@ def spoilt(study: optuna.Study, kind: str, rng: np.random.Generator) -> optuna.S
 
 
 def outcome(run: Run, make_sampler: Callable[..., BaseSampler]) -> Outcome:
-    rng, count = np.random.default_rng(run.own_seed), 1 if run.variant == "warm1" else SOURCES
-    sources = [source_study(name) for name in rng.permutation(relatives(run.problem))[:count]]
-    if run.variant == "best-first":
+    rng = np.random.default_rng(run.own_seed)
+    if run.variant in AGAIN:
+        sources = [earlier_study(run.problem, run.seed % SOURCE_SEEDS)]
+    else:
+        sources = list(map(other_study, rng.permutation(relatives(run.problem))[:SOURCES].tolist()))
+    if run.variant.endswith("enqueued"):
         return studies.outcome(run, make_sampler(), [source.best_params for source in sources])
     if run.variant in ("reversed", "shuffled"):
         sources = [spoilt(source, run.variant, rng) for source in sources]

@@ -119,7 +119,7 @@ def test_the_search_never_sees_the_test_split(classification, monkeypatch):
     y = 1.0 * (x[..., 0] > 0)
     y[2] = 1 - y[2]  # whatever is learnt is wrong here
     data = everyday.Data(classification, *map(everyday.Part, x, y))
-    monkeypatch.setattr(everyday, "load", lambda name: data)
+    monkeypatch.setattr(everyday, "load", lambda name, share: data)
     for make, choice in ((everyday.model_choice, "model"), (everyday.support_vectors, "kernel")):
         task = make("made up")
         study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
