@@ -13,7 +13,7 @@ import numpy as np
 
 from miso_samplers._optimizer import Optimizer
 from miso_samplers._trials import files
-from miso_samplers._trials.sources import joint_digest
+from miso_samplers._trials.sources import Source
 
 
 class Checkpoint:
@@ -48,7 +48,7 @@ class Checkpoint:
             "n_startup_trials": old.n_startup_trials == new.n_startup_trials,
             "seed": seed in (None, old.seed),
             "warm_start": new.warm_start is None
-            or joint_digest(new.warm_start) == joint_digest(old.warm_start or ()),
+            or ranked_trials(new.warm_start) == ranked_trials(old.warm_start or ()),
         }
         if differing := differing + [name for name, same in alike.items() if not same]:
             raise ValueError(
@@ -61,6 +61,11 @@ class Checkpoint:
     def save(self, optimizer: Optimizer, stopped: bool = False) -> None:
         content = {"problem": self._problem, "stopped": stopped, "optimizer": optimizer._dump()}
         files.write(self._path, files.stamped("checkpoint", content))
+
+
+def ranked_trials(sources: tuple[Source, ...]) -> list[Any]:
+    """Without the values, which release 0.2 did not store."""
+    return [(source.params, source.quantiles) for source in sources]
 
 
 def fingerprint(value: Any) -> str:

@@ -167,3 +167,17 @@ def test_warm_start_version_2(tmp_path):
     study.optimize(mixed_objective, n_trials=1)
     assert explain(study)[1].step == "warm-start"
     assert study.trials[1].params == pytest.approx({"n": 7, "x": 0.25, "c": "b"})
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda: Optimizer.load(SAMPLES / "optimizer-v3.json").__getstate__()["settings"],
+        lambda: restored("searcher-v3.json").get_state()["settings"],
+        lambda: unpickled("sampler-v3.pickle").__getstate__()["options"],
+    ],
+)
+def test_version_3_keeps_the_values_of_a_warm_start(load):
+    (source,) = load()["warm_start"]
+    assert source["params"]["n"] == [7, 6, 4, 3, 1]
+    assert source["values"] == [0, 0.125, 0.25, 0.5, 1]

@@ -69,10 +69,10 @@ def test_related_studies_give_a_head_start_and_are_no_results(sources):
     assert trials[0].params == sources[0].best_params
 
 
-def test_only_the_order_of_a_sources_values_matters(sources):
+def test_the_offset_scale_and_direction_of_a_sources_values_do_not_matter(sources):
     other = optuna.create_study(direction="maximize")
     for trial in sources[0].trials:
-        value = 1e6 * math.exp(-5 * trial.value)
+        value = 7 - 1024 * trial.value
         other.add_trial(
             optuna.create_trial(params=trial.params, distributions=trial.distributions, value=value)
         )
@@ -166,11 +166,11 @@ def test_the_users_own_first_trials_take_no_place_of_the_warm_start(count, sourc
     study = optuna.create_study(sampler=MisoSampler(seed=0, warm_start=sources[0]))
     for params in starts:
         study.enqueue_trial(params)
-    study.optimize(objective, n_trials=count + 2)
-    assert [t.number for t in explain(study) if t.step == "warm-start"] == [count]
+    study.optimize(objective, n_trials=count + 5)
+    assert [t.number - count for t in explain(study) if t.step == "warm-start"] == [0, 1, 2]
 
     old = minimize(sum, [(0, 1)] * 2, max_evals=15, seed=0)
-    x0 = [[1 - i / 20] * 2 for i in range(count)]
+    x0 = [[0.9 - i / 8] * 2 for i in range(count)]
     result = minimize(sum, [(0, 1)] * 2, x0=x0, warm_start=old, max_evals=count + 2, seed=0)
     assert explain(result)[count].step == "warm-start"
 
@@ -244,3 +244,21 @@ def test_branches_in_tune_match_by_what_they_hold_and_not_by_place(good, bad, ed
     first = explain(new)[0]
     assert first.step == "warm-start"
     assert first.params["model"] in ("option 0", good)
+
+
+def test_a_source_with_ranks_only_still_steers(sources):
+    state = MisoSampler(seed=0, warm_start=sources[0]).__getstate__()
+    del state["options"]["warm_start"][0]["values"]
+    study = optuna.create_study(sampler=MisoSampler())
+    study.sampler.__setstate__({**state, "version": 2})
+    study.optimize(objective, n_trials=8)
+    assert np.median([trial.value for trial in study.trials[6:]]) < run(8, None).best_value
+
+
+def test_a_checkpoint_whose_sources_have_ranks_only_is_resumed_by_the_same_call(tmp_path):
+    path, old = tmp_path / "run", minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
+    minimize(sum, [(0, 1)] * 2, max_evals=3, warm_start=old, checkpoint=path)
+    state = json.loads(path.read_text())
+    del state["optimizer"]["settings"]["warm_start"][0]["values"]
+    path.write_text(json.dumps(state))
+    assert minimize(sum, [(0, 1)] * 2, max_evals=8, warm_start=old, checkpoint=path).nfev == 8

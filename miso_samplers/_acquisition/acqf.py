@@ -22,8 +22,7 @@ MAX_FANTASIES = 100
 MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
 PENALTY = 1e12
-TRANSFER_SCALE = 0.3  # brings normal scores to about the width of the unit box
-TRANSFER_PULL = 25  # on log expected improvement, for one normal score after one trial
+TRANSFER_PULL = 20  # on log expected improvement, for one standard score after one trial
 REFERENCE_QUANTILE = 0.75
 # In turn. A near reference point fills in the front, and a far one extends its ends.
 REFERENCE_MARGINS = (0.2, 0.2, 0.2, 0.2, 1.0)
@@ -65,12 +64,13 @@ class Acquisition:
 
         x = self._inputs(rows)
         self._running = Distances(running) if len(running) else None
+        shifts = self._transfer.length_shifts() if self._transfer else 0.0
         self.objectives: list[ObjectiveModel] = []
         for k, values in enumerate(history.values[rows].T):
             scaled = Scaled.of(values)
             warps = warps_for(scaled.values) if warp else [Warp()]
             kernel, chosen = fit_kernel(
-                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows]
+                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows], shifts
             )
             y = chosen.apply(scaled.values)
             # A local model must not be lured out of its frame by mere ignorance.
@@ -108,9 +108,6 @@ class Acquisition:
         self._boxes = expected_improvement.undominated_boxes(front, reference)
 
     def _framed(self, features: Floats) -> Floats:
-        """The model's inputs. What a warm start predicts is one of them, to use as data allow."""
-        if self._transfer:
-            return np.column_stack([features, TRANSFER_SCALE * self._transfer.predict(features)])
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
 
     def _inputs(self, rows: Ints) -> Floats:
@@ -139,9 +136,9 @@ class Acquisition:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:
             return score
-        if self._transfer:  # before there are data, it must steer by itself
+        if self._transfer:  # it steers less as results come in
             pull = TRANSFER_PULL * self._transfer.trust / len(self._context.history)
-            score -= pull * x[:, -1] / TRANSFER_SCALE
+            score -= pull * self._transfer.predict(features)
         if self._plateaus:
             score += self._plateaus.log_novelty(features)
         means, deviations = self._predict(x)

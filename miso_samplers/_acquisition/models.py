@@ -60,11 +60,10 @@ def fit_kernel(
     y: Floats,
     warps: Sequence[Warp] = (Warp(),),
     noise: Floats | None = None,
+    shifts: Floats | float = 0.0,
 ) -> tuple[Kriging, Warp]:
     """The kernel for `x`, and the likeliest of `warps`. New hyperparameters go into the note."""
     scales = context.space.embedding.scales
-    if x.shape[1] > len(scales):  # the last column is a warm start's prediction
-        scales = np.append(scales, scales.max() + 1)
     means = kriging.prior(int(scales.max()) + 1)[0]
     hyper, age = remembered(context, name, len(means))
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
@@ -72,7 +71,7 @@ def fit_kernel(
         hyper = means
     due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)
     start = Kriging(x, scales, hyper, noise)
-    kernel, warp = fit_warped(start, y, warps, evaluations if due else 0)
+    kernel, warp = fit_warped(start, y, warps, evaluations if due else 0, shifts)
     if due:
         context.fitted[name] = kernel.hyper.round(2).tolist()
     return kernel, warp

@@ -12,11 +12,12 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
+from miso_samplers._surrogates.warps import Warp, fit_warped, warps_for
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import mean_ranks
 
-FIT_EVALUATIONS = 12
+FIT_EVALUATIONS = 7
 MOST_TRUSTED = 5
 LEAST_CORRELATION = 0.05
 MAX_JUDGES = 40  # the trials by which sources are judged
@@ -25,19 +26,28 @@ PRIOR_TRIALS, PRIOR_CORRELATION = 4, 0.6
 
 
 class SourceModel:
-    """Predicts a source's normal scores from those coordinates of the space that it knows.
+    """Predicts a source's standard scores from those coordinates of the space that it knows.
+
+    `y` holds its values, or else the normal scores of its ranks.
 
     Attributes:
         points: Its trials in this space, best first.
+        length_shifts: How far its log length scales lie from their prior; 0 for unknown ones.
     """
 
-    def __init__(self, space: Space, points: Floats, quantiles: Floats) -> None:
+    def __init__(self, space: Space, points: Floats, y: Floats, are_values: bool) -> None:
         self.points = points
         self._columns = np.flatnonzero(~np.isnan(points[:, space.owners]).all(axis=0))
-        scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)[1]
-        hyper, y = kriging.prior(int(scales.max()) + 1)[0], ndtri(quantiles)
+        known, scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)
+        hyper = kriging.prior(len(known))[0]
         kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales, hyper)
-        self._model = kriging.Posterior(kriging.fit(kernel, y, FIT_EVALUATIONS), y)
+        warps = warps_for(y) if are_values else [Warp()]
+        for _ in range(2):  # the second choice of a warp is made with fitted length scales
+            kernel, warp = fit_warped(kernel, y, warps, FIT_EVALUATIONS)
+        y = warp.apply(y)
+        self._model = kriging.Posterior(kernel, (y - y.mean()) / (y.std() or 1))
+        self.length_shifts = np.zeros(space.embedding.scales.max() + 1)
+        self.length_shifts[known] = (kernel.hyper - hyper)[: len(known)]
 
     def predict(self, features: Floats) -> Floats:
         return self._model.mean(features[:, self._columns])
@@ -55,7 +65,8 @@ def source_models(sources: tuple[Source, ...], layout: HashedSpace) -> list[Sour
         points = np.clip(np.column_stack(columns), -FARTHEST_OUTSIDE, 1 + FARTHEST_OUTSIDE)
         rows = ~np.isnan(points).all(axis=1)
         if rows.any():
-            models.append(SourceModel(space, points[rows], np.array(source.quantiles)[rows]))
+            y = np.array(source.values) if source.values else ndtri(source.quantiles)
+            models.append(SourceModel(space, points[rows], y[rows], bool(source.values)))
     return models
 
 
@@ -110,6 +121,11 @@ class Transfer:
 
     def predict(self, features: Floats) -> Floats:
         return np.asarray(self.predict_each(features) @ self.weights)
+
+    def length_shifts(self) -> Floats:
+        """Which variables matter carries over, as far as the sources are trusted."""
+        shifts = np.array([model.length_shifts for model in self.models])
+        return np.asarray(self.trust * self.weights @ shifts)
 
     def best_points(self, space: Space, count: int, rng: np.random.Generator) -> Floats:
         """The `count` best trials of each source, moved into the space and filled up at random."""

@@ -9,29 +9,28 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
-MOST_TRIALS = 5
+TRIALS_FROM_ONE, TRIALS_FROM_SEVERAL = 3, 5
 LEAST_AGREEMENT = 0.3
-POINTS_PER_SOURCE = 4
-WEIGHT_OF_MEAN = WEIGHT_OF_DISTANCE = 0.3
+POINTS_FROM_ONE, POINTS_FROM_EACH = 12, 5
+WEIGHT_OF_MEAN, WEIGHT_OF_DISTANCE = 0.3, 0.6
 
 
 def warm_start_step(context: Context) -> Proposal | None:
     """The old trial that most helps the sources which the points so far serve worst.
 
-    There is one for each source, however many trials the user has put first.
+    There are a few of them, however many trials the user has put first.
     """
     history = context.history
     made = sum(record.note.get("step") == "warm-start" for record in history.records)
-    if made >= min(len(context.sources), MOST_TRIALS):
+    if made >= (TRIALS_FROM_ONE if len(context.sources) == 1 else TRIALS_FROM_SEVERAL):
         return None
     if made == len(history) == 1:  # without an ordinary point, bad sources look like good ones
         return None
     transfer = context.transfer
-    if transfer is None or transfer.agreement < LEAST_AGREEMENT or made >= len(transfer.models):
+    if transfer is None or transfer.agreement < LEAST_AGREEMENT:
         return None
-    points = new_points(
-        history, transfer.best_points(context.space, POINTS_PER_SOURCE, context.rng)
-    )
+    count = POINTS_FROM_ONE if len(transfer.models) == 1 else POINTS_FROM_EACH
+    points = new_points(history, transfer.best_points(context.space, count, context.rng))
     if not len(points):
         return None
     features = context.space.embed(points)

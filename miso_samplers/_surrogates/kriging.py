@@ -188,10 +188,14 @@ def with_waves_if_shown(kernel: Kriging, y: Floats, usual_weight: float) -> Krig
     return wavy if plain.misfit(y) - wavy.misfit(y) > EVIDENCE_FOR_WAVES else plain
 
 
-def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
-    """The likeliest kernel that a few L-BFGS steps on the posterior come across."""
+def fit(start: Kriging, y: Floats, evaluations: int, shifts: Floats | float = 0.0) -> Kriging:
+    """The likeliest kernel that a few L-BFGS steps on the posterior come across.
+
+    `shifts` move the prior of the log length scales.
+    """
     n_scales = len(start.hyper) - N_SHARED
     means, deviations = prior(n_scales)
+    means[:n_scales] += shifts
     limits = np.array([LENGTH_BOUNDS] * n_scales + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS]).T
     start = with_waves_if_shown(start, y, means[-1])
     if start.hyper[-1] <= NO_WAVES:

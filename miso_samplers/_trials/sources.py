@@ -17,9 +17,10 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._space.choices import Key, meaning
 from miso_samplers._trials.history import History
-from miso_samplers._trials.values import mean_ranks
+from miso_samplers._trials.values import Scaled, mean_ranks
 
 BEST_KEPT, OTHERS_KEPT = 24, 40
+FEWEST_VALUES = 5
 NAMES_SHOWN = 20
 
 # From a trial's raw values to what other searches can understand.
@@ -33,10 +34,13 @@ class Source:
     Attributes:
         params: By name, each trial's number or choice, or None if it did not use the parameter.
         quantiles: Each trial's place among all of its study, between 0 (the best) and 1.
+        values: Each trial's value, between 0 (the best) and 1. None if only the order is known:
+            with several objectives, or from release 0.2.
     """
 
     params: dict[str, list[Key | None]]
     quantiles: list[float]
+    values: list[float] | None = None
 
     @classmethod
     def of(cls, history: History, keys_of: KeysOf | None = None) -> Source:
@@ -50,15 +54,18 @@ class Source:
         places, quantiles = kept(ranks + len(rows) * np.unique(violations, return_inverse=True)[1])
         raws = [history.records[row].params for row in rows[places].tolist()]
         keys_of = keys_of or (lambda raw: {n: key_of(axes[n], raw[n]) for n in axes if n in raw})
-        return cls(by_name(list(map(keys_of, raws))), quantiles)
+        losses = np.where(violations > 0, np.inf, values[:, 0])[places]
+        shares = scaled(losses) if history.n_objectives == 1 else None
+        return cls(by_name(list(map(keys_of, raws))), quantiles, shares)
 
     @classmethod
     def of_losses(cls, trials: Sequence[Mapping[str, Key]], losses: Floats) -> Source:
         """NaN is a failure."""
         if not (losses < np.inf).any():
             return cls({}, [])
-        places, quantiles = kept(np.where(np.isnan(losses), np.inf, losses))
-        return cls(by_name([trials[place] for place in places]), quantiles)
+        losses = np.where(np.isnan(losses), np.inf, losses)
+        places, quantiles = kept(losses)
+        return cls(by_name([trials[place] for place in places]), quantiles, scaled(losses[places]))
 
     def raw_values(self, name: str, axis: Axis) -> list[float]:
         """On another study's axis; NaN for a value that is unused or has no meaning there."""
@@ -66,7 +73,7 @@ class Source:
         return [math.nan if key is None else raw_of(axis, key) for key in keys]
 
     def dump(self) -> dict[str, Any]:
-        return {"params": self.params, "quantiles": self.quantiles}
+        return {"params": self.params, "quantiles": self.quantiles, "values": self.values}
 
     @classmethod
     def load(cls, data: dict[str, Any]) -> Source:
@@ -74,9 +81,11 @@ class Source:
             name: [key if key is None or isinstance(key, str) else float(key) for key in keys]
             for name, keys in data["params"].items()
         }
-        if any(len(keys) != len(data["quantiles"]) for keys in params.values()):
+        quantiles = [float(quantile) for quantile in data["quantiles"]]
+        values = [float(value) for value in data.get("values") or ()] or None
+        if {*map(len, params.values()), len(values or quantiles)} != {len(quantiles)}:
             raise ValueError("the trials of a warm start differ in number")
-        return cls(params, [float(quantile) for quantile in data["quantiles"]])
+        return cls(params, quantiles, values)
 
     @cached_property
     def digest(self) -> str:
@@ -90,6 +99,15 @@ def kept(losses: Floats) -> tuple[list[int], list[float]]:
         others = np.linspace(BEST_KEPT, len(order) - 1, OTHERS_KEPT).astype(int)
         order = np.concatenate([order[:BEST_KEPT], order[others]])
     return order.tolist(), ((mean_ranks(losses)[order] + 0.5) / len(losses)).tolist()
+
+
+def scaled(losses: Floats) -> list[float] | None:
+    """Infinity counts as the worst value. None where ranks say more: for a few values, or -inf."""
+    finite = losses[np.isfinite(losses)]
+    if np.isneginf(losses).any() or len(np.unique(finite)) < FEWEST_VALUES:
+        return None
+    shares = Scaled.of(np.minimum(losses, finite.max())).values
+    return [float(f"{share:.5g}") for share in shares]
 
 
 def by_name(trials: Sequence[Mapping[str, Key]]) -> dict[str, list[Key | None]]:
