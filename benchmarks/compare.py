@@ -58,7 +58,8 @@ PARTS = {
     "yahpo": whole("yahpo", 2),
     "tables": whole("tables", 8),
     "trained": whole("trained", 2),
-    "pruned": Part(families.tuning("lcbench"), PRUNED_BUDGET, 4, "median"),
+    "median": Part(families.tuning("lcbench"), PRUNED_BUDGET, 6, "median"),
+    "hyperband": Part(families.tuning("lcbench"), PRUNED_BUDGET, 10, "hyperband"),
     "warm-again": Part(families.tuning("everyday"), WARM_BUDGETS["everyday"], 10, "again"),
     "warm-five": Part(families.tuning("yahpo"), WARM_BUDGETS["yahpo"], 4, "five"),
 }

@@ -16,8 +16,9 @@ class Plateaus:
     """A kriging model has the same variance everywhere, so it cannot know this by itself."""
 
     def __init__(self, history: History, rows: Ints) -> None:
-        ordered, values = np.sort(history.losses[history.valued]), history.losses[rows]
+        ordered, values = np.sort(history.losses[history.complete]), history.losses[rows]
         ties = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
+        ties[~history.complete[rows]] = 1  # forecasts tie at their floor, which shows no plateau
         self._novelty = 1 / np.maximum(ties - 1, 1) ** 2
         self._distances = Distances(history.features(rows)) if ties.max() >= FEWEST_TIES else None
 
