@@ -91,10 +91,11 @@ def test_parameters_match_by_name_and_choices_by_value():
         trial.suggest_int("extra", 0, 5)
         trial.suggest_float("u", 0.1, 3, log=True)
         wrong_size = trial.suggest_categorical("size", [16, 64, 256]) != 64
-        trial.report(loss(trial.params) + 5 * wrong_size, 0)
+        value = loss(trial.params) + 3 * (trial.params["c"] != "b")
+        trial.report(value + 5 * wrong_size, 0)
         if wrong_size:
             raise optuna.TrialPruned
-        return loss(trial.params) - 1
+        return value - 1
 
     optimizer = Optimizer({**SPACE, "size": Integer(1, 500)}, warm_start=tpe_study(old), seed=0)
     point = optimizer.ask()
