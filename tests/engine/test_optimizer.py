@@ -178,5 +178,5 @@ print(*sorted({point.step for point in asked}), resource.getrusage(resource.RUSA
 def test_200_parameters_and_10000_trials_fit_in_a_gigabyte():
     output = subprocess.run([sys.executable, "-c", LARGE_SEARCH], capture_output=True, check=True)
     *steps, kilobytes = output.stdout.decode().split()
-    assert steps == ["coordinate", "global", "zoom"]
+    assert steps == ["coordinate", "density", "global", "zoom"]
     assert int(kilobytes) < 1_000_000

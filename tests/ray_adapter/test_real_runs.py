@@ -45,7 +45,7 @@ class TestOnOneNode:
                 raise MemoryError
             return {"loss": float("nan") if config["n"] == 0 else (config["x"] - 0.5) ** 2}
 
-        searcher = MisoSearch(seed=0)
+        searcher = MisoSearch(seed=0, points_to_evaluate=[{"x": -1.8}])
         results = fit(trainable, searcher, tmp_path, 24, max_concurrent_trials=2)
         assert results.num_errors > 0
         assert distinct(result.config for result in results) == 24
