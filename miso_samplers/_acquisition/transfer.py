@@ -12,7 +12,7 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import Warp, fit_warped, warps_for
+from miso_samplers._surrogates.warps import Warp, fit_afresh, warps_for
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import mean_ranks
@@ -42,8 +42,7 @@ class SourceModel:
         hyper = kriging.prior(len(known))[0]
         kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales, hyper)
         warps = warps_for(y) if are_values else [Warp()]
-        for _ in range(2):  # the second choice of a warp is made with fitted length scales
-            kernel, warp = fit_warped(kernel, y, warps, FIT_EVALUATIONS)
+        kernel, warp = fit_afresh(kernel, y, warps, FIT_EVALUATIONS)
         y = warp.apply(y)
         self._model = kriging.Posterior(kernel, (y - y.mean()) / (y.std() or 1))
         self.length_shifts = np.zeros(space.embedding.scales.max() + 1)

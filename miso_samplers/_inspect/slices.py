@@ -10,7 +10,7 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import fit_warped, warps_for
+from miso_samplers._surrogates.warps import fit_afresh, warps_for
 from miso_samplers._trials.history import History
 from miso_samplers._trials.values import Scaled
 
@@ -53,9 +53,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     kernel = kriging.Kriging(
         x, scales, kriging.prior(int(scales.max()) + 1)[0], history.noise[rows]
     )
-    warps = warps_for(scaled.values)
-    for _ in range(2):  # the second choice of a warp is made with fitted length scales
-        kernel, warp = fit_warped(kernel, scaled.values, warps, FIT_EVALUATIONS)
+    kernel, warp = fit_afresh(kernel, scaled.values, warps_for(scaled.values), FIT_EVALUATIONS)
 
     axes = [levels(space.axes[name]) for name in names]
     grids = np.meshgrid(*axes, indexing="ij")

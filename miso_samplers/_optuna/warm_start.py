@@ -32,7 +32,7 @@ class SharedWarmStart:
         self._sources, self._inherits = given, given is None
         self._digest: str | None = None  # of the inherited sources
         self._stored = False
-        self._names_checked = 0.0
+        self._names_checked, self._warned = 0, False
 
     def share(self, study: Study, number: int) -> None:
         """Once, and again in a new study that has got the id of a deleted one."""
@@ -46,9 +46,10 @@ class SharedWarmStart:
         """`names` are the parameters that the study has asked for so far."""
         if self._inherits:
             self._inherit(study, others)
-        if len(names) > self._names_checked and any(other.asked_all for other in others):
-            warned = warn_of_unrelated(self._sources, sorted(names))
-            self._names_checked = math.inf if warned else len(names)
+        grown = len(names) > self._names_checked
+        if grown and not self._warned and any(other.asked_all for other in others):
+            self._warned = warn_of_unrelated(self._sources, sorted(names))
+            self._names_checked = len(names)
         return self._sources
 
     def _inherit(self, study: Study, others: Sequence[Observation]) -> None:

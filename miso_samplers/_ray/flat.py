@@ -8,12 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any
 
 from miso_samplers._ray.parser import Node
 from miso_samplers._ray.template import Template
-from miso_samplers._space.choices import Key, choice_key, meaning
+from miso_samplers._space.choices import Key, by_path, choice_key, meaning
 from miso_samplers._trials.sources import Source
 
 Flat = Mapping[str, Key]
@@ -31,14 +29,8 @@ def leaves(template: Template, node: Node, path: str = "") -> Iterator[tuple[str
 
 
 def constant_keys(template: Template, node: Node, path: str) -> dict[str, Key]:
-    """A dict stands both whole, and as Tune would flatten it."""
-
-    def entries(value: Any, path: str) -> Iterator[tuple[str, Key]]:
-        yield path, choice_key(value)
-        for key, item in value.items() if isinstance(value, Mapping) else ():
-            yield from entries(item, f"{path}/{key}")
-
-    return dict(entries(template.reveal(template.objects[node["object"]]), path))
+    value = template.reveal(template.objects[node["object"]])
+    return {place: choice_key(item) for place, item in by_path(value, path)}
 
 
 def flattened(
@@ -56,15 +48,16 @@ def flattened(
     return flat
 
 
-@lru_cache(maxsize=256)
 def localized(source: Source, template: Template) -> Source:
     """With the template's own names and keys. What an earlier release stored has those already."""
+    if source in template.localized:
+        return template.localized[source]
     params = {name: list(keys) for name, keys in source.params.items()}
     for row in range(len(source.quantiles)):
         flat = {path: key for path, keys in source.params.items() if (key := keys[row]) is not None}
         for name, key in named(template, flat, template.root, ""):
             params.setdefault(name, [None] * len(source.quantiles))[row] = key
-    return replace(source, params=params)
+    return template.localized.setdefault(source, replace(source, params=params))
 
 
 def named(template: Template, flat: Flat, option: Node, at: str) -> Iterator[tuple[str, Key]]:

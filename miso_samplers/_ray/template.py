@@ -26,6 +26,7 @@ from miso_samplers._space.box import Rule, Space
 from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
 from miso_samplers._trials.serialize import load_number
+from miso_samplers._trials.sources import Source
 
 
 class Template:
@@ -35,11 +36,13 @@ class Template:
 
     Attributes:
         labels: For each choice, its options as the user knows them.
+        localized: A cache of the warm start's sources in this template's terms.
     """
 
     def __init__(self, root: Node, objects: list[Any], hidden: Mapping[str, Any]) -> None:
         self.root, self.objects, self.hidden = root, objects, hidden
         self.labels: dict[str, list[Any]] = {}
+        self.localized: dict[Source, Source] = {}
         self._axes: dict[str, Axis] = {}
         self._rules: dict[str, Rule] = {}
         self.has_functions = self.hides_functions = False

@@ -6,7 +6,7 @@ import ast
 import math
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -61,6 +61,13 @@ def readable_name(item: Any) -> str:
 
 def is_simple(value: Any) -> bool:
     return value is None or isinstance(value, int | float | str)
+
+
+def by_path(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """A dict stands both whole, since it may be a choice, and as Tune would flatten it."""
+    yield path, value
+    for key, item in value.items() if isinstance(value, Mapping) else ():
+        yield from by_path(item, f"{path}/{key}")
 
 
 def same_value(a: Any, b: Any) -> bool:

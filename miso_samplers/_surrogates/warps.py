@@ -61,3 +61,10 @@ def fit_warped(
     if kernel is not start:
         warp = min(warps, key=lambda warp: warp.misfit(kernel, y))
     return (fit(kernel, warp.apply(y), evaluations, shifts) if evaluations else kernel), warp
+
+
+def fit_afresh(
+    start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int
+) -> tuple[Kriging, Warp]:
+    """From a kernel that knows nothing yet. The warp is chosen again under its fitted scales."""
+    return fit_warped(fit_warped(start, y, warps, evaluations)[0], y, warps, evaluations)

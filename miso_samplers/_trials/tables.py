@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from miso_samplers._space.choices import Key, choice_key
+from miso_samplers._space.choices import Key, by_path, choice_key
 from miso_samplers._trials.sources import Source
 
 PARAMETER_PREFIXES = ("params_", "params.", "params/", "config/", "config.")
@@ -65,14 +65,10 @@ def rows_of(table: Any) -> list[Row]:
     return [dict(cells(row)) for row in rows]
 
 
-def cells(row: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A nested dict stands both whole, since it may be a choice, and as Tune would flatten it."""
+def cells(row: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
     for key, cell in row.items():
         levels = key if isinstance(key, tuple) else (key,)  # of a MultiIndex
-        name = prefix + "_".join(str(level) for level in levels if level != "")
-        yield name, cell
-        if isinstance(cell, Mapping):
-            yield from cells(cell, f"{name}/")
+        yield from by_path(cell, "_".join(str(level) for level in levels if level != ""))
 
 
 def is_empty(cell: Any) -> bool:
