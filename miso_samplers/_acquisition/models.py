@@ -11,8 +11,7 @@ import numpy as np
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._space.arrays import Floats
-from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.kriging import Kriging, Posterior
+from miso_samplers._surrogates.kriging import Kriging, Posterior, Prior
 from miso_samplers._surrogates.warps import Warp, fit_warped
 from miso_samplers._trials.values import Scaled
 
@@ -64,14 +63,12 @@ def fit_kernel(
 ) -> tuple[Kriging, Warp]:
     """The kernel for `x`, and the likeliest of `warps`. New hyperparameters go into the note."""
     scales = context.space.embedding.scales
-    means = kriging.prior(int(scales.max()) + 1)[0]
-    hyper, age = remembered(context, name, len(means))
+    prior = Prior.of(scales, shifts)
+    hyper, age = remembered(context, name, len(prior.means))
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
-    if hyper is None:
-        hyper = means
     due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)
-    start = Kriging(x, scales, hyper, noise)
-    kernel, warp = fit_warped(start, y, warps, evaluations if due else 0, shifts)
+    start = Kriging(x, scales, hyper, noise, prior)
+    kernel, warp = fit_warped(start, y, warps, evaluations if due else 0)
     if due:
         context.fitted[name] = kernel.hyper.round(2).tolist()
     return kernel, warp

@@ -39,14 +39,13 @@ class SourceModel:
         self.points = points
         self._columns = np.flatnonzero(~np.isnan(points[:, space.owners]).all(axis=0))
         known, scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)
-        hyper = kriging.prior(len(known))[0]
-        kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales, hyper)
+        kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales)
         warps = warps_for(y) if are_values else [Warp()]
         kernel, warp = fit_afresh(kernel, y, warps, FIT_EVALUATIONS)
         y = warp.apply(y)
         self._model = kriging.Posterior(kernel, (y - y.mean()) / (y.std() or 1))
         self.length_shifts = np.zeros(space.embedding.scales.max() + 1)
-        self.length_shifts[known] = (kernel.hyper - hyper)[: len(known)]
+        self.length_shifts[known] = (kernel.hyper - kernel.prior.means)[: len(known)]
 
     def predict(self, features: Floats) -> Floats:
         return self._model.mean(features[:, self._columns])

@@ -49,10 +49,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])
-    scales = space.embedding.scales
-    kernel = kriging.Kriging(
-        x, scales, kriging.prior(int(scales.max()) + 1)[0], history.noise[rows]
-    )
+    kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.noise[rows])
     kernel, warp = fit_afresh(kernel, scaled.values, warps_for(scaled.values), FIT_EVALUATIONS)
 
     axes = [levels(space.axes[name]) for name in names]

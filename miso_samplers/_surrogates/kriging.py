@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -25,11 +26,19 @@ NO_WAVES = WEIGHT_BOUNDS[0]  # this weight stands for none
 EVIDENCE_FOR_WAVES = 3.0  # in log likelihood
 
 
-def prior(n_scales: int) -> tuple[Floats, Floats]:
+class Prior(NamedTuple):
     """The means and standard deviations of the hyperparameters."""
-    length = math.log(max(1.0, math.sqrt(n_scales / 4)))
-    means = np.array([length] * n_scales + [-8.0, 0.0, -1.0])
-    return means, np.array([0.85] * n_scales + [3.0, 2.5, 2.5])
+
+    means: Floats
+    deviations: Floats
+
+    @classmethod
+    def of(cls, scales: Ints, shifts: Floats | float = 0.0, noisy: bool = False) -> Prior:
+        """`shifts` move the log length scales. Unless `noisy`, it expects almost exact values."""
+        count = int(scales.max()) + 1
+        lengths = np.full(count, math.log(max(1.0, math.sqrt(count / 4)))) + shifts
+        noise, doubt = (-2.0, 1.5) if noisy else (-8.0, 3.0)
+        return cls(np.append(lengths, [noise, 0, -1]), np.array([0.85] * count + [doubt, 2.5, 2.5]))
 
 
 def matern(squared: Floats) -> Floats:
@@ -55,17 +64,23 @@ class Kriging:
 
     Args:
         scales: The length scale of each column.
+        hyper: By default, what the prior expects.
         own_noise: Each point's noise beside the common one, relative to the kernel's variance.
     """
 
     def __init__(
-        self, x: Floats, scales: Ints, hyper: Floats, own_noise: Floats | None = None
+        self,
+        x: Floats,
+        scales: Ints,
+        hyper: Floats | None = None,
+        own_noise: Floats | None = None,
+        prior: Prior | None = None,
     ) -> None:
-        self.x, self.scales = x, scales
+        self.x, self.scales, self.prior = x, scales, prior or Prior.of(scales)
         self.own_noise = np.zeros(len(x)) if own_noise is None else own_noise
         self._terms: list[Floats] = []
         self._grams: list[Floats] = []
-        self._factorize(hyper)
+        self._factorize(self.prior.means if hyper is None else hyper)
 
     def with_hyper(self, hyper: Floats) -> Kriging:
         other = copy.copy(self)
@@ -188,14 +203,10 @@ def with_waves_if_shown(kernel: Kriging, y: Floats, usual_weight: float) -> Krig
     return wavy if plain.misfit(y) - wavy.misfit(y) > EVIDENCE_FOR_WAVES else plain
 
 
-def fit(start: Kriging, y: Floats, evaluations: int, shifts: Floats | float = 0.0) -> Kriging:
-    """The likeliest kernel that a few L-BFGS steps on the posterior come across.
-
-    `shifts` move the prior of the log length scales.
-    """
+def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
+    """The likeliest kernel that a few L-BFGS steps on the posterior come across."""
     n_scales = len(start.hyper) - N_SHARED
-    means, deviations = prior(n_scales)
-    means[:n_scales] += shifts
+    means, deviations = start.prior.means.copy(), start.prior.deviations
     limits = np.array([LENGTH_BOUNDS] * n_scales + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS]).T
     start = with_waves_if_shown(start, y, means[-1])
     if start.hyper[-1] <= NO_WAVES:

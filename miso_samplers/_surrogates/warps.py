@@ -50,7 +50,7 @@ def warps_for(y: Floats) -> list[Warp]:
 
 
 def fit_warped(
-    start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int, shifts: Floats | float = 0.0
+    start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int
 ) -> tuple[Kriging, Warp]:
     """The likeliest of `warps` under `start`, and the kernel fitted to the values so warped.
 
@@ -60,7 +60,7 @@ def fit_warped(
     kernel = discount_outliers(start, warp.apply(y)) if len(warps) > 1 else start
     if kernel is not start:
         warp = min(warps, key=lambda warp: warp.misfit(kernel, y))
-    return (fit(kernel, warp.apply(y), evaluations, shifts) if evaluations else kernel), warp
+    return (fit(kernel, warp.apply(y), evaluations) if evaluations else kernel), warp
 
 
 def fit_afresh(

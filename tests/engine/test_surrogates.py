@@ -79,7 +79,7 @@ def test_likelihood_gradient_matches_differences(seed):
 def test_fitting_finds_the_variables_that_matter():
     x, _, new = data(5, n=150)
     y, owners = np.sin(8 * x[:, 0] * x[:, 1]), np.arange(3)
-    kernel = kriging.fit(Kriging(x, owners, kriging.prior(3)[0]), y, 30)
+    kernel = kriging.fit(Kriging(x, owners), y, 30)
     assert kernel.hyper[:2].max() < kernel.hyper[2] - 2
     mean, _ = Posterior(kernel, y).predict(new)
     assert mean == pytest.approx(np.sin(8 * new[:, 0] * new[:, 1]), abs=0.05)
@@ -97,14 +97,14 @@ def test_separable_ripples_are_predicted_far_from_any_point():
         return np.sin(9 * x).sum(axis=1)
 
     x, new = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 60, 6))
-    kernel = kriging.fit(Kriging(x, np.arange(6), kriging.prior(6)[0]), ripples(x), 30)
+    kernel = kriging.fit(Kriging(x, np.arange(6)), ripples(x), 30)
     errors = Posterior(kernel, ripples(x)).predict(new)[0] - ripples(new)
     assert errors.std() < 0.2 * ripples(new).std()
 
 
 def test_warps_increase_undo_and_pay_for_their_slope():
     x, _, _ = data(0)
-    kernel, y = Kriging(x, np.arange(3), kriging.prior(3)[0]), np.linspace(0, 1, len(x))
+    kernel, y = Kriging(x, np.arange(3)), np.linspace(0, 1, len(x))
     for warp in warps_for(y):
         warped = warp.apply(y)
         slopes = (warp.apply(y + 1e-8) - warped) / 1e-8
@@ -129,7 +129,7 @@ def test_cosines_stay_out_of_a_model_of_noise():
     rng = np.random.default_rng(0)
     x = rng.uniform(-0.5, 0.5, (60, 6))
     y = (x**2).sum(axis=1) + rng.normal(0, 0.1, 60)
-    kernel = Kriging(x, np.arange(6), kriging.prior(6)[0])
+    kernel = Kriging(x, np.arange(6))
     for _ in range(2):
         kernel = kriging.fit(kernel, y, 30)
     assert kernel.hyper[-1] == kriging.NO_WAVES
