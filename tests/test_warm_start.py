@@ -263,3 +263,14 @@ def test_a_checkpoint_whose_sources_have_ranks_only_is_resumed_by_the_same_call(
     del state["optimizer"]["settings"]["warm_start"][0]["values"]
     path.write_text(json.dumps(state))
     assert minimize(sum, [(0, 1)] * 2, max_evals=8, warm_start=old, checkpoint=path).nfev == 8
+
+
+def test_old_points_that_prove_wrong_take_no_place_of_the_design():
+    def slope(x):
+        return float(x.sum())
+
+    contrary = minimize(lambda x: -slope(x), [(0, 1)] * 3, max_evals=30, seed=0)
+    result = minimize(slope, [(0, 1)] * 3, max_evals=12, warm_start=contrary, seed=0)
+    steps = [trial.step for trial in explain(result)]
+    assert steps[0] == "warm-start"
+    assert steps[6] in ("design", "spread")

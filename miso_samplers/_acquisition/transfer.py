@@ -21,8 +21,9 @@ FIT_EVALUATIONS = 7
 MOST_TRUSTED = 5
 LEAST_CORRELATION = 0.05
 MAX_JUDGES = 40  # the trials by which sources are judged
-# Before any result, a source counts as if this many trials had shown this correlation.
-PRIOR_TRIALS, PRIOR_CORRELATION = 4, 0.6
+# Before any result, a source most likely has a correlation near 0.7, but it may have any.
+CORRELATIONS = np.linspace(-0.95, 0.95, 39)
+PRIOR = np.exp(-0.5 * ((CORRELATIONS - 0.7) / 0.2) ** 2) + 0.046
 
 
 class SourceModel:
@@ -97,14 +98,12 @@ class Transfer:
         models = source_models(tuple(sources), HashedSpace(history.space))
         count = len(history.ranking)
         rows = history.ranking[np.linspace(0, count - 1, min(count, MAX_JUDGES)).astype(int)]
-        correlations = np.zeros(len(models))
+        correlations: Floats = np.zeros(len(models))
         if len(rows) > 1:
             features, truth = history.features(rows), standard_ranks(history.losses[rows])
             correlations = np.array([standard_ranks(m.predict(features)) @ truth for m in models])
         evidence = max(len(rows) - 1, 0)
-        correlations = (evidence * correlations + PRIOR_TRIALS * PRIOR_CORRELATION) / (
-            evidence + PRIOR_TRIALS
-        )
+        correlations = believed(correlations, evidence)
         order = np.argsort(-np.abs(correlations), kind="stable")
         order = order[: MOST_TRUSTED if evidence > 1 else None]
         order = order[np.abs(correlations[order]) > LEAST_CORRELATION]
@@ -130,6 +129,13 @@ class Transfer:
         pairs = zip(self.models, self._signs, strict=True)
         points = np.vstack([model.points[:: int(sign)][:count] for model, sign in pairs])
         return space.snap(np.where(np.isnan(points), rng.uniform(0.2, 0.8, points.shape), points))
+
+
+def believed(seen: Floats, evidence: int) -> Floats:
+    """The posterior means of correlations, by Jeffreys's approximation of their likelihood."""
+    agreement = CORRELATIONS * np.clip(seen, CORRELATIONS[0], CORRELATIONS[-1])[:, None]
+    weights = PRIOR * (np.sqrt(1 - CORRELATIONS**2) / (1 - agreement)) ** evidence
+    return np.asarray(weights @ CORRELATIONS / weights.sum(axis=1))
 
 
 def standard_ranks(values: Floats) -> Floats:

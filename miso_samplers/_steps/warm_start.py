@@ -15,13 +15,23 @@ POINTS_FROM_ONE, POINTS_FROM_EACH = 12, 5
 WEIGHT_OF_MEAN, WEIGHT_OF_DISTANCE = 0.3, 0.6
 
 
+def count_made(context: Context) -> int:
+    return sum(record.note.get("step") == "warm-start" for record in context.history.records)
+
+
+def count_misled(context: Context) -> int:
+    """Trials from sources that have proved wrong. They stand in for no part of the design."""
+    agreeing = context.transfer and context.transfer.agreement >= LEAST_AGREEMENT
+    return count_made(context) if context.sources and not agreeing else 0
+
+
 def warm_start_step(context: Context) -> Proposal | None:
     """The old trial that most helps the sources which the points so far serve worst.
 
     There are a few of them, however many trials the user has put first.
     """
     history = context.history
-    made = sum(record.note.get("step") == "warm-start" for record in history.records)
+    made = count_made(context)
     if made >= (TRIALS_FROM_ONE if len(context.sources) == 1 else TRIALS_FROM_SEVERAL):
         return None
     if made == len(history) == 1:  # without an ordinary point, bad sources look like good ones
