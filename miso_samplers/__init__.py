@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._minimize import minimize
 from miso_samplers._optimizer import Optimizer, Suggestion
+from miso_samplers._recommend import Recommendation, recommend
 from miso_samplers._space.variables import Categorical, Integer, Real
 from miso_samplers._trials.tables import from_table
 
@@ -21,11 +22,13 @@ __all__ = [
     "MisoSampler",
     "Optimizer",
     "Real",
+    "Recommendation",
     "Suggestion",
     "TrialInfo",
     "explain",
     "from_table",
     "minimize",
+    "recommend",
 ]
 
 _ADAPTERS = {"MisoSampler": "_optuna.sampler", "MisoSearch": "_ray.searcher"}

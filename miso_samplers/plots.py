@@ -174,8 +174,7 @@ def plot_surrogate(
 
 def _snapshot(source: Any, objective: int) -> Snapshot:
     snapshot = snapshot_of(source)
-    if objective not in range(len(snapshot.signs)):
-        raise ValueError(f"objective must be below {len(snapshot.signs)}, got {objective!r}")
+    snapshot.checked_objective(objective)
     return snapshot
 
 

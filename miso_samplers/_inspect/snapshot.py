@@ -56,6 +56,13 @@ class Snapshot:
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # of categories, likewise
     keys_of: KeysOf | None = None  # if the space's names mean nothing to other searches
 
+    def checked_objective(self, objective: int) -> int:
+        if objective not in range(len(self.signs)):
+            raise ValueError(
+                f"objective must be below {len(self.signs)}, counting from 0; got {objective!r}"
+            )
+        return int(objective)
+
     def trials(self) -> list[TrialInfo]:
         return [self.describe(row) for row in range(len(self.records))]
 

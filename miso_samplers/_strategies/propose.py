@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -41,6 +43,13 @@ def blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """It is fastest for matrices this small, and leaves the cores to the user's training."""
+    with _blas_lock, blas().limit(limits=1), np.errstate(under="ignore"):
+        yield
+
+
 def propose(
     settings: Settings, history: History, number: int, used_up: bool = False
 ) -> tuple[dict[str, float], Note]:
@@ -49,8 +58,7 @@ def propose(
     A host that knows the space better than `history.space` does can say that it is `used_up`.
     """
     space = history.space
-    # One thread is fastest for matrices this small, and leaves the cores to the user's training.
-    with _blas_lock, blas().limit(limits=1), np.errstate(under="ignore"):
+    with one_thread():
         context = Context(
             space,
             history,

@@ -194,6 +194,12 @@ class Posterior:
         mean = self._mean + cross[:, : len(self._weights)] @ self._weights
         return mean, np.sqrt(self.variance * left)
 
+    def deviation_of_sum(self, x: Floats, weights: Floats) -> float:
+        """That of the function's values at `x`, times `weights`."""
+        whitened = weights @ self.kernel.covariances(x)[0] @ self._whitener
+        among = Kriging(x, self.kernel.scales, self.kernel.hyper).weighted_sum(x, weights)
+        return math.sqrt(self.variance * max(float(weights @ among - whitened @ whitened), 1e-14))
+
 
 def with_waves_if_shown(kernel: Kriging, y: Floats, usual_weight: float) -> Kriging:
     """Cosines can fit any noise, so they are left out unless the values clearly call for them."""

@@ -36,6 +36,10 @@ class Record:
     unasked: frozenset[str] = frozenset()
     outdated: bool = False
 
+    @property
+    def feasible(self) -> bool:
+        return all(limit <= 0 for limit in self.constraints.values())
+
     @cached_property
     def curve(self) -> Floats:
         """The finite reports in the order of their steps: shape (2, n), steps and values."""

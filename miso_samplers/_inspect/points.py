@@ -1,0 +1,88 @@
+"""The results of a search by point, with repeats pooled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._space.choices import choice_key
+from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
+from miso_samplers._trials.values import Scaled
+
+BEST_KEPT, OTHERS_KEPT = 100, 200
+
+
+@dataclass(frozen=True)
+class Points:
+    """One entry for each point, best first. Values are those of `scaled`.
+
+    Attributes:
+        rows: Each point's best feasible trial, or else any of its trials.
+        eligible: That trial is complete and feasible.
+        scatter: The sum of the squared distances of its values from their mean.
+        doubt: The noise of a forecast, as in `History`.
+    """
+
+    rows: Ints
+    units: Floats
+    eligible: Mask
+    counts: Floats
+    means: Floats
+    scatter: Floats
+    doubt: Floats
+    scaled: Scaled
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, objective: int) -> Points:
+        """There must be a feasible result. Pruned trials count by their forecasts."""
+        history = History(snapshot.space, snapshot.records)
+        values = history.values[:, objective]
+        complete = np.array([record.state == "complete" for record in snapshot.records])
+        known = ~np.isnan(values) & (complete | (history.pruned & (objective == 0)))
+        eligible = complete & [record.feasible for record in snapshot.records]
+        scaled, shares = Scaled.of(values[known]), np.zeros(len(values))
+        shares[known] = scaled.values
+
+        groups: dict[object, list[int]] = {}
+        for row in np.lexsort((values, ~eligible, ~complete, ~known))[: known.sum()].tolist():
+            trials = groups.setdefault(identity(snapshot, row), [])
+            if complete[row] or not trials:
+                trials.append(row)
+        pooled = sorted(groups.values(), key=lambda trials: shares[trials].mean())
+        pooled = [pooled[i] for i in kept(eligible[[trials[0] for trials in pooled]])]
+        rows = np.array([trials[0] for trials in pooled])
+        return cls(
+            rows,
+            np.clip(history.points[rows], -FARTHEST_OUTSIDE, 1 + FARTHEST_OUTSIDE),
+            eligible[rows],
+            np.array([len(trials) for trials in pooled], dtype=float),
+            np.array([shares[trials].mean() for trials in pooled]),
+            np.array(
+                [((shares[trials] - shares[trials[0]]).var()) * len(trials) for trials in pooled]
+            ),
+            history.noise[rows],
+            scaled,
+        )
+
+    def repeat_variance(self) -> tuple[float, float]:
+        """The variance among repeats of the good points, and its degrees of freedom."""
+        good = slice((len(self.rows) + 1) // 2)
+        freedom = float((self.counts[good] - 1).sum())
+        return float(self.scatter[good].sum()) / max(freedom, 1), freedom
+
+
+def identity(snapshot: Snapshot, row: int) -> object:
+    """Raw values leave out choices that are gone, and names cannot tell all objects apart."""
+    raw = frozenset(snapshot.records[row].params.items())
+    return raw, choice_key(snapshot.user_params[row]) if snapshot.user_params else None
+
+
+def kept(eligible: Mask) -> list[int]:
+    """Of points in order: the best eligible ones, and an even share of the others."""
+    best = np.flatnonzero(eligible)[:BEST_KEPT]
+    others = np.setdiff1d(np.arange(len(eligible)), best)
+    places = np.linspace(0, len(others) - 1, min(len(others), OTHERS_KEPT)).round().astype(int)
+    return list(np.union1d(best, others[places]))

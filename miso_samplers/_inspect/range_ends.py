@@ -1,0 +1,74 @@
+"""The parameters whose results still improve towards an end of their range."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from miso_samplers._inspect.luck import Luck
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.axes import Axis, ChoiceAxis
+from miso_samplers._space.box import Space
+from miso_samplers._surrogates.kriging import Posterior
+
+LEADERS = 8
+LEVELS, FEWEST_LEVELS = 11, 3
+# As shares of the range, from its end: where the leaders must lie, and where "inside" begins.
+NEAR, INSIDE = 0.3, 0.3
+# In standard deviations: the end beats the inside by this, and loses to no place by more than that.
+EVIDENCE, TOLERANCE = 1.5, 2.0
+LEAST_GAIN = 0.5  # in normal scores
+
+
+def improving_ends(space: Space, luck: Luck) -> dict[str, str]:
+    """Each parameter of the best point is varied, in all leading points that use it."""
+    ends, leaders = {}, luck.points.units[luck.ranking[:LEADERS]]
+    for j in np.flatnonzero(~np.isnan(leaders[0])).tolist():
+        name, using = space.names[j], leaders[~np.isnan(leaders[:, j])]
+        rising = ordered_levels(space.axes[name])
+        for end, levels in (("low", rising), ("high", rising[::-1])):
+            if len(levels) >= FEWEST_LEVELS and improves(space, luck, using, j, levels):
+                ends[name] = end
+    return ends
+
+
+def improves(space: Space, luck: Luck, leaders: Floats, j: int, levels: Floats) -> bool:
+    """Towards the first of `levels`.
+
+    Ranks show a trend best, and the values themselves an optimum that is just inside.
+    """
+    last = len(levels) - 1
+    if np.median(np.abs(leaders[:, [j]] - levels).argmin(axis=1)) > NEAR * last:
+        return False
+    gaps = np.abs(leaders[:, j] - levels[0])
+    if gaps.min() > np.ptp(gaps) + 1e-3:  # they agree on a place short of the end
+        return False
+    # The last place is where the leaders are, which may be between two levels.
+    points = np.tile(np.nan_to_num(leaders, nan=0.5), (len(levels) + 1, 1))
+    points[: -len(leaders), j] = np.repeat(levels, len(leaders))
+    places = space.embed(space.snap(points)).reshape(len(levels) + 1, len(leaders), -1)
+
+    inside = np.vstack(list(places[round(INSIDE * last) : -1]))
+    gain, doubt = gain_over(luck.by_rank.posterior, places[0], inside)
+    if gain <= max(EVIDENCE * doubt, LEAST_GAIN):
+        return False
+    model = luck.by_value.posterior
+    gain, doubt = gain_over(model, places[0], min(places, key=lambda x: model.mean(x).mean()))
+    return gain >= -TOLERANCE * doubt - 1e-9
+
+
+def gain_over(model: Posterior, own: Floats, other: Floats) -> tuple[float, float]:
+    """How much lower the function's mean is on `own` than on `other`, and the deviation of that."""
+    x = np.vstack([own, other])
+    weights = np.repeat([-1 / len(own), 1 / len(other)], [len(own), len(other)])
+    return float(weights @ model.mean(x)), model.deviation_of_sum(x, weights)
+
+
+def ordered_levels(axis: Axis) -> Floats:
+    """Unit values from the lowest to the highest; none for choices that are not all numbers."""
+    if not isinstance(axis, ChoiceAxis):
+        return np.unique(axis.to_unit(axis.from_unit(np.linspace(0, 1, LEVELS))))
+    if not all(isinstance(key, float) for key in axis.keys):
+        return np.empty(0)
+    order = np.argsort(np.array(axis.keys), kind="stable")
+    places = np.unique(np.linspace(0, axis.size - 1, LEVELS).round().astype(int))
+    return axis.to_unit(order[places].astype(float))
