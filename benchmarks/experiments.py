@@ -31,6 +31,7 @@ ABLATED_BUDGETS = {group: BUDGETS[group] for group in ("trained", "yahpo")}
 TIMINGS = {"timing-reports": 2000, "timing-flags": 20, "timing-warm": 100}
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 WITH_EPOCHS = TRAINED + published("lcbench")
+WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
 
 
@@ -86,6 +87,12 @@ EXPERIMENTS = {
     "warm": grid(["miso"], EVERYDAY, 11, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
     + grid(["miso"], WITH_OLDER_MODEL, 16, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)
     + grid(["miso"], YAHPO, 5, WARM_BUDGETS["yahpo"], variants=warm_starts.OTHERS),
+    "recommend": grid(["recommend", "recommend-tpe"], RECORDED, 16, 60)
+    + grid(["recommend"], EVERYDAY, 11, 60)
+    + grid(["recommend"], TABLES, 50, 60)
+    + grid(["recommend"], published("agents"), 80, 60, variants=["seeds"])
+    + grid(["recommend"], WITH_RANGES, 12, 60, variants=["cut"])
+    + grid(["recommend"], WITH_RANGES, 8, 60, variants=["whole"]),
     "ablations": [
         run
         for group, budget in ABLATED_BUDGETS.items()

@@ -118,8 +118,12 @@ class Regrets:
         records = self.cache.select(side.method, task, side.budget, side.workers, side.variant)
         seeds = [seed for seed in records if side.seeds is None or seed in side.seeds]
         values = expanded([records[seed][self._measure] for seed in seeds], side.budget)
-        best, scale = self._best[task], max(self._medians[task] - self._best[task], 1e-300)
+        best, scale = self.scale(task)
         return dict(zip(seeds, np.minimum(values - best, scale) / scale, strict=True))
+
+    def scale(self, task: str) -> tuple[float, float]:
+        """The value at which regret is 0, and the gap from there to 1."""
+        return self._best[task], max(self._medians[task] - self._best[task], 1e-300)
 
     def duel(self, tasks: Iterable[str], ours: Side, peer: Side) -> Duel | None:
         """On the tasks that both have run."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.cache import Cache
 from benchmarks.regret import Regrets, final_ratio
-from benchmarks.report import figures, paper_tables, real_tables, tables
+from benchmarks.report import advice_tables, figures, paper_tables, real_tables, tables
 from benchmarks.snapshots import ROOT
 
 PAGES = ("README.md", "docs/results.md", "docs/paper.md")
@@ -28,6 +28,8 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),
         "warm-end": real_tables.warm_starts(regrets, final_ratio),
+        "picks": advice_tables.picks(cache),
+        "ranges": advice_tables.ranges(cache),
         "coverage": real_tables.coverage(cache),
         "ablations": real_tables.ablations(regrets),
         "timing": real_tables.timing(cache),

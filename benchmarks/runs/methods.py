@@ -11,7 +11,16 @@ from unittest.mock import patch
 
 from optuna.samplers import BaseSampler, CmaEsSampler, GPSampler, RandomSampler, TPESampler
 
-from benchmarks.runs import pruning, references, scaling, solvers, studies, timing, warm_starts
+from benchmarks.runs import (
+    pruning,
+    recommendations,
+    references,
+    scaling,
+    solvers,
+    studies,
+    timing,
+    warm_starts,
+)
 from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.run import Outcome, Run
 from benchmarks.runs.smac_peer import run_smac
@@ -80,6 +89,8 @@ OURS = {
         f"minimize-{strategy}": Method(strategy, partial(solvers.run_minimize, strategy))
         for strategy in ("auto", *PAPER_STRATEGIES)
     },
+    "recommend": Method("MisoSampler", partial(recommendations.outcome, MisoSampler)),
+    "recommend-tpe": Method("TPE", partial(recommendations.outcome, TPESampler)),
     **{name: Method(ablation.label, ablated) for name, ablation in ABLATIONS.items()},
 }
 METHODS = {

@@ -1,0 +1,81 @@
+"""The tables on `recommend`, as rows of text."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from benchmarks.cache import Cache
+from benchmarks.experiments import WITH_RANGES
+from benchmarks.problems.base import Vector
+from benchmarks.problems.families import published
+from benchmarks.regret import Duel, Match, Regrets, final_ratio
+from benchmarks.report.tables import NOT_RUN, Table, measure
+
+BUDGET = 60
+STUDIES = {
+    "recorded": ("recommend", "recorded", ""),
+    "recorded, searched by TPE": ("recommend-tpe", "recorded", ""),
+    "Agents' real seeds, at random points": ("recommend", "agents", "seeds"),
+    "tables": ("recommend", "tables", ""),
+    "everyday": ("recommend", "everyday", ""),
+}
+MEASURES = ("pick_afresh", "best_afresh", "expected", "best_seen", "deviation")
+
+
+def in_regret(afresh: Regrets, method: str, task: str, variant: str) -> dict[str, Vector]:
+    """Each measure of each run on the scale of regret, in shape (runs, 1)."""
+
+    def column(key: str) -> Vector:
+        return np.array(measure(afresh.cache, key, method, task, BUDGET, 1, variant))[:, None]
+
+    if not len(column("expected")):
+        return {}
+    best, gap = afresh.scale(task)
+    if variant:
+        best = column("lowest_afresh").min()
+        gap = np.median(column("typical_afresh")) - best
+    # A pick that fails when it is run again is as bad as a random point.
+    return {
+        key: np.nan_to_num((column(key) - best * (key != "deviation")) / gap, nan=1)
+        for key in MEASURES
+    }
+
+
+def picks(cache: Cache) -> Table:
+    rows = [["Studies", "Runs", "Regret of the pick", "Error of `expected`", "Within 2 deviations"]]
+    afresh = Regrets(cache, "afresh")
+    for label, (method, group, variant) in STUDIES.items():
+        tasks = [m for t in published(group) if (m := in_regret(afresh, method, t, variant))]
+        if not tasks:
+            continue
+        regrets, errors, covered = [], [], []
+        for m in tasks:
+            pick, best = m["pick_afresh"], m["best_afresh"]
+            regrets.append(Match(pick.clip(0, 1), best.clip(0, 1), paired=True))
+            errors.append(Match(abs(m["expected"] - pick), abs(m["best_seen"] - best), paired=True))
+            covered += list(errors[-1].ours <= 2 * m["deviation"])
+        scores = [Duel(errors).summary(final_ratio), f"{np.mean(covered):.0%}"]
+        if group == "everyday":  # the test split has a level of its own
+            scores = ["", ""]
+        rows.append([label, str(len(covered)), Duel(regrets).summary(final_ratio), *scores])
+    return rows
+
+
+def ranges(cache: Cache) -> Table:
+    kinds = {
+        "cut": "Its range was cut short of the optimum",
+        "inside": "Its optimum is inside",
+        "idle": "It has no effect",
+    }
+    rows = [["The parameter", "Cases", "Named in `at_bounds`"]]
+    for kind, label in kinds.items():
+        count, named = (
+            sum(
+                sum(measure(cache, key, "recommend", task, BUDGET, 1, variant))
+                for task in WITH_RANGES
+                for variant in ("cut", "whole")
+            )
+            for key in (kind, f"{kind}_named")
+        )
+        rows.append([label, f"{count:.0f}", f"{named / count:.0%}" if count else NOT_RUN])
+    return rows
