@@ -1,4 +1,4 @@
-"""Tune gradient boosting on the diabetes data, and compare the result with the defaults."""
+"""Tune gradient boosting on the diabetes data, and ask which settings to use."""
 
 import argparse
 
@@ -7,7 +7,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.model_selection import cross_val_score
 
-from miso_samplers import MisoSampler
+from miso_samplers import MisoSampler, recommend
 
 X, y = load_diabetes(return_X_y=True)
 
@@ -37,8 +37,5 @@ if __name__ == "__main__":
     study = optuna.create_study(sampler=MisoSampler(seed=0), direction="maximize")
     study.optimize(objective, n_trials=trials, show_progress_bar=True)
 
-    defaults = GradientBoostingRegressor().get_params()
-    rows = [(name, defaults[name], value) for name, value in study.best_params.items()]
-    for row in [("", "default", "tuned"), *rows, ("cross-validated R2", score(), study.best_value)]:
-        cells = [f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row]
-        print("{:20}{:>10}{:>10}".format(*cells))
+    print(f"The defaults have a cross-validated R2 of {score():.4f}.")
+    print(recommend(study))
