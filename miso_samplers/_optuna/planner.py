@@ -13,12 +13,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._optuna import private
-from miso_samplers._optuna.discovery import Discovery, discover
-from miso_samplers._optuna.distributions import to_axis, to_value
-from miso_samplers._optuna.observation import Observation
 from miso_samplers._optuna.plan import Plan
-from miso_samplers._optuna.reader import Reader, extended, raw_values, signs, write_note
 from miso_samplers._optuna.trial_tree import TrialTree
 from miso_samplers._optuna.warm_start import SharedWarmStart
 from miso_samplers._space.axes import Axis
@@ -26,6 +21,11 @@ from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
+from miso_samplers._study import private
+from miso_samplers._study.discovery import Discovery, discover
+from miso_samplers._study.distributions import to_axis, to_value
+from miso_samplers._study.observation import Observation
+from miso_samplers._study.reader import Reader, extended, raw_values, signs, write_note
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 

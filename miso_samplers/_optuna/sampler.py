@@ -14,9 +14,9 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._optuna import private
 from miso_samplers._optuna.planner import Planner
 from miso_samplers._strategies.settings import Settings
+from miso_samplers._study import private
 from miso_samplers._trials import files
 from miso_samplers._warm_start import sources_of
 

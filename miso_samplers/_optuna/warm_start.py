@@ -15,9 +15,9 @@ from typing import Any
 
 from optuna import Study
 
-from miso_samplers._optuna import private
-from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.axes import Axis
+from miso_samplers._study import private
+from miso_samplers._study.observation import Observation
 from miso_samplers._trials import files
 from miso_samplers._trials.sources import Source, joint_digest, warn_of_unrelated
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from miso_samplers._ray.private import TuneRun
-from miso_samplers._ray.template import Template
+from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import choice_key
 
 DRAWS = 40  # in all, beyond two for each point

@@ -14,14 +14,14 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher
 from ray.tune.utils import flatten_dict
 
+from miso_samplers._experiment import private
+from miso_samplers._experiment.events import Events
+from miso_samplers._experiment.goal import Goal, lookup
+from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.state import SearchState
+from miso_samplers._experiment.template import Template
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray import private
-from miso_samplers._ray.events import Events
-from miso_samplers._ray.goal import Goal, lookup
-from miso_samplers._ray.private import TuneRun
 from miso_samplers._ray.sample_from import draws_at_random
-from miso_samplers._ray.state import SearchState
-from miso_samplers._ray.template import Template
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files

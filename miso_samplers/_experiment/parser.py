@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from ray.tune.search import sample
 
-from miso_samplers._ray.domains import to_variable
+from miso_samplers._experiment.domains import to_variable
 from miso_samplers._trials.serialize import dump_variable, is_plain
 
 Node: TypeAlias = dict[str, Any]

@@ -18,9 +18,9 @@ import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
-from miso_samplers._ray.packing import pack, unpack
-from miso_samplers._ray.parser import Node, Parser
-from miso_samplers._ray.private import FUNCTION_TOKEN, is_placeholder
+from miso_samplers._experiment.packing import pack, unpack
+from miso_samplers._experiment.parser import Node, Parser
+from miso_samplers._experiment.private import FUNCTION_TOKEN, is_placeholder
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Rule, Space
 from miso_samplers._space.choices import Name, choice_key

@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from miso_samplers._experiment.flat import flattened, localized
+from miso_samplers._experiment.goal import Goal
+from miso_samplers._experiment.matching import Matcher
+from miso_samplers._experiment.packing import pack, unpack
+from miso_samplers._experiment.template import Template
+from miso_samplers._experiment.trial_log import TrialLog
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray.flat import flattened, localized
-from miso_samplers._ray.goal import Goal
-from miso_samplers._ray.matching import Matcher
-from miso_samplers._ray.packing import pack, unpack
-from miso_samplers._ray.template import Template
-from miso_samplers._ray.trial_log import TrialLog
 from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from miso_samplers._optuna.dependence import fit_affine, fit_neighbour
-from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Bound, Rule, Space
 from miso_samplers._space.variables import Integer, Real
+from miso_samplers._study.dependence import fit_affine, fit_neighbour
+from miso_samplers._study.observation import Observation
 from miso_samplers._trials.records import Record
 
 # An edit is taken as settled when this many trials on each side of it agree.

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from miso_samplers._ray.parser import Node
-from miso_samplers._ray.private import FUNCTION_TOKEN, is_placeholder
-from miso_samplers._ray.template import Template
+from miso_samplers._experiment.parser import Node
+from miso_samplers._experiment.private import FUNCTION_TOKEN, is_placeholder
+from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import Name, choice_key, same_value
 
 

@@ -11,11 +11,11 @@ from pyarrow.fs import FileSelector
 from ray.tune import ResultGrid
 from ray.tune.utils import flatten_dict
 
+from miso_samplers._experiment import private
+from miso_samplers._experiment.events import Events
+from miso_samplers._experiment.goal import Goal
+from miso_samplers._experiment.state import SearchState
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray import private
-from miso_samplers._ray.events import Events
-from miso_samplers._ray.goal import Goal
-from miso_samplers._ray.state import SearchState
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import choice_key

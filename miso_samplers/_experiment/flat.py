@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from miso_samplers._ray.parser import Node
-from miso_samplers._ray.template import Template
+from miso_samplers._experiment.parser import Node
+from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import Key, by_path, choice_key, meaning
 from miso_samplers._trials.sources import Source
 

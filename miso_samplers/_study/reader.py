@@ -12,11 +12,11 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._optuna import private
-from miso_samplers._optuna.discovery import discover
-from miso_samplers._optuna.distributions import to_axis, to_raw
-from miso_samplers._optuna.observation import Observation
 from miso_samplers._space.axes import Axis, ChoiceAxis
+from miso_samplers._study import private
+from miso_samplers._study.discovery import discover
+from miso_samplers._study.distributions import to_axis, to_raw
+from miso_samplers._study.observation import Observation
 from miso_samplers._trials.records import Note, Record, State
 
 NOTE_ATTR, NOTE_VERSION = "miso:note", 2

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from miso_samplers._ray.goal import lookup, reported
-from miso_samplers._ray.matching import Matcher, nested
-from miso_samplers._ray.private import TuneRun
-from miso_samplers._ray.state import SearchState
+from miso_samplers._experiment.goal import lookup, reported
+from miso_samplers._experiment.matching import Matcher, nested
+from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.state import SearchState
 
 TRAINING_ITERATION = "training_iteration"
 

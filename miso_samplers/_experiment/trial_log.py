@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from miso_samplers._ray.goal import Goal
+from miso_samplers._experiment.goal import Goal
 from miso_samplers._trials.records import Note, Record, State
 from miso_samplers._trials.serialize import as_numbers, dump_record, load_records
 

@@ -1,0 +1,1 @@
+"""Reads a Tune experiment: its space, its goal and its trials."""

@@ -1,0 +1,1 @@
+"""Reads an Optuna study: its trials as records, and the space that they reveal."""
