@@ -181,3 +181,10 @@ def test_version_3_keeps_the_values_of_a_warm_start(load):
     (source,) = load()["warm_start"]
     assert source["params"]["n"] == [7, 6, 4, 3, 1]
     assert source["values"] == [0, 0.125, 0.25, 0.5, 1]
+
+
+def test_searcher_version_4_keeps_how_each_trial_ended():
+    searcher = restored("searcher-v4.json")
+    searcher.on_trial_complete("cut", {"loss": 1.0, "training_iteration": 1})
+    states = " ".join(trial.state for trial in explain(searcher))
+    assert states == "complete pruned complete pruned failed running complete"

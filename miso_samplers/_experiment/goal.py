@@ -118,10 +118,10 @@ class Goal:
             if lookup(result, name) is None
         }
 
-    def continuing(self, stored: Goal) -> Goal:
-        """The goal of a restored search: the stored one, with our own limits if we have any."""
+    def continuing(self, stored: Goal, own_limits: bool) -> Goal:
+        """The goal of a restored search: the stored one, with our own limits if they were given."""
         if not stored.mode:
-            return self if self.mode or self.metric or self.constraints else stored
+            return self if self.mode or self.metric or own_limits else stored
         if self.metric not in (None, stored.metric or DEFAULT_METRIC) or self.mode not in (
             None,
             stored.mode,
@@ -131,7 +131,9 @@ class Goal:
                 f"but this one has {self.metric!r} and {self.mode!r}. To learn from a search with "
                 "another goal, pass it as warm_start."
             )
-        return Goal(stored.metric, stored.mode, self.constraints or stored.constraints)
+        return Goal(
+            stored.metric, stored.mode, self.constraints if own_limits else stored.constraints
+        )
 
     def signed(self, values: Sequence[float | None]) -> tuple[float, ...]:
         """Lower is better. Empty if any value is missing or NaN."""

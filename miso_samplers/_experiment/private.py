@@ -1,13 +1,12 @@
-"""What Tune does not tell a searcher, read from the variables of the `tune.run` that calls it.
-
-All of Ray's private names are here. Where one is missing, the searcher falls back on its options.
-"""
+"""What Tune does not tell a searcher. All of Ray's private names are here."""
 
 from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Mapping
+import pickle
+from collections.abc import Iterator, Mapping
+from types import FrameType
 from typing import Any
 
 from ray.tune import ResultGrid
@@ -16,42 +15,66 @@ from ray.tune.schedulers import FIFOScheduler, HyperBandScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
 
 OBJECT_TOKEN, FUNCTION_TOKEN = "__ref_ph", "__fn_ph"
+VARIABLES = ("placeholder_resolvers", "scheduler", "search_alg", "metric", "mode")
+SPEC = ("num_samples", "stop")
 
 
-def is_placeholder(value: Any) -> bool:
+def is_placeholder(value: Any, token: str | None = None) -> bool:
     tagged = type(value) is tuple and len(value) == 2 and isinstance(value[0], str)
-    return tagged and value[0] in (OBJECT_TOKEN, FUNCTION_TOKEN)
+    return tagged and value[0] in ([token] if token else [OBJECT_TOKEN, FUNCTION_TOKEN])
 
 
 class TuneRun:
-    """
+    """A run, from the variables of its `tune.run`.
+
     Attributes:
         trials: The run's own list, which grows as it goes on.
-        scheduled: Whether a scheduler may stop trials.
+        missing: The names that this version of Ray does not have.
     """
 
-    def __init__(self, variables: Mapping[str, Any]) -> None:
+    def __init__(self, variables: Mapping[str, Any], started: bool = False) -> None:
         self._resolvers = variables.get("placeholder_resolvers") or {}
-        self._scheduler = variables.get("scheduler")
+        self._scheduler = scheduler = variables.get("scheduler")
         self.metric, self.mode = variables.get("metric"), variables.get("mode")
-        self.spec = {name: variables.get(name) for name in ("num_samples", "stop")}
+        self.spec = {name: variables.get(name) for name in SPEC}
         self.trials: list[Any] = getattr(variables.get("runner"), "_trials", [])
-        self.scheduled = type(self._scheduler) is not FIFOScheduler
-        self.time_attr: str | None = getattr(self._scheduler, "_time_attr", None)
+        self.time_attr: str | None = getattr(scheduler, "_time_attr", None)
+        self._brackets: dict[Any, Any] = {}
         wrappers, searcher = [], variables.get("search_alg")
         while searcher := getattr(searcher, "searcher", None):
             wrappers.append(searcher)
         self.repeated = any(isinstance(wrapper, Repeater) for wrapper in wrappers)
-        self.limited = any(isinstance(wrapper, ConcurrencyLimiter) for wrapper in wrappers)
+        limited = any(isinstance(wrapper, ConcurrencyLimiter) for wrapper in wrappers)
+        self.unlimited = bool(wrappers) and not limited
+
+        self.missing = [name for name in (*VARIABLES, *SPEC) if name not in variables]
+        if started and not hasattr(variables.get("runner"), "_trials"):
+            self.missing.append("runner._trials")
+        if isinstance(scheduler, HyperBandScheduler):
+            self._brackets = getattr(scheduler, "_trial_info", {})
+            self.missing += [] if hasattr(scheduler, "_trial_info") else ["scheduler._trial_info"]
 
     @classmethod
-    def calling(cls) -> TuneRun | None:
-        frame = inspect.currentframe()
-        while frame is not None:
-            if frame.f_globals.get("__name__") == "ray.tune.tune" and frame.f_code.co_name == "run":
-                return cls(frame.f_locals)
-            frame = frame.f_back
-        return None
+    def calling(cls, started: bool = True) -> TuneRun | None:
+        """None if the searcher is called by hand, or by Tune's wrappers alone."""
+        unknown = None
+        for frame in frames():
+            module = frame.f_globals.get("__name__", "")
+            if module == "ray.tune.tune" and frame.f_code.co_name == "run":
+                return cls(frame.f_locals, started)
+            if module.startswith("ray.tune.") and not module.startswith("ray.tune.search."):
+                unknown = unknown or cls({})
+                unknown.missing = ["the frame of tune.run"]
+        return unknown
+
+    @classmethod
+    def stored(cls, tuner: bytes) -> TuneRun | None:
+        """From the file that a `Tuner` leaves, unless that needs classes which are not at hand."""
+        try:
+            scheduler = pickle.loads(tuner)["_tune_config"].scheduler
+        except (AttributeError, EOFError, ImportError, KeyError, pickle.UnpicklingError):
+            return None
+        return cls({"scheduler": scheduler or FIFOScheduler()})  # type: ignore[no-untyped-call]
 
     def hidden_objects(self) -> dict[str, Any]:
         """The objects that Tune has replaced with placeholders, by the placeholder's hash."""
@@ -68,24 +91,24 @@ class TuneRun:
         resolve_placeholders(config, self._resolvers)  # type: ignore[arg-type]
         return config
 
-    def finished_bracket(self, trial_id: str, time: float) -> bool:
-        """Whether it has run as long as any trial in its bracket of HyperBand will."""
-        return any(
-            trial.trial_id == trial_id and bracket._halves == 0 and time >= bracket._cumul_r
+    def lets_finish(self, trial_id: str, time: float | None) -> bool:
+        """Whether there is no scheduler, or the trial has finished its bracket of HyperBand."""
+        return type(self._scheduler) is FIFOScheduler or any(
+            trial.trial_id == trial_id and not bracket._halves and (time or 0) >= bracket._cumul_r
             for trial, (bracket, _) in self._brackets.items()
         )
 
-    @property
-    def _brackets(self) -> dict[Any, Any]:
-        synchronous = isinstance(self._scheduler, HyperBandScheduler)
-        return getattr(self._scheduler, "_trial_info", {}) if synchronous else {}
+
+def frames() -> Iterator[FrameType]:
+    frame = inspect.currentframe()
+    while frame is not None:
+        yield frame
+        frame = frame.f_back
 
 
 def called_by_batching_limiter() -> bool:
-    frame = inspect.currentframe()
-    while frame is not None and not isinstance(frame.f_locals.get("self"), ConcurrencyLimiter):
-        frame = frame.f_back
-    return frame is not None and bool(frame.f_locals["self"].batch)
+    callers = (frame.f_locals.get("self") for frame in frames())
+    return next((bool(c.batch) for c in callers if isinstance(c, ConcurrencyLimiter)), False)
 
 
 def analysis_of(results: ResultGrid) -> Any:

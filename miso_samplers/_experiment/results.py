@@ -1,57 +1,91 @@
-"""A finished or restored Tune experiment as a snapshot, whichever searcher ran it."""
+"""A finished or restored Tune experiment, from its trials and files, whichever searcher ran it."""
 
 from __future__ import annotations
 
 import json
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pyarrow.fs import FileSelector
 from ray.tune import ResultGrid
+from ray.tune.search.repeater import TRIAL_INDEX
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import private
-from miso_samplers._experiment.events import Events
 from miso_samplers._experiment.goal import Goal
 from miso_samplers._experiment.state import SearchState
+from miso_samplers._experiment.trial_log import Rules, TrialLog
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import choice_key
 from miso_samplers._space.variables import MAX_INTEGER, Categorical, Integer, Real
 from miso_samplers._trials import files
-from miso_samplers._trials.records import Record, State
+from miso_samplers._trials.records import Record
 
 LOG_RATIO = 100  # positive values that span more are taken to be on a logarithmic scale
 
 
 def results_snapshot(results: ResultGrid) -> Snapshot:
-    analysis, state = private.analysis_of(results), saved_state(results)
-    if state is None:
-        return foreign_snapshot(
-            analysis.trials, Goal.checked(analysis.default_metric, analysis.default_mode, None)
-        )
-    events = Events(state)
-    events.catch_up(analysis.trials)
+    analysis = private.analysis_of(results)
+    if (state := saved_state(analysis.trials)) is None:
+        goal = Goal.checked(analysis.default_metric, analysis.default_mode, None)
+        return foreign_snapshot(analysis.trials, goal)
+    for trial in () if state.repeated else analysis.trials:
+        if trial.trial_id in state.log.numbers:
+            state.log.tell_status(trial, state.rules(None))
     return state.snapshot()
 
 
-def saved_state(results: ResultGrid) -> SearchState | None:
-    """The latest checkpoint of the experiment's searcher, if that is ours."""
-    listed = results.filesystem.get_file_info(
-        FileSelector(results.experiment_path, allow_not_found=True)
-    )
-    paths = [file.path for file in listed if file.base_name.startswith("searcher-state-")]
-    if not paths:
-        return None
-    with results.filesystem.open_input_stream(max(paths)) as stream:
-        content = stream.readall()
-    if b"miso-samplers/searcher" not in content[:64]:
-        return None
-    with files.reading("searcher", max(paths)):
-        state = json.loads(content)
-    return SearchState.load(state, max(paths))
+def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
+    """By path, the files that begin with `prefix` in its "trial" or "experiment" folder."""
+    if (storage := getattr(trial, "storage", None)) is None:
+        return {}
+    system, found = storage.storage_filesystem, {}
+    listed = FileSelector(getattr(storage, f"{folder}_fs_path"), allow_not_found=True)
+    for file in system.get_file_info(listed):
+        if file.base_name.startswith(prefix):
+            with system.open_input_stream(file.path) as stream:
+                found[file.path] = stream.readall()
+    return found
+
+
+def saved_state(trials: Sequence[Any]) -> SearchState | None:
+    """Our checkpoint of these very trials. Their folder may hold other experiments too."""
+    ids, found = {trial.trial_id for trial in trials}, []
+    checkpoints = contents(trials[0], "experiment", "searcher-state-") if trials else {}
+    for path, content in checkpoints.items():
+        if b"miso-samplers/searcher" in content[:64] and any(i.encode() in content for i in ids):
+            with files.reading("searcher", path):
+                state = json.loads(content)
+                known = set(state["ledger"]["numbers"])
+            found.append((len(known & ids), -len(known), path, state))
+    return SearchState.load(max(found)[3], max(found)[2]) if found else None
+
+
+def replayed(trials: Sequence[Any], goal: Goal, time_attr: str | None = None) -> list[Record]:
+    """A record with no point for each trial, told all that a live searcher would have been."""
+    tuners = contents(trials[0], "experiment", "tuner.pkl") if trials else {}
+    run = next(map(private.TuneRun.stored, tuners.values()), None)
+    saved, log = saved_state(trials), TrialLog()
+    time_attr = time_attr or (saved.time_attr if saved else run.time_attr if run else None)
+    for trial in trials:
+        stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
+        rules = Rules(goal, time_attr, stop_at, run)
+        log.add(Record(0, {}), trial.trial_id)
+        logged = b"".join(contents(trial, "trial", "result.json").values())
+        # A line with no end is still being written. Tune passes on no report that it stops at.
+        for result in map(json.loads, filter(None, logged.split(b"\n")[:-1])):
+            if not result.get("done"):
+                log.tell(trial.trial_id, "running", result, rules)
+        log.tell_status(trial, rules)
+        if saved and trial.trial_id in saved.log.numbers:  # no file shows HyperBand's brackets
+            own, seen_live = log[trial.trial_id], saved.log[trial.trial_id]
+            own.final |= seen_live.final
+            own.status = "stopped" if seen_live.status == "stopped" else own.status
+    return log.records()
 
 
 def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
@@ -60,21 +94,15 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
         raise ValueError("these results have no direction; give TuneConfig a metric and a mode")
     configs = [flatten_dict(trial.config) for trial in trials]
     axes = {}
-    for name in dict.fromkeys(name for config in configs for name in config):
+    for name in dict.fromkeys(name for config in configs for name in config if name != TRIAL_INDEX):
         seen = list({choice_key(c[name]): c[name] for c in configs if name in c}.values())
         if len(seen) > 1 or len(configs) == 1 or any(name not in config for config in configs):
             axes[name] = spanning_axis(seen)
     shown = [{name: value for name, value in config.items() if name in axes} for config in configs]
-    records: list[Record] = []
-    for trial, params in zip(trials, shown, strict=True):
-        raws = {name: raw_value(axes[name], value) for name, value in params.items()}
-        values = goal.signed(goal.raw_values(trial.last_result))
-        state: State = "running"
-        if trial.status == "ERROR" or (trial.last_result.get("done") and not values):
-            state = "failed"
-        elif trial.status == "TERMINATED" and values:
-            state = "complete"
-        records.append(Record(len(records), raws, state, values if state == "complete" else ()))
+    records = [
+        replace(record, params={name: raw_value(axes[name], params[name]) for name in params})
+        for record, params in zip(replayed(trials, goal), shown, strict=True)
+    ]
     return Snapshot(Space(axes), records, goal.signs, shown)
 
 

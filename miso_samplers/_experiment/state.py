@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import copy
+import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from miso_samplers._experiment.flat import flattened, localized
+from ray.tune.utils import flatten_dict
+
+from miso_samplers._experiment import matching
 from miso_samplers._experiment.goal import Goal
-from miso_samplers._experiment.matching import Matcher
+from miso_samplers._experiment.matching import Fault, match
 from miso_samplers._experiment.packing import pack, unpack
+from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.sources import flattened, localized
 from miso_samplers._experiment.template import Template
-from miso_samplers._experiment.trial_log import TrialLog
+from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
-from miso_samplers._trials.records import Record
+from miso_samplers._trials.records import Record, State
 from miso_samplers._trials.serialize import as_numbers
+
+LATER_KEYS: dict[int, dict[str, Any]] = {
+    2: {"time_attr": None, "former": []},
+    4: {"repeated": False},
+}
 
 
 @dataclass
 class SearchState:
     """
     Attributes:
+        repeated: Whether a `Repeater` stands between Tune's trials and ours.
         queue: Raw values of the points to run first.
         to_run, to_record: The user's points wait here, as given, until space and mode are known.
         former: By number, the config and the parameters of each trial from before an edit.
@@ -38,6 +49,7 @@ class SearchState:
     time_attr: str | None = None
     num_samples: int | None = None
     stop_at: dict[str, float] = field(default_factory=dict)
+    repeated: bool = False
     log: TrialLog = field(default_factory=TrialLog)
     queue: list[dict[str, float]] = field(default_factory=list)
     to_run: list[Any] = field(default_factory=list)
@@ -46,11 +58,14 @@ class SearchState:
 
     def history(self) -> list[Record]:
         """A trial that the edited space could not propose informs the model, but does not lead."""
-        records = self.log.history()
+        records = self.log.records()
         for number in self.former:
             if self.template and not self.template.is_whole(records[number].params):
                 records[number] = replace(records[number], outdated=True)
         return records
+
+    def rules(self, run: TuneRun | None = None) -> Rules:
+        return Rules(self.goal, self.time_attr, self.stop_at, run)
 
     def proposal_settings(self, template: Template) -> Settings:
         own = self.settings
@@ -72,56 +87,87 @@ class SearchState:
             partial(flattened, template),
         )
 
+    def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
+        goal = self.goal = self.goal.completed_by(metric, mode)
+        if self.log.numbers and metric and len(goal.names) == 1 and [metric] != goal.names:
+            message = f"MisoSearch keeps the metric of its trials, {goal.metric!r}, not {metric!r}."
+            warnings.warn(message, stacklevel=1)
+        if 0 < (spec.get("num_samples") or 0) < sys.maxsize:
+            self.num_samples = int(spec["num_samples"])
+        if isinstance(spec.get("stop"), Mapping):
+            self.stop_at = as_numbers(flatten_dict(spec["stop"]))
+
+    def set_limits(self, goal: Goal) -> None:
+        """Stored constraint values are relative to their limits, and must move with them."""
+        old, new, self.goal = self.goal.constraints, goal.constraints, goal
+        for trial in self.log.trials if old != new else ():
+            moved = {
+                n: y + old[n] - new[n] for n, y in trial.record.constraints.items() if n in new
+            }
+            trial.record = replace(trial.record, constraints=moved)
+
     def adopt(self, new: Template) -> None:
         """Change the space. Trials and waiting points follow by their values."""
         old, self.template = self.template, new
         if old is None or old.same_as(new):
             return
-        matcher, records = Matcher(new, to_run=False, edited=True), self.log.records
-        for record in records:
-            was = old.described(record.params), old.user_params(record.params)
-            config, _ = self.former.setdefault(record.number, was)
-            records[record.number] = replace(record, params=matcher.params(config))
-        waiting, self.queue = self.queue, []
-        for params in waiting:
+        for number, trial in enumerate(self.log.trials):
+            was = old.described(trial.record.params), old.user_params(trial.record.params)
+            config, _ = self.former.setdefault(number, was)
+            trial.record = replace(
+                trial.record, params=match(new, config, matching.BEFORE_EDIT).params
+            )
+        waiting, self.queue = map(old.described, self.queue), []
+        for config in waiting:
             try:
-                self.queue.append(
-                    Matcher(new, to_run=True, edited=True).params(old.described(params))
-                )
+                self.queue.append(match(new, config, matching.TO_RUN_AFTER_EDIT).params)
             except ValueError as error:
                 warnings.warn(
                     f"A point in points_to_evaluate no longer fits: {error}", stacklevel=2
                 )
 
-    def set_limits(self, goal: Goal) -> None:
-        """Stored constraint values are relative to their limits, and must move with them."""
-        old, new, self.goal = self.goal.constraints, goal.constraints, goal
-        for record in self.log.records if old != new else ():
-            moved = {n: y + old[n] - new[n] for n, y in record.constraints.items() if n in new}
-            self.log.records[record.number] = replace(record, constraints=moved)
+    def locate(self, trial_id: str, config: Any) -> None:
+        """Go by the config that a trial really runs with, where a restore may have changed it.
+
+        `restart_errored` gives it a new id. And Tune finds the objects of a resumed trial by their
+        places, so after an edit it may get other options.
+        """
+        number = self.log.numbers.get(trial_id)
+        if not config or not self.template or (number is not None and number not in self.former):
+            return
+        if number is None:
+            if params := match(self.template, config, matching.EVALUATED).params:
+                self.log.add(Record(0, params), trial_id)
+            return
+        params = match(self.template, config, matching.BEFORE_EDIT).params
+        known = self.log[trial_id].record.params
+        if any(params[name] != known.get(name) for name in params.keys() & self.template.labels):
+            self.log.trials[number] = TuneTrial(Record(number, params))
+            self.former[number] = self.template.described(params), self.template.user_params(params)
 
     def admit_points(self) -> None:
         """Check the user's points against the space, as early as it is known."""
         if self.template is None:
             return
         try:
-            self.queue += [Matcher(self.template, to_run=True).params(p) for p in self.to_run]
+            matches = [match(self.template, point, matching.TO_RUN) for point in self.to_run]
         except ValueError as error:
             raise ValueError(f"points_to_evaluate: {error}") from None
-        for path in {path for point in self.to_run for path in self.template.drawn_paths(point)}:
-            message = f"points_to_evaluate sets {path!r}, but its sample_from draws it anew."
-            warnings.warn(message, stacklevel=2)
-        self.to_run = []
+        for remark in {remark for found in matches for remark in found.objections(Fault(0))}:
+            warnings.warn(f"points_to_evaluate {remark}.", stacklevel=2)
+        self.queue, self.to_run = self.queue + [found.params for found in matches], []
         while self.to_record and self.goal.mode:
             self.record(self.template, **self.to_record[0])
             self.to_record.pop(0)
 
     def record(
-        self, template: Template, config: Any, value: Any, pruned: bool, reports: list[float]
+        self, template: Template, config: Any, value: Any, pruned: bool, reports: Any
     ) -> None:
-        """Add a result from elsewhere. `value` is a list of objectives, or a dict of metrics."""
-        goal, records = self.goal, self.log.records
-        params = Matcher(template, to_run=False).params(config)
+        """Add a result from elsewhere.
+
+        `value` is a list of objectives, or a dict of metrics. `reports` is a list, or is by time.
+        """
+        goal, params = self.goal, match(template, config, matching.EVALUATED).params
         if not params:
             raise ValueError(f"an evaluated point must set a searched parameter, got {config!r}")
         metrics = value if isinstance(value, dict) else dict(zip(goal.names, value, strict=False))
@@ -133,37 +179,38 @@ class SearchState:
             lacking = [n for n in template.space.names if n not in params]
             warnings.warn(f"An evaluated point has no value for some of {lacking}.", stacklevel=2)
         values = goal.signed(goal.raw_values(metrics))
-        steps = {float(step): goal.signs[0] * y for step, y in enumerate(reports, start=1)}
-        record = Record(len(records), params, "failed", (), goal.excesses(metrics), steps)
+        timed = reports.items() if isinstance(reports, dict) else enumerate(reports, start=1)
+        steps = {float(time): goal.signs[0] * y for time, y in timed}
         if pruned:
-            record = replace(
-                record, state="pruned", reports=steps or dict(zip([0.0], values, strict=False))
-            )
-        elif values:
-            record = replace(record, state="complete", values=values)
-        records.append(record)
+            values, steps = (), steps or dict(zip([0.0], values, strict=False))
+        state: State = "pruned" if pruned else "complete" if values else "failed"
+        self.log.add(Record(0, params, state, values, goal.excesses(metrics), steps))
 
     def keep_points_of(self, other: SearchState) -> None:
         """Keep the points that a searcher was given before a restore, unless they are here."""
-        if other.template is not None:  # both have the same one by now
-            known = [record.params for record in self.log.records]
-            for record in other.log.records:
-                if record.number not in other.log.numbers.values() and record.params not in known:
-                    self.log.records.append(replace(record, number=len(self.log.records)))
+        stored = [*self.queue, *(trial.record.params for trial in self.log.trials)]
         waiting = {choice_key(item) for item in (*self.to_run, *self.to_record)}
-        self.to_run += [point for point in other.to_run if choice_key(point) not in waiting]
-        for entry in other.to_record:
-            params = self.template and Matcher(self.template, to_run=False).params(entry["config"])
-            if choice_key(entry) not in waiting and all(
-                r.params != params for r in self.log.records
-            ):
-                self.to_record.append(entry)
-        stored = [*self.queue, *(record.params for record in self.log.records)]
-        count, self.queue = len(self.queue), self.queue + other.queue
+
+        def is_here(params: Mapping[str, float]) -> bool:
+            return any(params.items() <= known.items() for known in stored)
+
+        def is_new(item: Any, config: Any) -> bool:
+            if choice_key(item) in waiting or self.template is None:
+                return choice_key(item) not in waiting
+            found = match(self.template, config, matching.BEFORE_EDIT)
+            for objection in found.objections(~Fault.UNREADABLE) if is_here(found.params) else ():
+                warnings.warn(
+                    f"A point given to MisoSearch no longer fits: {objection}", stacklevel=2
+                )
+            return not is_here(found.params)
+
+        self.queue += [params for params in other.queue if not is_here(params)]
+        for trial in other.log.trials:
+            if trial.status == "given" and trial.record.params not in stored:
+                self.log.add(trial.record)
+        self.to_run += [point for point in other.to_run if is_new(point, point)]
+        self.to_record += [entry for entry in other.to_record if is_new(entry, entry["config"])]
         self.admit_points()
-        self.queue[count:] = [
-            p for p in self.queue[count:] if not any(p.items() <= s.items() for s in stored)
-        ]
 
     def dump(self) -> dict[str, Any]:
         content = {
@@ -173,6 +220,7 @@ class SearchState:
             "time_attr": self.time_attr,
             "num_samples": self.num_samples,
             "stop_at": self.stop_at,
+            "repeated": self.repeated,
             "ledger": self.log.dump(),
             "queue": self.queue,
             "to_run": [pack(point) for point in self.to_run],
@@ -186,8 +234,8 @@ class SearchState:
         files.check_stamp("searcher", state, source)
         with files.reading("searcher", source):
             state = copy.deepcopy(state)
-            if state["version"] == 1:
-                state = {**state, "time_attr": None, "former": []}
+            for version, later in LATER_KEYS.items():
+                state = {**later, **state} if state["version"] < version else state
             goal, count = state["goal"], state["num_samples"]
             loaded = cls(
                 Settings.load(state["settings"]),
@@ -196,7 +244,8 @@ class SearchState:
                 state["time_attr"],
                 count and int(count),
                 as_numbers(state["stop_at"]),
-                TrialLog.load(state["ledger"]),
+                bool(state["repeated"]),
+                TrialLog.load(state["ledger"], state["version"]),
                 [as_numbers(params) for params in state["queue"]],
                 [unpack(point) for point in state["to_run"]],
                 [unpack(entry) for entry in state["to_record"]],

@@ -92,18 +92,16 @@ class Template:
             if all(c in self._hidden_options for _, c in placeholders(item))
         ]
 
-    def drawn_paths(self, config: Any, node: Node | None = None, path: str = "") -> Iterator[str]:
-        """The places in `config` that a `sample_from` fills."""
-        node = node or self.root
-        item = self.objects[node["object"]] if "object" in node else None
-        if node["kind"] == "function" or (
-            is_placeholder(item) and item and item[0] == FUNCTION_TOKEN
-        ):
-            yield path.lstrip("/")
-        elif node["kind"] == "dict" and item and isinstance(config, Mapping):
-            for key, child in zip(item, node["children"], strict=True):
-                if key in config:
-                    yield from self.drawn_paths(config[key], child, f"{path}/{key}")
+    def children(self, node: Node) -> dict[Any, Node]:
+        """Those of a dict, list or tuple, by key."""
+        if node["kind"] == "dict":
+            return dict(zip(self.objects[node["object"]], node["children"], strict=True))
+        return dict(enumerate(node["children"]))
+
+    def is_drawn(self, node: Node) -> bool:
+        """Whether it is a `sample_from`, hidden by Tune or not."""
+        item = self.objects[node["object"]] if node["kind"] == "constant" else None
+        return node["kind"] == "function" or is_placeholder(item, FUNCTION_TOKEN)
 
     def described(self, params: Mapping[str, float]) -> Any:
         """The config by its values, for another space to read. What `params` lacks is `...`."""
@@ -164,7 +162,7 @@ class Template:
 
     def _build(self, node: Node, params: Mapping[str, float], calling: bool = True) -> Any:
         kind = node["kind"]
-        if not calling and (kind == "function" or ("name" in node and node["name"] not in params)):
+        if not calling and (self.is_drawn(node) or ("name" in node and node["name"] not in params)):
             return ...
         if kind == "constant":
             return self.objects[node["object"]]
@@ -175,10 +173,8 @@ class Template:
             return self.space.axes[node["name"]].to_user(params[node["name"]])
         if kind == "choice":
             return self._build(node["children"][int(params[node["name"]])], params, calling)
-        children = [self._build(child, params, calling) for child in node["children"]]
-        if kind == "dict":
-            return dict(zip(self.objects[node["object"]], children, strict=True))
-        return children if kind == "list" else tuple(children)
+        built = {k: self._build(child, params, calling) for k, child in self.children(node).items()}
+        return built if kind == "dict" else (list if kind == "list" else tuple)(built.values())
 
 
 def placeholders(value: Any) -> Iterator[tuple[str, str]]:

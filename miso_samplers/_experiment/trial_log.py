@@ -1,117 +1,163 @@
-"""Tune's trials as the engine's records."""
+"""What Tune has said about each trial, and the one function that derives its state from that."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, NamedTuple, get_args
 
-from miso_samplers._experiment.goal import Goal
-from miso_samplers._trials.records import Note, Record, State
-from miso_samplers._trials.serialize import as_numbers, dump_record, load_records
+from miso_samplers._experiment.goal import Goal, lookup
+from miso_samplers._experiment.private import TuneRun
+from miso_samplers._trials.records import Record, State
+from miso_samplers._trials.serialize import dump_record, load_records
+
+TRAINING_ITERATION = "training_iteration"
+# Each outranks those before it, so the order of the news does not matter. A trial is "abandoned"
+# when the whole run ends, "stopped" between two reports, and "done" with a result. The state of one
+# that is "given" by the user is known.
+Status = Literal["running", "abandoned", "stopped", "error", "done", "given"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+
+
+class Rules(NamedTuple):
+    """What a result is read by."""
+
+    goal: Goal
+    time_attr: str | None
+    stop_at: Mapping[str, float]
+    run: TuneRun | None
+
+    def time(self, result: Mapping[str, Any]) -> float | None:
+        time = lookup(result, self.time_attr or TRAINING_ITERATION)
+        return time if time is not None and math.isfinite(time) else None
+
+    def is_final(self, trial_id: str, result: Mapping[str, Any], time: float | None) -> bool:
+        """Whether a trial that ends here has not been cut short, whatever the others do."""
+        reached = [(lookup(result, name), limit) for name, limit in self.stop_at.items()]
+        if any(value is not None and value >= limit for value, limit in reached):
+            return True
+        return self.run is not None and self.run.lets_finish(trial_id, time)
+
+
+@dataclass
+class TuneTrial:
+    """Times are on the scheduler's clock.
+
+    Attributes:
+        record: Its point, its reports, and its latest values.
+        ended_at: The time of the result with which it was done.
+        passed_on: The latest time at which the scheduler saw a report and did not stop it.
+    """
+
+    record: Record
+    status: Status = "running"
+    ended_at: float | None = None
+    passed_on: float = -math.inf
+    final: bool = False
+
+    def state(self, continued: float) -> State:
+        """`continued` is the latest time from which any trial has gone on."""
+        record, status = self.record, self.status
+        if status == "given":
+            return record.state
+        if status == "error":
+            return "failed"
+        if status == "running" or (status != "done" and not record.reports):
+            return "running"
+        if status == "abandoned" or not record.values:
+            return "pruned"
+        end = self.ended_at if status == "done" else max(record.reports)
+        returned = status == "done" and end == self.passed_on
+        return "complete" if end is None or end > continued or returned or self.final else "pruned"
 
 
 @dataclass
 class TrialLog:
-    """Times are on the scheduler's clock. A running record holds its latest values.
+    """`numbers` holds the place in `trials` of each of Tune's ids."""
 
-    Attributes:
-        numbers: The record of each of Tune's trial ids.
-        last_seen: The latest time that each trial has reported.
-        cut_off: The time at which Tune itself ended a trial.
-        continued: The latest time from which any trial has gone on to report again.
-    """
-
-    records: list[Record] = field(default_factory=list)
+    trials: list[TuneTrial] = field(default_factory=list)
     numbers: dict[str, int] = field(default_factory=dict)
-    last_seen: dict[str, float] = field(default_factory=dict)
-    cut_off: dict[str, float] = field(default_factory=dict)
     continued: float = -math.inf
 
-    def start(self, trial_id: str, params: dict[str, float], note: Note) -> None:
-        self.numbers[trial_id] = len(self.records)
-        self.records.append(Record(len(self.records), params, note=note))
+    def __getitem__(self, trial_id: str) -> TuneTrial:
+        return self.trials[self.numbers[trial_id]]
 
-    def record(self, trial_id: str) -> Record:
-        return self.records[self.numbers[trial_id]]
+    def add(self, record: Record, trial_id: str | None = None) -> None:
+        """One with no id is a result from elsewhere."""
+        record = replace(record, number=len(self.trials))
+        self.trials.append(TuneTrial(record, "given" if trial_id is None else "running"))
+        if trial_id is not None:
+            self.numbers[trial_id] = record.number
 
-    def report(
-        self, trial_id: str, result: Mapping[str, Any], time: float | None, goal: Goal
-    ) -> None:
-        record, values = self.record(trial_id), goal.raw_values(result)
-        if time is None:
-            return
-        if self.last_seen.get(trial_id, time) < time:
-            self.continued = max(self.continued, self.last_seen[trial_id])
-        self.last_seen[trial_id] = time
-        if values[0] is not None:
-            record = replace(record, reports={**record.reports, time: goal.signs[0] * values[0]})
-        if record.state != "complete" and values[0] is not None:  # Tune may resume a failed trial
-            record = replace(
-                record,
-                state="running",
-                values=goal.signed(values),
-                constraints=goal.excesses(result),
-            )
-        self.records[record.number] = record
+    def tell(self, trial_id: str, status: Status, result: Mapping[str, Any], rules: Rules) -> None:
+        trial, goal, time = self[trial_id], rules.goal, rules.time(result)
+        record, raw = trial.record, goal.raw_values(result)
+        values, is_latest = goal.signed(raw), status == "done"
+        if time is not None and raw[0] is not None:
+            latest = max(record.reports, default=-math.inf)
+            counted = rules.time_attr in (None, TRAINING_ITERATION)
+            before = time - 1 if counted else min(time, latest) if time != latest else -math.inf
+            self.continued, is_latest = max(self.continued, before), is_latest or time >= latest
+            record = replace(record, reports={**record.reports, time: goal.signs[0] * raw[0]})
+            if status == "running":
+                trial.passed_on = max(trial.passed_on, time)
+        if status == "done" and not values:
+            status = "error"
+        if status == "done" or (is_latest and trial.status != "done"):
+            record = replace(record, values=values, constraints=goal.excesses(result))
+        if status in ("done", "stopped"):
+            trial.ended_at = time if status == "done" else trial.ended_at
+            trial.final |= rules.is_final(trial_id, result, max(record.reports, default=None))
+        trial.record, trial.status = record, max(trial.status, status, key=STATUSES.index)
 
-    def finish(
-        self, trial_id: str, result: Mapping[str, Any], time: float | None, goal: Goal, final: bool
-    ) -> None:
-        """`final` says that no scheduler has cut the trial short."""
-        values = goal.signed(goal.raw_values(result))
-        if values:
-            # A function that returns has had its last report passed on. When Tune stops a trial,
-            # the last report comes only here.
-            self.cut_off.pop(trial_id, None)
-            if time is not None and not final and time != self.last_seen.get(trial_id):
-                self.cut_off[trial_id] = time
-            self.report(trial_id, result, time, goal)
-        record = self.record(trial_id)
-        if values or record.state != "complete":
-            state: State = "complete" if values else "failed"
-            self.records[record.number] = replace(
-                record, state=state, values=values, constraints=goal.excesses(result)
-            )
+    def tell_status(self, trial: Any, rules: Rules) -> None:
+        """From one of Tune's own trial objects, which also show the ends not announced."""
+        trial_id = trial.trial_id
+        if trial.status == "TERMINATED" and self[trial_id].status != "done":
+            result = trial.last_result
+            self.tell(trial_id, "done" if result.get("done") else "abandoned", result, rules)
+        elif trial.status == "ERROR":
+            self.tell(trial_id, "error", {}, rules)
+        elif self[trial_id].status == "error":  # a restore has brought it back
+            self[trial_id].status = "running"
 
-    def interrupt(self, trial_id: str, final: bool) -> None:
-        """Tune ended it between reports. One that never reported tells nothing."""
-        record = self.record(trial_id)
-        if record.state != "running" or not record.reports:
-            return
-        if record.values and not final:
-            self.cut_off[trial_id] = self.last_seen[trial_id]
-        self.records[record.number] = replace(
-            record, state="complete" if record.values else "pruned"
-        )
-
-    def abandon(self, trial_id: str) -> None:
-        """The whole run ended, so the trial counts by what it has reported."""
-        record = self.record(trial_id)
-        if record.reports:
-            self.records[record.number] = replace(record, state="pruned")
-
-    def history(self) -> list[Record]:
-        """The records; a trial that Tune ended where another was let go on counts as pruned."""
-        records = list(self.records)
-        for trial_id, time in self.cut_off.items():
-            if time <= self.continued:
-                number = self.numbers[trial_id]
-                records[number] = replace(records[number], state="pruned", values=())
-        return records
+    def records(self) -> list[Record]:
+        for trial in self.trials:
+            if (state := trial.state(self.continued)) != trial.record.state:
+                trial.record = replace(trial.record, state=state)
+        return [trial.record for trial in self.trials]
 
     def dump(self) -> dict[str, Any]:
-        return {**vars(self), "records": [dump_record(record) for record in self.records]}
+        pairs = zip(self.records(), self.trials, strict=True)
+        records = [{**vars(trial), **dump_record(record)} for record, trial in pairs]
+        for record in records:
+            del record["record"]
+        return {"records": records, "numbers": self.numbers, "continued": self.continued}
 
     @classmethod
-    def load(cls, data: dict[str, Any]) -> TrialLog:
-        records, last_seen = load_records(data["records"]), as_numbers(data["last_seen"])
-        numbers = {trial_id: records[number].number for trial_id, number in data["numbers"].items()}
-        cut_off = as_numbers(data["cut_off"])
-        if not cut_off.keys() <= numbers.keys():
-            raise ValueError("it has stopped trials that never began")
-        continued = data.get(
-            "continued", max(last_seen.values(), default=0) - 1
-        )  # not in version 1
-        return cls(records, numbers, last_seen, cut_off, float(continued))
+    def load(cls, data: dict[str, Any], version: int) -> TrialLog:
+        data = data if version >= 4 else with_statuses(data)
+        trials = [
+            TuneTrial(
+                record,
+                STATUSES[STATUSES.index(facts["status"])],
+                facts["ended_at"] and float(facts["ended_at"]),
+                float(facts["passed_on"]),
+                bool(facts["final"]),
+            )
+            for record, facts in zip(load_records(data["records"]), data["records"], strict=True)
+        ]
+        numbers = {key: trials[number].record.number for key, number in data["numbers"].items()}
+        return cls(trials, numbers, float(data["continued"]))
+
+
+def with_statuses(data: dict[str, Any]) -> dict[str, Any]:
+    """Versions before 4 kept each trial's state, and when a scheduler may have ended it."""
+    statuses = {"running": "running", "pruned": "abandoned", "failed": "error", "complete": "done"}
+    ids = {number: trial_id for trial_id, number in data["numbers"].items()}
+    for number, record in enumerate(data["records"]):
+        end = data["cut_off"].get(ids.get(number))
+        status = statuses[record["state"]] if number in ids else "given"
+        record.update(status=status, ended_at=end, passed_on=-math.inf, final=False)
+    return {"continued": max(data["last_seen"].values(), default=0) - 1, **data}

@@ -17,7 +17,7 @@ def draws_at_random(
     """A function that Tune hides, and that cannot be reached, is taken to be random."""
     if not template.has_functions and not template.hides_functions:
         return False
-    if template.hides_functions and run is None:
+    if template.hides_functions and (run is None or run.missing):
         return True
     for params in filter(template.is_whole, points):
         configs = [template.config(params) for _ in range(2 + DRAWS // len(points))]

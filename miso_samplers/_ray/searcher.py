@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import os
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,20 +15,28 @@ from ray.tune.search import Searcher
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import private
-from miso_samplers._experiment.events import Events
 from miso_samplers._experiment.goal import Goal, lookup
-from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.results import replayed
 from miso_samplers._experiment.state import SearchState
 from miso_samplers._experiment.template import Template
 from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._ray.events import Events
 from miso_samplers._ray.sample_from import draws_at_random
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
 from miso_samplers._trials.history import History
+from miso_samplers._trials.records import Record
 from miso_samplers._trials.sources import warn_of_unrelated
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
+
+
+class Default(str):
+    """Tells an option that was left out from the same value given."""
+
+
+AUTO = Default("auto")
 
 
 class MisoSearch(Searcher):
@@ -71,7 +79,7 @@ class MisoSearch(Searcher):
         constraints: Mapping[str, float] | Sequence[str] | None = None,
         time_attr: str | None = None,
         seed: int | None = None,
-        strategy: str = "auto",
+        strategy: str = AUTO,
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
         warm_start: Any = None,
@@ -83,14 +91,18 @@ class MisoSearch(Searcher):
         if time_attr is not None and not isinstance(time_attr, str):
             raise TypeError(f"time_attr must be a string or None, got {time_attr!r}")
         settings = Settings.checked(
-            strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
+            str(strategy) if strategy is AUTO else strategy,
+            seed,
+            max_evals,
+            n_startup_trials,
+            sources_of(warm_start),
         )
         state = SearchState(settings, Goal.checked(metric, mode, constraints), time_attr=time_attr)
         self._events = Events(state)
         # What this object was given outranks what it restores.
-        self._given = {name: v for name, v in vars(settings).items() if v not in (None, "auto")}
-        if seed is None:
-            del self._given["seed"]
+        given = {**vars(settings), "strategy": strategy, "seed": seed, "constraints": constraints}
+        self._given = {name for name, v in given.items() if v is not None and v is not AUTO}
+        self._unpickled = False
         self._space_from: str | None = None  # "constructor" or "Tune"; None if restored
         self._max_concurrent: int | None = None
         self._random: bool | None = None
@@ -116,7 +128,7 @@ class MisoSearch(Searcher):
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[Any, Any], **spec: Any
     ) -> bool:
-        run, own = TuneRun.calling(), self._state.template
+        run, own = self._events.calling_run(started=False), self._state.template
         given = Template.parse(config or {}, run.hidden_objects() if run else {})
         if own is not None and self._space_from == "constructor":
             if given.space.dimension and given.space.axes != own.space.axes:
@@ -130,10 +142,14 @@ class MisoSearch(Searcher):
                 raise ValueError(
                     f"param_space fixes {sorted(both)}, which MisoSearch is to search."
                 )
-        self._set_goal(metric, mode, spec)
+        self._state.set_goal(metric, mode, spec)
         if given.space.dimension or own is None:
             self._set_space(given, self._space_from or "Tune")
-        self._state.admit_points()
+        try:
+            self._state.admit_points()
+        except ValueError:  # a restore may yet show that the point has run; else `suggest` raises
+            if run is None and not self._unpickled:
+                raise
         return True
 
     def set_max_concurrency(self, max_concurrent: int) -> bool:
@@ -143,8 +159,9 @@ class MisoSearch(Searcher):
 
     def suggest(self, trial_id: str) -> Any:
         """A config; None at the limit on concurrency; `FINISHED` once a finite space is used up."""
-        self._follow_tune()
-        state, live = self._state, self._events.live
+        self._events.follow()
+        self._state.admit_points()
+        state, live, run = self._state, self._events.live, self._events.run
         template, log = state.template, state.log
         if template is None or not template.space.dimension:
             raise RuntimeError(
@@ -155,13 +172,13 @@ class MisoSearch(Searcher):
             raise RuntimeError(
                 "MisoSearch has no mode. Pass metric and mode to TuneConfig or to MisoSearch."
             )
-        if trial_id in log.numbers and template.is_whole(log.record(trial_id).params):
-            return template.config(log.record(trial_id).params)
-        if self._max_concurrent is not None and len(live) >= self._max_concurrent:
+        if trial_id in log.numbers and template.is_whole(log[trial_id].record.params):
+            return template.config(log[trial_id].record.params)
+        if len(live) >= (self._max_concurrent or math.inf) and not (run and run.unlimited):
             return None
         fixed = state.queue[0] if state.queue else {}
         history = History(template.space.fixing(fixed), state.history())
-        params, note = propose(state.proposal_settings(template), history, len(log.records))
+        params, note = propose(state.proposal_settings(template), history, len(history))
         if state.queue:
             state.queue.pop(0)
             note = {} if params == fixed else note
@@ -172,19 +189,20 @@ class MisoSearch(Searcher):
                 f"point of the search space, and {history.failed.sum()} of them failed.",
             )
             return Searcher.FINISHED
-        log.start(trial_id, params, note)
+        log.add(Record(0, params, note=note), trial_id)
         live.add(trial_id)
         return template.config(params)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._follow_tune(catch_up=False)
-        self._events.report(trial_id, result)
+        self._events.tell(trial_id, "running", result)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        self._follow_tune(catch_up=False)
-        self._events.complete(trial_id, result, error)
+        if result is None or result.get("done") is False:
+            self._events.tell(trial_id, "error" if error else "stopped", result)
+        else:  # under Repeater, `error` describes only the last repeat
+            self._events.tell(trial_id, "done", result)
 
     def add_evaluated_point(
         self,
@@ -199,41 +217,37 @@ class MisoSearch(Searcher):
             value = []
         else:
             value = dict(value) if isinstance(value, Mapping) else list(as_floats("value", value))
-        reports = (
-            []
-            if intermediate_values is None
-            else list(as_floats("intermediate_values", intermediate_values))
-        )
-        entry = {"config": parameters, "value": value, "pruned": pruned, "reports": reports}
+        steps = () if intermediate_values is None else intermediate_values
+        self._add(parameters, value, pruned, list(as_floats("intermediate_values", steps)))
+
+    def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
+        """Record the trials of a `ResultGrid`, an analysis or a list that reported `metric`."""
+        given, goal = trials_or_analysis, self._state.goal
+        given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
+        trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
+        records, lacking = replayed(trials, Goal(metric, "min", {}), self._state.time_attr), 0
+        for trial, record in zip(trials, records, strict=True):
+            result = trial.last_result
+            value: Any = [lookup(result, metric)]
+            if value == [None]:
+                lacking += trial.status != "ERROR"
+                continue
+            if goal.constraints or len(goal.names) > 1:
+                found = {name: lookup(result, name) for name in (*goal.names, *goal.constraints)}
+                value = found if len(goal.names) > 1 else {**found, goal.metric or metric: value[0]}
+            pruned = record.state in ("pruned", "running")
+            reports = record.reports if goal.names[0] == metric or len(goal.names) == 1 else {}
+            self._add(trial.config, [] if record.state == "failed" else value, pruned, reports)
+        if lacking:
+            message = f"{lacking} of {len(trials)} trials lack {metric!r}, and are left out."
+            warnings.warn(message, stacklevel=2)
+
+    def _add(self, config: Any, value: Any, pruned: bool, reports: Any) -> None:
+        entry = {"config": config, "value": value, "pruned": pruned, "reports": reports}
         if self._state.template is not None and self.mode:
             self._state.record(self._state.template, **entry)
         else:
             self._state.to_record.append(entry)
-
-    def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
-        """Record the trials of a `ResultGrid`, an analysis or a list that reported `metric`."""
-        given = trials_or_analysis
-        given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
-        trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
-        taken = [trial for trial in trials if lookup(trial.last_result, metric) is not None]
-        if lacking := sum(trial.status != "ERROR" for trial in trials if trial not in taken):
-            warnings.warn(
-                f"{lacking} of {len(trials)} trials lack {metric!r}, and are left out.",
-                stacklevel=2,
-            )
-        goal = self._state.goal
-        for trial in taken:
-            result = trial.last_result
-            value: Any = lookup(result, metric)
-            if goal.constraints or len(goal.names) > 1:
-                found = {name: lookup(result, name) for name in (*goal.names, *goal.constraints)}
-                value = found if len(goal.names) > 1 else {**found, goal.metric or metric: value}
-            self.add_evaluated_point(
-                trial.config,
-                value,
-                trial.status == "ERROR",
-                pruned=trial.status != "ERROR" and not result.get("done"),
-            )
 
     def save(self, checkpoint_path: str | os.PathLike[str]) -> None:
         files.write(checkpoint_path, self.get_state())
@@ -255,6 +269,7 @@ class MisoSearch(Searcher):
         return {
             **self.get_state(),
             "own_space": own,
+            "given": sorted(self._given),
             "max_concurrent": self._max_concurrent,
             "live": sorted(self._events.live),
         }
@@ -263,10 +278,9 @@ class MisoSearch(Searcher):
         MisoSearch.__init__(self)
         self._events.state = SearchState.load(state, "the pickle")
         self._space_from = "constructor" if state.get("own_space") else None
-        self._max_concurrent, self._events.live = (
-            state.get("max_concurrent"),
-            set(state.get("live", ())),
-        )
+        self._given, self._unpickled = set(state.get("given", ())), True
+        self._max_concurrent = state.get("max_concurrent")
+        self._events.live = set(state.get("live", ()))
 
     def _snapshot(self) -> Snapshot:
         self._events.catch_up()
@@ -275,15 +289,17 @@ class MisoSearch(Searcher):
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""
         own = self._state
-        stored.set_limits(own.goal.continuing(stored.goal))
-        stored.settings = replace(stored.settings, **self._given)
+        stored.set_limits(own.goal.continuing(stored.goal, "constraints" in self._given))
+        options = {name: v for name, v in vars(own.settings).items() if name in self._given}
+        stored.settings = replace(stored.settings, **options)
         stored.time_attr = own.time_attr or stored.time_attr
         if own.template is not None and self._space_from and own.template.space.dimension:
             stored.adopt(own.template)
         elif stored.template is not None:
             own.adopt(stored.template)
         stored.keep_points_of(own)
-        self._events.state, self._events.live, self._random = stored, set(), None
+        events = self._events
+        events.state, events.run, events.live, self._random = stored, None, set(), None
 
     def _set_space(self, template: Template, origin: str) -> None:
         self._state.adopt(template)
@@ -293,44 +309,9 @@ class MisoSearch(Searcher):
                 self._state.proposal_settings(template).warm_start, template.space.names
             )
 
-    def _set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
-        state = self._state
-        state.goal = state.goal.completed_by(metric, mode)
-        if state.log.numbers and metric and len(state.goal.names) == 1 and metric != self.metric:
-            self._events.warn_once(
-                "metric",
-                f"MisoSearch keeps the metric of its trials, {self.metric!r}, not {metric!r}.",
-            )
-        if 0 < (spec.get("num_samples") or 0) < sys.maxsize:
-            state.num_samples = int(spec["num_samples"])
-        if isinstance(spec.get("stop"), Mapping):
-            state.stop_at = {
-                name: float(limit) for name, limit in flatten_dict(spec["stop"]).items()
-            }
-
-    def _follow_tune(self, catch_up: bool = True) -> None:
-        """Tune sets a searcher up only if `param_space` is not empty, and never names its clock."""
-        events, state = self._events, self._state
-        run = TuneRun.calling() if catch_up or events.run is None else None
-        if run is not None and (events.run is None or events.run.trials is not run.trials):
-            events.catch_up()  # with the run before
-            events.run, budget = run, state.num_samples
-            self._set_goal(run.metric, run.mode, run.spec)
-            state.num_samples = budget or state.num_samples  # after a restore, Tune's is always 1
-            if state.time_attr and run.time_attr not in (None, state.time_attr):
-                events.warn_once(
-                    "clock",
-                    f"time_attr is {state.time_attr!r}, but the scheduler's is {run.time_attr!r}.",
-                )
-            state.time_attr = state.time_attr or run.time_attr
-            self._max_concurrent = self._max_concurrent if run.limited else None
-            state.admit_points()
-        if catch_up:
-            events.catch_up()
-
     def _draws_at_random(self, template: Template) -> bool:
         if self._random is None:
-            points = [record.params for record in self._state.log.records]
+            points = [record.params for record in self._state.log.records()]
             self._random = draws_at_random(template, points, self._events.run)
         return self._random
 

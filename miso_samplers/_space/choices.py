@@ -7,6 +7,7 @@ import math
 import re
 import zlib
 from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -76,6 +77,31 @@ def same_value(a: Any, b: Any) -> bool:
         return bool(np.array_equal(a, b))
     both_nan = isinstance(a, float) and isinstance(b, float) and math.isnan(a) and math.isnan(b)
     return a is b or both_nan or (a == b) is True or (a == b) is np.True_
+
+
+class Likeness(IntEnum):
+    """From NAME up, two values are the same option. The likest option wins."""
+
+    NONE = 0
+    TEXT = 1  # a table would write them alike
+    NAME = 2
+    COPY = 3  # their attributes agree too
+    EQUAL = 4
+    TYPE = 5  # 1 is equal to True, but this is closer
+    IDENTICAL = 6
+
+
+def likeness(option: Any, value: Any) -> Likeness:
+    """Pickling makes unequal copies of functions and objects; a checkpoint keeps only names."""
+    if option is value:
+        return Likeness.IDENTICAL
+    if Name not in (type(option), type(value)) and same_value(option, value):
+        return Likeness.TYPE if type(option) is type(value) else Likeness.EQUAL
+    keys = choice_key(option), choice_key(value)
+    if keys[0] != keys[1]:
+        return Likeness.TEXT if meaning(keys[0]) == meaning(keys[1]) else Likeness.NONE
+    own, other = (choice_key(getattr(item, "__dict__", None)) for item in (option, value))
+    return Likeness.COPY if own == other else Likeness.NAME
 
 
 @lru_cache(maxsize=16_384)

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-# Every earlier version is read too. Later ones only add keys, except to the warm start.
-VERSIONS = {"optimizer": 3, "searcher": 3, "sampler": 3, "checkpoint": 1, "warm start": 2}
+# Every earlier version is read too. Later ones only add keys, or are converted where they are read.
+VERSIONS = {"optimizer": 3, "searcher": 4, "sampler": 3, "checkpoint": 1, "warm start": 2}
 MALFORMED = (
     AttributeError,
     EOFError,

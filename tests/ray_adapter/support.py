@@ -15,3 +15,13 @@ def feed(searcher, loss, count, prefix="t"):
         configs.append(searcher.suggest(f"{prefix}{i}"))
         searcher.on_trial_complete(f"{prefix}{i}", result={"loss": loss(configs[-1])})
     return configs
+
+
+def fit(trainable, searcher, folder, samples, space=SPACE, run=None, **options):
+    options = {"metric": "loss", "mode": "min", "reuse_actors": True, **options}
+    return tune.Tuner(
+        trainable,
+        param_space=space,
+        tune_config=tune.TuneConfig(search_alg=searcher, num_samples=samples, **options),
+        run_config=tune.RunConfig(storage_path=str(folder), name="run", verbose=0, **(run or {})),
+    ).fit()

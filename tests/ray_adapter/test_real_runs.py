@@ -14,27 +14,10 @@ from ray.tune.search.optuna import OptunaSearch
 from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSampler, MisoSearch, explain, from_table
-from tests.ray_adapter.support import SPACE
+from tests.ray_adapter.support import SPACE, fit
 from tests.support import ROOT, distinct
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ray")]
-
-
-@pytest.fixture(scope="class")
-def _local_ray():
-    ray.init(address="local", num_cpus=2, include_dashboard=False)
-    yield
-    ray.shutdown()
-
-
-def fit(trainable, searcher, folder, samples, space=SPACE, run=None, **options):
-    options = {"metric": "loss", "mode": "min", "reuse_actors": True, **options}
-    return tune.Tuner(
-        trainable,
-        param_space=space,
-        tune_config=tune.TuneConfig(search_alg=searcher, num_samples=samples, **options),
-        run_config=tune.RunConfig(storage_path=str(folder), name="run", verbose=0, **(run or {})),
-    ).fit()
 
 
 @pytest.mark.usefixtures("_local_ray")
@@ -141,14 +124,26 @@ class TestOnOneNode:
         assert [trial.state == "complete" for trial in explain(results)] == finished
         assert 2 < sum(finished) < 10
 
-    def test_a_time_budget_leaves_what_was_reported(self, tmp_path):
+    def test_the_end_of_the_whole_run_leaves_what_was_reported(self, tmp_path):
+        class AfterThreeReports(tune.Stopper):
+            """It ends the run as `time_budget_s` does, but by no clock."""
+
+            reports = 0
+
+            def __call__(self, trial_id, result):
+                self.reports += 1
+                return False
+
+            def stop_all(self):
+                return self.reports >= 3
+
         def trainable(config):
             while True:
                 tune.report({"loss": config["x"]})
                 time.sleep(0.1)
 
         searcher = MisoSearch(seed=0)
-        results = fit(trainable, searcher, tmp_path, 2, time_budget_s=15)
+        results = fit(trainable, searcher, tmp_path, 2, run={"stop": AfterThreeReports()})
         states = ["pruned" if "loss" in result.metrics else "running" for result in results]
         assert "pruned" in states
         assert [t.state for t in explain(searcher)] == [t.state for t in explain(results)] == states
