@@ -130,6 +130,8 @@ def timing(cache: Cache) -> Table:
     labels = (
         "{:,} trials of up to 200 reports",
         "{} trials of 2,000 flags",
+        "{} trials of 12 optional blocks",
+        "{} trials of 6 computed ranges",
         "{} trials, and 20 sources of 500",
     )
     cases |= {

@@ -58,6 +58,28 @@ def with_flags(run: Run, make_sampler: MakeSampler) -> float:
     return timed(study, objective, 5)
 
 
+def optional_blocks(trial: optuna.Trial) -> float:
+    used = (i for i in range(12) if trial.suggest_categorical(f"block{i}", [False, True]))
+    return sum((trial.suggest_int(f"width{i}", 1, 8) - i % 8) ** 2 - 4 for i in used)
+
+
+def computed_ranges(trial: optuna.Trial) -> float:
+    """Integers that each lie above the one before, and shares that add up to at most 1."""
+    depth, left, loss = 0, 1.0, 0.0
+    for i in range(3):
+        depth = trial.suggest_int(f"depth{i}", depth + 1, 20 + 10 * i)
+        share = trial.suggest_float(f"share{i}", 0, left)
+        left, loss = left - share, loss + (depth - 9 * i - 5) ** 2 / 100 + (share - 0.25) ** 2
+    return loss
+
+
+def with_space(objective: Any, run: Run, make_sampler: MakeSampler) -> float:
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(objective, n_trials=run.budget - WARM_UP)
+    study.sampler = make_sampler()
+    return timed(study, objective, USUAL_TIMED_TRIALS)
+
+
 def with_warm_start(run: Run, make_sampler: MakeSampler) -> float:
     """TPE has none, so its time is that of a plain study."""
     if run.method == "miso":
@@ -88,6 +110,8 @@ CASES = {
     "timing": milliseconds_per_trial,
     "timing-reports": with_reports,
     "timing-flags": with_flags,
+    "timing-blocks": partial(with_space, optional_blocks),
+    "timing-ranges": partial(with_space, computed_ranges),
     "timing-warm": with_warm_start,
     "timing-warm-start-up": warm_start_up,
 }
