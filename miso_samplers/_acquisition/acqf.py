@@ -77,8 +77,7 @@ class Acquisition:
             posterior = Posterior(kernel, y, fantasies, pessimistic=frame is not None)
             self.objectives.append(ObjectiveModel(posterior, kernel, y, scaled, chosen))
         # Trials with no value count too, if they got as far as a constraint's.
-        told = ~np.isnan(history.constraints).all(axis=1)
-        limited = np.union1d(rows, self._nearby(told & ~history.valued)[0])
+        limited = np.union1d(rows, self._nearby(history.constrained & ~history.valued)[0])
         self._feasibility = Feasibility(context, self._name, limited, self._inputs, running)
 
         eligible = (history.violations[rows] == 0) & history.inside[rows]

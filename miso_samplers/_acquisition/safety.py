@@ -19,7 +19,7 @@ SAFE_CHANCE = 0.8
 class Safety:
     def __init__(self, context: Context) -> None:
         history, self._space = context.history, context.space
-        rows = np.flatnonzero(~np.isnan(history.constraints).all(axis=1))[-MAX_POINTS:]
+        rows = np.flatnonzero(history.constrained)[-MAX_POINTS:]
         self._feasibility = Feasibility(context, "safety", rows, history.features)
         self._risk = FailureRisk(history)
 

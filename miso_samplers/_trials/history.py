@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
@@ -35,6 +36,7 @@ class History:
         running: Expected to deliver a value.
         spent: Its values are not to be proposed again while others are left.
         constraints: Shape (n, constraints), scaled, NaN where unknown, feasible at <= 0.
+        constrained: Has a value for some constraint.
     """
 
     def __init__(self, space: Space, records: Sequence[Record]) -> None:
@@ -44,43 +46,56 @@ class History:
         with np.errstate(over="ignore"):
             self.points = np.clip(space.encode([record.params for record in records]), -9, 9)
         self.keys = space.keys(self.points)
-
         states = np.array([record.state[0] for record in records], dtype="U1")
-        self.unfinished = unfinished = states == "r"
-        beyond = np.abs(self.points - 0.5) - 0.5
-        as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
-        beyond[:, space.fixed_columns] *= ~as_fixed
-        outside = np.fmax.reduce(beyond, axis=1, initial=-1)
-        relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
         outdated = np.array([record.outdated for record in records], dtype=bool)
-        self.values = objective_values(records)
-        forecasts = forecast(records, self.values[:, 0])
-        self.pruned = relevant & (states == "p")
-        self.pruned[self.pruned] = [
-            records[row].ends_finite for row in np.flatnonzero(self.pruned).tolist()
-        ]
-        self.noise = np.zeros(len(records))
-        self._admit(forecasts)
-        self.sure = self.noise <= SURE
-        self.valued = relevant & ~np.isnan(self.values[:, 0])
+        outside = self._distances_outside()
+        relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
+
+        self._read_values(relevant)
+        self._read_constraints(relevant)
+        self._sort_by_outcome(states, relevant)
         self.inside = (outside <= 1e-9) & ~outdated
         if not self.inside[self.valued].any():
             self.inside = relevant
-        self.complete = self.valued & (states == "c")
-        self.failed = relevant & ~unfinished & ~self.valued & ~self.pruned
-        if self.failed.any():
-            self.failed &= ~np.isin(self.keys, self.keys[self.valued | self.pruned])
-        overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
-        patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
-        self.running = relevant & unfinished & (overtaken_by < patience)
         self._mark_spent(outdated)
 
+    def _distances_outside(self) -> Floats:
+        """A fixed value is inside, wherever it lies."""
+        space, beyond = self.space, np.abs(self.points - 0.5) - 0.5
+        as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
+        beyond[:, space.fixed_columns] *= ~as_fixed
+        return np.asarray(np.fmax.reduce(beyond, axis=1, initial=-1))
+
+    def _read_values(self, relevant: Mask) -> None:
+        self.values = objective_values(self.records)
+        self.noise = np.zeros(len(self))
+        self._admit(forecast(self.records, self.values[:, 0]))
+        self.sure = self.noise <= SURE
+        self.valued = relevant & ~np.isnan(self.values[:, 0])
+
+    def _read_constraints(self, relevant: Mask) -> None:
+        records = self.records
         self.constraint_names = sorted({name for record in records for name in record.constraints})
         self.constraints = np.empty((len(records), len(self.constraint_names)))
         for k, name in enumerate(self.constraint_names):
             raw = np.array([record.constraints.get(name, np.nan) for record in records])
             self.constraints[:, k] = scale_constraint(np.where(relevant, raw, np.nan))
         self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+        self.constrained = ~np.isnan(self.constraints).all(axis=1)
+
+    def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
+        """`states` holds the first letter of each."""
+        self.unfinished = unfinished = states == "r"
+        self.complete = self.valued & (states == "c")
+        self.pruned = relevant & (states == "p")
+        stopped = np.flatnonzero(self.pruned).tolist()
+        self.pruned[stopped] = [self.records[row].ends_finite for row in stopped]
+        self.failed = relevant & ~unfinished & ~self.valued & ~self.pruned
+        if self.failed.any():
+            self.failed &= ~np.isin(self.keys, self.keys[self.valued | self.pruned])
+        overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
+        patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
+        self.running = relevant & unfinished & (overtaken_by < patience)
 
     def _admit(self, forecasts: Forecasts) -> None:
         """The doubt is measured in ranks, so that it holds under any warp of the values."""
@@ -101,32 +116,22 @@ class History:
             self.noise[rows] = NOISE_WEIGHT * share
 
     def _mark_spent(self, outdated: Mask) -> None:
-        """Besides whole points, rule out some values whatever the other variables are: dead ends,
-        and all that a finished trial asked for. So no guess about unused variables causes a repeat.
-        """
+        """Besides whole points, dead ends are ruled out, whatever the other variables are."""
         space, asked = self.space, ~np.isnan(self.points)
         for row, record in enumerate(self.records):
-            if record.unasked:
-                asked[
-                    row, [space.column[name] for name in record.unasked & space.column.keys()]
-                ] = False
-        continuous = asked[:, ~space.discrete].any(axis=1)
-        self.spent = ~outdated & (~self.failed | continuous)
-        finished = self.spent & (self.complete | self.pruned)
-        rows = np.flatnonzero(finished & ~continuous & ~asked.all(axis=1))
-        masks = asked[rows]
+            for name in record.unasked and record.unasked & space.column.keys():
+                asked[row, space.column[name]] = False
+        self.spent = ~outdated & (~self.failed | asked[:, ~space.discrete].any(axis=1))
+        self._blamed = np.empty((0, space.dimension), dtype=bool)
         if self.failed.any() and space.discrete.any():
             ends, blamed = dead_ends(
                 space, self.points, asked, self.failed, self.valued | self.pruned
             )
             self.spent[ends] = True
-            rows, masks = np.append(rows, ends), np.vstack([masks, blamed])
+            self._blamed, which = np.unique(blamed, axis=0, return_inverse=True)
+            keys = space.keys(self.points[ends], self._blamed)
+            self._dead_keys = np.sort(keys[np.arange(len(ends)), which.ravel()])
         self._spent_keys = np.sort(self.keys[self.spent])
-        self._masks = masks
-        if len(rows):
-            self._masks, which = np.unique(masks, axis=0, return_inverse=True)
-            keys = space.keys(self.points[rows], self._masks)
-            self._partial_keys = np.sort(keys[np.arange(len(rows)), which.ravel()])
 
     def without_values(self, rows: Sequence[int]) -> History:
         """As if these trials had told nothing. They are still not repeated."""
@@ -148,8 +153,8 @@ class History:
 
     def untried(self, points: Floats) -> Mask:
         tried = contains(self._spent_keys, self.space.keys(points))
-        if len(self._masks):
-            tried |= contains(self._partial_keys, self.space.keys(points, self._masks)).any(axis=1)
+        if len(self._blamed):
+            tried |= contains(self._dead_keys, self.space.keys(points, self._blamed)).any(axis=1)
         return ~tried
 
     @cached_property
