@@ -28,7 +28,13 @@ LONG_BUDGETS = {"everyday": 240, "recorded": LONG}
 PRUNED_BUDGET = 30  # in full trainings
 WARM_BUDGETS = {"everyday": 30, "recorded": 30, "yahpo": 50}
 ABLATED_BUDGETS = {group: BUDGETS[group] for group in ("trained", "yahpo")}
-TIMINGS = {"timing-reports": 2000, "timing-flags": 20, "timing-blocks": 500, "timing-ranges": 500, "timing-warm": 100}
+TIMINGS = {
+    "timing-reports": 2000,
+    "timing-flags": 20,
+    "timing-blocks": 500,
+    "timing-ranges": 500,
+    "timing-warm": 100,
+}
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 WITH_EPOCHS = TRAINED + published("lcbench")
 WITH_RANGES = RECORDED + published("boosting") + published("svm")

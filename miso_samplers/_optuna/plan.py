@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -48,9 +47,11 @@ class Plan:
             return False
         if name not in self.bounds or not isinstance(axis, NumberAxis):
             return self.axes[name] is axis or self.axes[name] == axis
-        pairs = zip(self.bounds[name], (axis.low, axis.high), strict=True)
-        tolerance = 1e-6 * (axis.high - axis.low)
-        return all(math.isclose(planned, real, abs_tol=tolerance) for planned, real in pairs)
+        (low, high), raw = self.bounds[name], self.point[name]
+        margin = 1e-6 * (high - low)
+        # A bound that was guessed wrongly matters only if it held the value back, or should have.
+        unhindered = low + margin < raw < high - margin and axis.allows(raw)
+        return unhindered or (low, high) == (axis.low, axis.high)
 
     def give(self, name: str, axis: Axis) -> float:
         self.given[name] = axis.nearest(self.point.get(name, axis.low))

@@ -60,7 +60,7 @@ class Planner:
         for trial in trials:
             axes = self._reader.observation(trial, directions).axes
             if axes is not previous:
-                stable = {n: v for n, v in stable.items() if axes.get(n) == v}
+                stable = {n: v for n, v in stable.items() if axes.get(n) is v or axes.get(n) == v}
                 previous = axes
         return {n: trials[-1].distributions[n] for n in sorted(stable) if stable[n].size > 1}
 

@@ -41,7 +41,6 @@ class TrialTree:
     ) -> None:
         self._trials, self._spent, self._fixed, self._axes = trials, spent, fixed, axes
         self._asked = list(asked.items())
-        self._questions: dict[int, list[tuple[str, Axis]]] = {}
 
     def way_out(
         self, point: Mapping[str, float], edited: Mapping[str, Axis]
@@ -72,35 +71,31 @@ class TrialTree:
         return {name: raw for name, raw in path.items() if changed[name]}
 
     def _question(self, rows: list[int], path: Mapping[str, float]) -> tuple[str, Axis] | None:
-        """The parameter that is asked for after `path`; None if trials end there."""
-        depth = len(path)
-        if depth < len(self._asked):
-            return self._asked[depth]
-        going_on = in_another_order = None
-        for row in reversed(rows):
-            trial = self._trials[row]
-            if trial.record.outdated or (going_on and not trial.asked_all):
-                continue
-            questions = self._questions_of(row)
-            skipped = [question for question in questions[:depth] if question[0] not in path]
-            if skipped:  # it is from another form of the objective, or a storage lost its order
-                in_another_order = in_another_order or skipped[0]
-                continue
-            if len(questions) > depth:
-                going_on = questions[depth]
-            elif trial.asked_all:
-                return None
-            if trial.asked_all:
-                break
-        return going_on or in_another_order
+        """The parameter that is asked for after `path`; None if trials end there.
 
-    def _questions_of(self, row: int) -> list[tuple[str, Axis]]:
-        if row not in self._questions:
-            record, axes = self._trials[row]
-            planned = record.params.keys() - axes.keys() if record.state == "running" else ()
-            later = [(name, self._axes[name]) for name in sorted(planned) if name in self._axes]
-            self._questions[row] = [*axes.items(), *later]
-        return self._questions[row]
+        An unchanged objective asks all trials the same. After an edit, what all its forms ask for
+        goes first, so that the point is new whichever of them runs.
+        """
+        if len(path) < len(self._asked):
+            return self._asked[len(path)]
+        trials = [self._trials[row] for row in rows if not self._trials[row].record.outdated]
+        whole = [trial.axes for trial in trials if trial.asked_all]
+        if any(axes.keys() <= path.keys() for axes in whole):
+            return None
+        for axes in whole[-1:] or map(self._with_planned, reversed(trials)):
+            if ahead := [name for name in axes if name not in path]:
+                shared = (name for name in ahead if all(name in other for other in whole))
+                name = next(shared, ahead[0])
+                return name, axes[name]
+        return None
+
+    def _with_planned(self, trial: Observation) -> Mapping[str, Axis]:
+        record, axes = trial
+        planned = record.params.keys() - axes.keys() if record.state == "running" else ()
+        return {
+            **axes,
+            **{name: self._axes[name] for name in sorted(planned) if name in self._axes},
+        }
 
     def _branches(
         self, rows: list[int], name: str, axis: Axis, wanted: float | None

@@ -100,15 +100,17 @@ class Space:
         return Space(self.axes, self.rules, fixed) if fixed else self
 
     def encode(self, params: Sequence[Mapping[str, float]]) -> Floats:
-        """Points from raw values."""
+        """Points from raw values. Those far outside the box are brought nearer."""
         try:
             rows = list(map(itemgetter(*self.names), params))
         except KeyError:
-            rows = [[values.get(name, math.nan) for name in self.names] for values in params]
+            unused = dict.fromkeys(self.names, math.nan)
+            rows = list(map(itemgetter(*self.names), ({**unused, **values} for values in params)))
         points = np.array(rows, dtype=float).reshape(len(params), self.dimension)
-        for axis, columns in self._alike:
-            points[:, columns] = axis.to_unit(points[:, columns])
-        return points
+        with np.errstate(over="ignore"):
+            for axis, columns in self._alike:
+                points[:, columns] = axis.to_unit(points[:, columns])
+        return np.asarray(np.clip(points, -9, 9))
 
     def raw(self, points: Floats) -> Floats:
         """The nearest allowed raw values, NaN where a variable is not used."""

@@ -42,18 +42,6 @@ class Neighbour:
         return self(points) > 0
 
 
-@dataclass(frozen=True)
-class Affine:
-    """A bound such as `a + 1` or `1 - x - y`."""
-
-    space: Space
-    parents: tuple[int, ...]
-    weights: Floats
-
-    def __call__(self, points: Floats) -> Floats:
-        return np.asarray(affine_terms(self.space, points, self.parents) @ self.weights)
-
-
 def coordinates(points: Floats, parents: Sequence[int]) -> Floats:
     chosen = points[:, list(parents)]
     return np.where(np.isnan(chosen), -2.0, chosen.round(12))
@@ -62,26 +50,6 @@ def coordinates(points: Floats, parents: Sequence[int]) -> Floats:
 def gaps(new: Floats, known: Floats, categorical: bool) -> Floats:
     offsets = new[:, None] - known
     return np.asarray(1.0 * (offsets != 0) if categorical else offsets**2)
-
-
-def affine_terms(space: Space, points: Floats, parents: Sequence[int]) -> Floats:
-    raws = [space.axes[space.names[j]].from_unit(np.nan_to_num(points[:, j])) for j in parents]
-    return np.column_stack([*raws, np.ones(len(points))])
-
-
-def fit_affine(space: Space, parents: list[int], points: Floats, bounds: Floats) -> Affine | None:
-    """An exact fit by one numeric parent or by all, if more trials confirm it than it has terms."""
-    numeric = [j for j in parents if not space.categorical[j] and not np.isnan(points[:, j]).any()]
-    numeric, rows = numeric[-MAX_CANDIDATES:], spread_rows(bounds)
-    for chosen in [*([j] for j in reversed(numeric)), numeric]:
-        terms = affine_terms(space, points[rows], chosen)
-        if max(np.abs(terms).max(), np.abs(bounds).max()) > 1e100:
-            continue
-        weights = np.linalg.lstsq(terms, bounds[rows], rcond=None)[0]
-        exact = np.abs(terms @ weights - bounds[rows]).max() <= 1e-9 * np.abs(bounds).max()
-        if exact and len(np.unique(terms, axis=0)) > len(weights):
-            return Affine(space, tuple(chosen), weights)
-    return None
 
 
 def fit_neighbour(

@@ -43,8 +43,7 @@ class History:
         self.space = space
         self.records = records
         self.numbers = np.array([record.number for record in records], dtype=int)
-        with np.errstate(over="ignore"):
-            self.points = np.clip(space.encode([record.params for record in records]), -9, 9)
+        self.points = space.encode([record.params for record in records])
         self.keys = space.keys(self.points)
         states = np.array([record.state[0] for record in records], dtype="U1")
         outdated = np.array([record.outdated for record in records], dtype=bool)
