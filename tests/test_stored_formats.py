@@ -188,3 +188,11 @@ def test_searcher_version_4_keeps_how_each_trial_ended():
     searcher.on_trial_complete("cut", {"loss": 1.0, "training_iteration": 1})
     states = " ".join(trial.state for trial in explain(searcher))
     assert states == "complete pruned complete pruned failed running complete"
+
+
+def test_notes_version_3_are_text(tmp_path):
+    log = shutil.copy(SAMPLES / "notes-v3.journal", tmp_path)
+    storage = optuna.storages.JournalStorage(JournalFileBackend(log))
+    trials = explain(optuna.load_study(study_name="sample", storage=storage))
+    assert [trial.step for trial in trials] == ["design"] * 3 + ["zoom", "global"]
+    assert trials[-1].deviation[0] > 0

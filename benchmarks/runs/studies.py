@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -83,7 +84,9 @@ def run_study(
 
 def coverage(trials: Sequence[FrozenTrial]) -> dict[str, float]:
     """How many values had a prediction, and how many of them lay within two deviations of it."""
-    pairs = [(t.value, t.system_attrs.get("miso:note", {})) for t in trials if t.value is not None]
+    notes = [t.system_attrs.get("miso:note", {}) for t in trials]
+    notes = [json.loads(note) if isinstance(note, str) else note for note in notes]
+    pairs = [(t.value, note) for t, note in zip(trials, notes, strict=True) if t.value is not None]
     hits = [
         abs(y - n["predicted"][0]) <= 2 * n["deviation"][0] for y, n in pairs if "deviation" in n
     ]

@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from optuna import Study
+from optuna.trial import FrozenTrial
 
 from miso_samplers._space.axes import Axis, NumberAxis
 from miso_samplers._space.box import Space
+from miso_samplers._study.notes import write_note
 from miso_samplers._trials.records import Note
 
 
@@ -20,6 +23,8 @@ class Plan:
         axes: The distributions that the proposal was made for.
         bounds: The bounds that it foresaw for ranges that follow other parameters.
         known: The parameters of all other trials, when they were last read.
+        published: The note as it was last stored.
+        order: What the trial has asked for, if the storage does not keep that order.
     """
 
     point: dict[str, float] = field(default_factory=dict)
@@ -27,7 +32,8 @@ class Plan:
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     known: set[str] = field(default_factory=set)
     note: Note = field(default_factory=dict)
-    stored_note: Note | None = None
+    published: Note = field(default_factory=dict)
+    order: list[str] = field(default_factory=list)
     given: dict[str, float] = field(default_factory=dict)
     given_axes: dict[str, Axis] = field(default_factory=dict)
 
@@ -41,6 +47,12 @@ class Plan:
                     max(float(rule.low(unit)[0]), axis.low) if rule.low else axis.low,
                     min(float(rule.high(unit)[0]), axis.high) if rule.high else axis.high,
                 )
+
+    def publish(self, study: Study, trial: FrozenTrial, again: bool = True) -> None:
+        note = {**self.note, "asked": self.order} if self.order else self.note
+        if again or note != self.published:
+            write_note(study, trial, note, self.point)
+            self.published = note
 
     def foresaw(self, name: str, axis: Axis) -> bool:
         if name not in self.point:

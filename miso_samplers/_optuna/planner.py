@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna import Study
@@ -25,7 +25,7 @@ from miso_samplers._study import private
 from miso_samplers._study.discovery import Discovery, discover
 from miso_samplers._study.distributions import to_axis, to_value
 from miso_samplers._study.observation import Observation
-from miso_samplers._study.reader import Reader, extended, raw_values, signs, write_note
+from miso_samplers._study.reader import Reader, extended, raw_values, signs
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
@@ -35,6 +35,21 @@ CLASH_ATTEMPTS = 6
 SURELY_DISTINCT = 32
 CROWDED = 0.02  # in the unit box, in every variable
 CLASH_PAUSE = 0.1  # seconds
+
+
+class Request(NamedTuple):
+    """If `alone`, the objective asks for this one parameter now; else Optuna guesses them."""
+
+    study: Study
+    trial: FrozenTrial
+    asked: Mapping[str, BaseDistribution]
+    axes: Mapping[str, Axis]
+    alone: bool
+
+    def so_far(self) -> dict[str, Axis]:
+        """What the objective has really asked for, in its order."""
+        earlier = {name: to_axis(name, d) for name, d in self.trial.distributions.items()}
+        return {**earlier, **(self.axes if self.alone else {})}
 
 
 class Planner:
@@ -67,22 +82,23 @@ class Planner:
     def values(
         self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution], alone: bool
     ) -> dict[str, Any]:
-        """If `alone`, the objective asks for this one parameter now; else it is a guess."""
         axes = {name: to_axis(name, distribution) for name, distribution in asked.items()}
         plan = self._plans.setdefault(trial.number, Plan())
+        if alone and private.loses_order(study):
+            plan.order = [*trial.distributions, *asked]
         unforeseen = [n for n, axis in axes.items() if axis.size > 1 and not plan.foresaw(n, axis)]
         if unforeseen:
             for name in unforeseen:  # Optuna has discarded any value that we gave for these
                 plan.given.pop(name, None)
                 plan.given_axes.pop(name, None)
             check_dimension(len(plan.given) + len(unforeseen))
-            self._plan(study, trial, plan, asked, axes, alone)
+            self._plan(Request(study, trial, asked, axes, alone), plan)
         return {n: to_value(asked[n], axis, plan.give(n, axis)) for n, axis in axes.items()}
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan, self._just_read = self._plans.pop(trial.number, None), None
-        if plan is not None and plan.stored_note not in (None, plan.note):
-            self._publish(study, trial, plan)
+        if plan is not None and plan.published:
+            plan.publish(study, trial, again=False)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
@@ -119,75 +135,76 @@ class Planner:
                 others.append(observation)
         return others, own
 
-    def _plan(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        plan: Plan,
-        asked: Mapping[str, BaseDistribution],
-        axes: Mapping[str, Axis],
-        alone: bool,
-    ) -> None:
-        first, (name, axis) = plan.stored_note is None, next(iter(axes.items()))
-        if alone and len(plan.given) >= SURELY_DISTINCT and name not in plan.known:
-            self._from_design(plan, name, axis, trial.number)
+    def _plan(self, request: Request, plan: Plan) -> None:
+        study, trial, asked, axes, alone = request
+        if alone and len(plan.given) >= SURELY_DISTINCT and plan.known.isdisjoint(axes):
+            self._from_design(request, plan)
             return
         others, own = self._observations(study, trial.number, asked)
-        plan.known = {n for layout in {id(o.axes): o.axes for o in others}.values() for n in layout}
+        plan.known = set().union(*{id(other.axes): other.axes for other in others}.values())
         sources = self._warm_start.sources(study, others, plan.known | axes.keys())
         self._settings = replace(self._settings, warm_start=sources)
-        if alone and name not in plan.known:
-            self._from_design(plan, name, axis, trial.number)
-            if first:
-                self._publish(study, trial, plan)
-            return
+        if alone and plan.known.isdisjoint(axes):
+            self._from_design(request, plan)
+        elif plan.published:
+            self._propose(request, plan, others, own)
+        else:
+            self._propose_apart(request, plan, others, own)
 
-        so_far = {n: to_axis(n, distribution) for n, distribution in trial.distributions.items()}
-        so_far |= axes if alone else {}
-        own = Observation(own.record, {**so_far, **own.axes, **axes})
+    def _from_design(self, request: Request, plan: Plan) -> None:
+        """No trial has had this parameter, so no model knows it and no point can repeat."""
+        ((name, axis),), settings, number = (
+            request.axes.items(),
+            self._settings,
+            request.trial.number,
+        )
+        size = settings.design_size(len(plan.given) + 1)
+        step, raw = "warm-start", self._warm_start.first_value(name, axis, number)
+        if raw is None:
+            step, raw = (
+                "design",
+                first_value(name, axis, settings.seed, number, size, settings.inset_design),
+            )
+        plan.point[name], plan.axes[name] = raw, axis
+        plan.bounds.pop(name, None)
+        if not plan.note or plan.note["step"] == "design":
+            plan.note = {**plan.note, "strategy": settings.strategy, "step": step}
+        if not plan.published:
+            plan.publish(request.study, request.trial)
+
+    def _propose_apart(
+        self, request: Request, plan: Plan, others: list[Observation], own: Observation
+    ) -> None:
+        """A trial's first plan, made again while it clashes with that of another process."""
+        study, trial = request[:2]
         for attempt in range(CLASH_ATTEMPTS):
-            found = discover([*others, own], certain=own.axes)
-            self._propose(plan, found, so_far, trial.number)
-            if not first:
-                return
-            self._publish(study, trial, plan)
+            found = self._propose(request, plan, others, own)
+            plan.publish(study, trial)
             if plan.note["step"] == "repeat" or not private.other_processes_possible(study):
                 break
-            distance = (
-                CROWDED if attempt == 0 and plan.note["step"] not in STARTING_STEPS else 1e-12
-            )
-            newer = self._clash(study, trial.number, found, others, distance)
+            crowding = attempt == 0 and plan.note["step"] not in STARTING_STEPS
+            newer = self._clash(study, trial.number, found, others, CROWDED if crowding else 1e-12)
             if newer is None:
                 break
             others = newer
-        imposed = any(own.axes.get(n, axis).size > 1 for n in own.record.params)
+        imposed = any(n not in own.axes or own.axes[n].size > 1 for n in own.record.params)
         if plan.note["step"] == "repeat" and not imposed:
             self._warn_used_up(others, plan.note.get("missing", 0))
 
-    def _from_design(self, plan: Plan, name: str, axis: Axis, number: int) -> None:
-        """No trial has had this parameter, so no model knows it and no point can repeat."""
-        settings = self._settings
-        size = settings.design_size(len(plan.given) + 1)
-        plan.point[name] = first_value(
-            name, axis, settings.seed, number, size, settings.inset_design
-        )
-        plan.axes[name] = axis
-        plan.bounds.pop(name, None)
-        step = "design"
-        if (raw := self._warm_start.first_value(name, axis, number)) is not None:
-            plan.point[name], step = raw, "warm-start"
-        if not plan.note or (plan.note["step"], step) == ("design", "warm-start"):
-            plan.note = {"strategy": settings.strategy, "step": step}
-
     def _propose(
-        self, plan: Plan, found: Discovery, asked: Mapping[str, Axis], number: int
-    ) -> None:
+        self, request: Request, plan: Plan, others: list[Observation], own: Observation
+    ) -> Discovery:
         """The engine proposes from guesses about the space, and the facts have the last word."""
+        number, so_far = request.trial.number, request.so_far()
+        axes = {**so_far, **own.axes, **request.axes}
+        own = Observation(replace(own.record, note={"asked": plan.order}), axes)
+        found = discover([*others, own], certain=axes)
         *others, own = found.trials
-        fixed = own.record.params
-        history = History(found.space.fixing(fixed), [other.record for other in others])
+        history = History(found.space.fixing(own.record.params), [other.record for other in others])
         point, note = propose(self._settings, history, number)
-        tree = TrialTree(others, history.spent.tolist(), asked, fixed, found.space.axes)
+        tree = TrialTree(
+            others, history.spent.tolist(), so_far, own.record.params, found.space.axes
+        )
         changes = tree.way_out(point, found.settled)
         if changes is None and found.edited:  # at worst, a repeat shows that there was no edit
             changes = tree.way_out(point, found.edited)
@@ -198,10 +215,7 @@ class Planner:
             kept: Note = {key: note[key] for key in ("strategy", "phase", "fitted") if key in note}
             note = {**kept, "step": "spread" if note["step"] == "repeat" else note["step"]}
         plan.adopt(history.space, point, note)
-
-    def _publish(self, study: Study, trial: FrozenTrial, plan: Plan) -> None:
-        write_note(study, trial, plan.note, plan.point)
-        plan.stored_note = plan.note
+        return found
 
     def _clash(
         self, study: Study, number: int, found: Discovery, seen: list[Observation], distance: float

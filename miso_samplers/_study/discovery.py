@@ -42,6 +42,7 @@ class Discovery:
 
 def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None = None) -> Discovery:
     """Every new point uses the parameters in `certain`, within the ranges given there."""
+    trials = in_asked_order(trials)
     layouts = list({id(t.axes): t.axes for t in reversed(trials)}.values())[::-1]
     latest: dict[str, Axis] = {}
     changed: set[str] = set()
@@ -55,6 +56,19 @@ def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None =
     if not changed and not conditional:
         return Discovery(Space(axes), trials, {}, {})
     return Guesser(trials, axes, changed).guess(conditional, certain or {})
+
+
+def in_asked_order(trials: Sequence[Observation]) -> Sequence[Observation]:
+    """Notes have that order where a storage loses it. A parent first appears before its child."""
+    names = dict.fromkeys(name for trial in trials for name in trial.record.note.get("asked", ()))
+    if not names:
+        return trials
+    return [
+        Observation(
+            record, {**{n: axes[n] for n in names if n in axes}, **dict(sorted(axes.items()))}
+        )
+        for record, axes in trials
+    ]
 
 
 def comparable(

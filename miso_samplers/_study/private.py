@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from optuna import Study
+from optuna import Study, storages
 from optuna.samplers import PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.trial import FrozenTrial
@@ -24,6 +24,11 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 
 def other_processes_possible(study: Study) -> bool:
     return not isinstance(study._storage, InMemoryStorage)
+
+
+def loses_order(study: Study) -> bool:
+    """gRPC sends a trial's distributions as a map."""
+    return isinstance(study._storage, getattr(storages, "GrpcStorageProxy", ()))  # from Optuna 4.2
 
 
 def set_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

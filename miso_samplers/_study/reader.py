@@ -16,10 +16,10 @@ from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._study import private
 from miso_samplers._study.discovery import discover
 from miso_samplers._study.distributions import to_axis, to_raw
+from miso_samplers._study.notes import read_note
 from miso_samplers._study.observation import Observation
-from miso_samplers._trials.records import Note, Record, State
+from miso_samplers._trials.records import Record, State
 
-NOTE_ATTR, NOTE_VERSION = "miso:note", 2
 STATES: dict[TrialState, State] = {
     TrialState.COMPLETE: "complete",
     TrialState.PRUNED: "pruned",
@@ -29,27 +29,6 @@ STATES: dict[TrialState, State] = {
 
 def signs(study: Study) -> tuple[float, ...]:
     return tuple(-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions)
-
-
-def write_note(study: Study, trial: FrozenTrial, note: Note, point: Mapping[str, float]) -> None:
-    """`point` shows other workers the whole proposal before its values are asked for."""
-    stored = {"version": NOTE_VERSION, "number": trial.number, **note, "point": dict(point)}
-    private.set_attr(study, trial, NOTE_ATTR, stored)
-
-
-def read_note(trial: FrozenTrial) -> tuple[Note, dict[str, float]]:
-    """The note and the proposed point, unless they were copied here or are of a later format."""
-    stored = trial.system_attrs.get(NOTE_ATTR)
-    if (
-        not stored
-        or stored.get("version") not in range(1, NOTE_VERSION + 1)
-        or stored.get("number") != trial.number
-    ):
-        return {}, {}
-    note = {
-        key: value for key, value in stored.items() if key not in ("version", "number", "point")
-    }
-    return note, stored["point"]
 
 
 def raw_values(
