@@ -1,77 +1,100 @@
-"""The checkpoint of `minimize`: its optimizer, and enough of the call to tell problems apart."""
+"""The checkpoint of `minimize`: its search, and enough of the call to tell problems apart."""
 
 from __future__ import annotations
 
-import hashlib
-import numbers
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from miso_samplers._optimizer import Optimizer
+from miso_samplers._search import Search
 from miso_samplers._trials import files
+from miso_samplers._trials.fingerprints import fingerprint, version_1_fingerprint
 from miso_samplers._trials.sources import Source
 
 
 class Checkpoint:
-    """`problem` holds the arguments that a resumed call must repeat, by name, as JSON data."""
+    """A resumed call must repeat `starts`, and the items of each of `arguments`.
 
-    def __init__(self, path: str | os.PathLike[str], problem: dict[str, Any]) -> None:
+    Use it as a context around the evaluations. An item that they change, such as a list for a log,
+    is no part of the problem, and its fingerprint becomes None.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], starts: Any, arguments: Mapping[str, tuple[Any, ...]]
+    ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path or None, got {path!r}")
         # The function may change the working directory.
-        self._path, self._problem = Path(path).absolute(), problem
+        self._path, self._arguments = Path(path).absolute(), arguments
+        self._problem = {"x0": starts, **self._fingerprints()}
+        self._saved: dict[str, Any] = {}
         self.stopped = False
 
-    def resume(self, fresh: Optimizer, seed: int | None) -> Optimizer:
-        """The stored optimizer with the budget of `fresh`, or `fresh` if there is no file yet."""
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *exception: object) -> None:
+        now = self._fingerprints()
+        if self._saved and any(self._problem[name] != now[name] for name in now):
+            for name in now:
+                pairs = zip(self._problem[name], now[name], strict=True)
+                self._problem[name] = [old if old == new else None for old, new in pairs]
+            self._write()
+
+    def resume(self, fresh: Search, seed: int | None) -> Search:
+        """The stored search with the budget of `fresh`, or `fresh` if there is no file yet."""
         if not self._path.exists():
             if not self._path.parent.is_dir():
                 raise FileNotFoundError(f"the folder of the checkpoint {self._path} does not exist")
             self.save(fresh)  # a path that cannot be written must not cost an evaluation
             return fresh
-        state, stored = files.read("checkpoint", self._path), Optimizer.__new__(Optimizer)
+        state = files.read("checkpoint", self._path)
         with files.reading("checkpoint", self._path):
             inner, self.stopped = state["optimizer"], bool(state["stopped"])
-            differing = [
-                name for name, value in self._problem.items() if state["problem"][name] != value
-            ]
-        files.check_stamp("optimizer", inner, str(self._path))
-        stored._restore(inner, str(self._path), None)
-        old, new = stored._settings, fresh._settings
-        alike = {
-            "bounds or integrality": stored._space.axes == fresh._space.axes,
+            alike = {name: self._agrees(name, state) for name in self._problem}
+        stored = Search.load(inner, str(self._path))
+        old, new = stored.settings, fresh.settings
+        alike |= {
+            "bounds or integrality": stored.space.axes == fresh.space.axes,
             "strategy": old.strategy == new.strategy,
             "n_startup_trials": old.n_startup_trials == new.n_startup_trials,
             "seed": seed in (None, old.seed),
             "warm_start": new.warm_start is None
             or ranked_trials(new.warm_start) == ranked_trials(old.warm_start or ()),
         }
-        if differing := differing + [name for name, same in alike.items() if not same]:
+        if differing := [name for name, same in alike.items() if not same]:
             raise ValueError(
                 f"the checkpoint {self._path} is of another problem: it differs in "
                 f"{', '.join(differing)}. Repeat the call that wrote it, or give another path."
             )
-        stored._settings = replace(old, max_evals=new.max_evals)
-        return stored
+        if state["version"] > 1:
+            self._problem = state["problem"]
+        self._saved = {"stopped": self.stopped, "optimizer": inner}
+        return stored._replace(settings=replace(old, max_evals=new.max_evals))
 
-    def save(self, optimizer: Optimizer, stopped: bool = False) -> None:
-        content = {"problem": self._problem, "stopped": stopped, "optimizer": optimizer._dump()}
+    def save(self, search: Search, stopped: bool = False) -> None:
+        self._saved = {"stopped": stopped, "optimizer": search.dump()}
+        self._write()
+
+    def _write(self) -> None:
+        content = {"problem": self._problem, **self._saved}
         files.write(self._path, files.stamped("checkpoint", content))
+
+    def _fingerprints(self) -> dict[str, list[str]]:
+        return {name: [fingerprint(v) for v in items] for name, items in self._arguments.items()}
+
+    def _agrees(self, name: str, state: Mapping[str, Any]) -> bool:
+        stored, own = state["problem"][name], self._problem[name]
+        if name not in self._arguments:
+            return bool(stored == own)
+        if state["version"] == 1:
+            return bool(stored == version_1_fingerprint(self._arguments[name]))
+        pairs = zip(stored, own, strict=False)
+        return len(stored) == len(own) and all(old in (None, new) for old, new in pairs)
 
 
 def ranked_trials(sources: tuple[Source, ...]) -> list[Any]:
     """Without the values, which release 0.2 did not store."""
     return [(source.params, source.quantiles) for source in sources]
-
-
-def fingerprint(value: Any) -> str:
-    """Of numbers, texts and arrays. Other objects may change with use, so all look alike."""
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, tuple):
-        return f"({', '.join(map(fingerprint, value))})"
-    return str(value) if isinstance(value, numbers.Number | str) else "object"

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from miso_samplers._checkpoint import Checkpoint, fingerprint
+from miso_samplers._checkpoint import Checkpoint
 from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._optimizer import Optimizer
 from miso_samplers._scipy_arguments import (
@@ -96,13 +96,9 @@ def minimize(
     args = args if isinstance(args, tuple) else (args,)
     store = None
     if checkpoint is not None:
-        problem = {
-            "x0": starts,
-            "args": fingerprint(args),
-            "constraints": fingerprint(constraint_data(constraints)),
-        }
-        store = Checkpoint(checkpoint, problem)
-        optimizer = store.resume(optimizer, seed)
+        data = {"args": args, "constraints": constraint_data(constraints)}
+        store = Checkpoint(checkpoint, starts, data)
+        optimizer._continue(store.resume(optimizer._search(), seed))
     message, nfev = "The budget of evaluations is spent.", len(optimizer._records)
     if (
         store
@@ -111,7 +107,8 @@ def minimize(
         and wants_to_stop(callback, best_result(optimizer, nfev))
     ):
         message, max_evals = STOPPED, nfev
-    with progress_bar(nfev, max_evals) if progress else nullcontext() as bar:
+    shown = progress_bar(nfev, max_evals) if progress else nullcontext()
+    with shown as bar, store or nullcontext():
         while nfev < max_evals:
             point = starts[nfev] if nfev < len(starts) else optimizer.ask()
             if getattr(point, "step", None) == "repeat":
@@ -126,14 +123,14 @@ def minimize(
             optimizer.tell(point, value, constraints=excesses)
             nfev += 1
             if store:
-                store.save(optimizer)
+                store.save(optimizer._search())
             if bar is not None:
                 bar.set_postfix(best=best_result(optimizer, nfev).fun, refresh=False)
                 bar.update()
             if callback and wants_to_stop(callback, best_result(optimizer, nfev)):
                 message = STOPPED
                 if store:
-                    store.save(optimizer, stopped=True)
+                    store.save(optimizer._search(), stopped=True)
                 break
 
     result = best_result(optimizer, nfev)

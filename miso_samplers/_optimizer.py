@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
+from miso_samplers._search import Search, checked_variables
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import same_value
@@ -78,22 +79,12 @@ class Optimizer:
         n_startup_trials: int | None = None,
         warm_start: Any = None,
     ) -> None:
-        if not isinstance(space, Mapping) or not space:
-            raise ValueError(f"space must be a dict of at least one variable, got {space!r}")
-        for name, variable in space.items():
-            if not isinstance(name, str) or not isinstance(variable, Variable):
-                raise TypeError(
-                    "space must map strings to Real, Integer or Categorical; "
-                    f"got {name!r}: {variable!r}"
-                )
-        self._space = Space.of(space)
-        self._settings = Settings.checked(
+        box = Space.of(checked_variables(space))
+        settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
-        warn_of_unrelated(self._settings.warm_start, self._space.names)
-        self._records: list[Record] = []
-        self._best: Record | None = None
-        self._lock = threading.Lock()
+        warn_of_unrelated(settings.warm_start, box.names)
+        self._continue(Search(box, settings, []))
 
     def ask(self) -> Suggestion:
         """The next point to evaluate."""
@@ -163,7 +154,7 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, outstanding asks included, to a JSON file."""
-        files.write(path, self._dump())
+        files.write(path, self._search().dump())
 
     @classmethod
     def load(
@@ -171,13 +162,13 @@ class Optimizer:
     ) -> Optimizer:
         """Read what `save` wrote. `space` is needed only if a choice is not plain data."""
         optimizer = cls.__new__(cls)
-        optimizer._restore(files.read("optimizer", path), str(path), space)
+        optimizer._continue(Search.load(files.read("optimizer", path), str(path), space))
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
         axes = self._space.axes.items()
         choices = {name: axis.choices for name, axis in axes if isinstance(axis, ChoiceAxis)}
-        return {**self._dump(), "choices": choices}
+        return {**self._search().dump(), "choices": choices}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         files.check_stamp("optimizer", state, "the pickle")
@@ -186,45 +177,17 @@ class Optimizer:
                 name: serialize.load_variable(data, state["choices"].get(name))
                 for name, data in state["space"].items()
             }
-        self._restore(state, "the pickle", space)
+        self._continue(Search.load(state, "the pickle", space))
 
-    def _dump(self) -> dict[str, Any]:
+    def _search(self) -> Search:
         with self._lock:
-            content = {
-                "settings": self._settings.dump(),
-                "space": {
-                    n: serialize.dump_variable(a.variable) for n, a in self._space.axes.items()
-                },
-                "records": [serialize.dump_record(record) for record in self._records],
-            }
-        return files.stamped("optimizer", content)
+            return Search(self._space, self._settings, list(self._records))
 
-    def _restore(
-        self, state: dict[str, Any], source: str, space: Mapping[str, Variable] | None
-    ) -> None:
-        with files.reading("optimizer", source):
-            saved, settings = state["space"], Settings.load(state["settings"])
-            records = serialize.load_records(state["records"])
-            opaque = [
-                n
-                for n, data in saved.items()
-                if any("object" in c for c in data.get("choices", ()))
-            ]
-            plain = {
-                n: serialize.load_variable(data) for n, data in saved.items() if n not in opaque
-            }
-            if not saved or any(record.params.keys() != saved.keys() for record in records):
-                raise ValueError("its trials do not have the parameters of its space")
-        if space is None and opaque:
-            raise ValueError(
-                f"the choices of {opaque[0]!r} are objects that a file cannot hold; "
-                "pass the original space as `space`"
-            )
-        if space and repr({n: serialize.dump_variable(v) for n, v in space.items()}) != repr(saved):
-            raise ValueError(f"space must equal the saved one, in the same order: {saved}")
-        Optimizer.__init__(self, plain if space is None else space)
-        self._settings, self._records = settings, records
-        self._update_best(records)
+    def _continue(self, search: Search) -> None:
+        self._space, self._settings, self._records = search
+        self._best: Record | None = None
+        self._lock = threading.Lock()
+        self._update_best(self._records)
 
     def _update_best(self, records: Sequence[Record]) -> None:
         def rank(record: Record) -> tuple[float, ...]:

@@ -4,6 +4,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend
@@ -196,3 +197,11 @@ def test_notes_version_3_are_text(tmp_path):
     trials = explain(optuna.load_study(study_name="sample", storage=storage))
     assert [trial.step for trial in trials] == ["design"] * 3 + ["zoom", "global"]
     assert trials[-1].deviation[0] > 0
+
+
+def test_checkpoint_version_2_knows_its_arguments_again(tmp_path):
+    path, data = shutil.copy(SAMPLES / "checkpoint-v2.json", tmp_path), [1, 2.5, "t", None]
+    call = {"bounds": [(0, 1)], "max_evals": 3, "checkpoint": path}
+    assert minimize(pytest.fail, args=({"a": data, "b": np.arange(3.0)},), **call).nfev == 3
+    with pytest.raises(ValueError, match="differs in args"):
+        minimize(pytest.fail, args=({"a": data, "b": np.ones(3)},), **call)

@@ -1,10 +1,15 @@
 import signal
 import subprocess
 import sys
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from miso_samplers import minimize
 
@@ -107,3 +112,58 @@ def test_a_bad_path_or_file_costs_no_evaluation(tmp_path):
     with pytest.raises(FileNotFoundError, match="folder of the checkpoint"):
         minimize(pytest.fail, checkpoint=tmp_path / "no" / "run.json", **CALL)
     assert (tmp_path / "notes.txt").read_text() == "my notes"
+
+
+@dataclass
+class Options:
+    scale: float
+
+
+def endless(number):
+    items = [number]
+    items.append(items)
+    return items
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [
+        lambda n: {"args": ([float(n)],)},
+        lambda n: {"args": ({"a": {"b": [n]}, "model": object()},)},
+        lambda n: {"args": ({"a", f"b{n}"},)},
+        lambda n: {"args": (pd.DataFrame({"name": ["a", None], "size": [1, n]}),)},
+        lambda n: {"args": (pd.DataFrame({f"size{n}": [1]}),)},
+        lambda n: {"args": (pd.Series([1], index=[n]),)},
+        lambda n: {"args": (np.zeros(16).reshape(n, -1),)},
+        lambda n: {"args": (np.array(["a", n], dtype=object),)},
+        lambda n: {"args": (Options(n), SimpleNamespace(a=1))},
+        lambda n: {"args": (SimpleNamespace(data=Path(f"{n}.csv")),)},
+        lambda n: {"args": (endless(n),)},
+        lambda n: {"constraints": LinearConstraint(sparse.csr_matrix([[n, 0]]), 0, 9)},
+        lambda n: {"constraints": {"type": "ineq", "fun": lambda x, a: 1, "args": ([n],)}},
+    ],
+)
+def test_data_of_any_kind_tell_problems_apart(holding, tmp_path):
+    def run(number, count):
+        call = {"checkpoint": tmp_path / "run", "max_evals": count, **holding(number)}
+        return minimize(lambda x, *args: x[0], [(0, 1)] * 2, **call)
+
+    assert points(run(2, 2)) == points(run(2, 3))[:2]
+    with pytest.raises(ValueError, match=f"differs in {next(iter(holding(2)))}"):
+        run(8, 4)
+
+
+def test_an_argument_that_the_function_changes_is_no_part_of_the_problem(tmp_path):
+    def fun(x, log, scale):
+        log.append(x)
+        if len(log) == 3:
+            raise KeyboardInterrupt
+        return scale[0] * x[0]
+
+    log, call = [], {"bounds": [(0, 1)], "checkpoint": tmp_path / "run", "max_evals": 5}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(fun, args=(log, [2]), **call)
+    assert (minimize(fun, args=(log, [2]), **call).nfev, len(log)) == (5, 6)
+    assert minimize(fun, args=([], [2]), **call).nfev == 5
+    with pytest.raises(ValueError, match="differs in args"):
+        minimize(fun, args=(log, [8]), **call)
