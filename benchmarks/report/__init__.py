@@ -28,6 +28,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),
         "warm-end": real_tables.warm_starts(regrets, final_ratio),
+        "warm-enqueued": real_tables.against_enqueuing(regrets),
         "picks": advice_tables.picks(cache),
         "ranges": advice_tables.ranges(cache),
         "coverage": real_tables.coverage(cache),

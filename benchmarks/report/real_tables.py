@@ -109,6 +109,16 @@ def warm_starts(regrets: Regrets, statistic: Statistic = regret_ratio) -> Table:
     return against_default(regrets, WARM_BUDGETS, variants, statistic)
 
 
+def against_enqueuing(regrets: Regrets) -> Table:
+    rows = [["Sources", "Tasks", EVIDENCE, "Warm start over enqueuing"]]
+    for kind in ("again", "five"):
+        for group, budget in WARM_BUDGETS.items():
+            sides = (Side("miso", budget, variant=v) for v in (kind, f"{kind}-enqueued"))
+            if duel := regrets.duel(published(group), *sides):
+                rows.append([KINDS[kind], group, evidence(duel), figure(duel)])
+    return rows
+
+
 def ablations(regrets: Regrets) -> Table:
     variants = {ablation.label: Side(method, 0) for method, ablation in ABLATIONS.items()}
     return against_default(regrets, experiments.ABLATED_BUDGETS, variants)
