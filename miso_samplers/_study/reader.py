@@ -72,18 +72,20 @@ class Reader:
         reports: dict[float, float] = {
             step: signs[0] * y for step, y in list(trial.intermediate_values.items())
         }
-        asked_all = state == "complete" or (state == "pruned" and bool(reports))
         record = Record(
             trial.number,
-            params if asked_all else {**proposed, **params},
+            params,
             state,
             tuple(values) if state == "complete" else (),
             private.constraints(trial) if state != "running" else {},
             reports or ({-1: values[0]} if state == "pruned" and values else {}),
             note,
-            frozenset(proposed.keys() - params.keys() if not asked_all else ()),
         )
         observation = Observation(record, axes)
+        if not observation.asked_all:
+            unasked = frozenset(proposed.keys() - params.keys())
+            record = replace(record, params={**proposed, **params}, unasked=unasked)
+            observation = Observation(record, axes)
         if trial.state.is_finished():
             self._finished[trial.number] = trial, observation
         return observation
