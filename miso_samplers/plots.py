@@ -15,10 +15,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
-    raise ImportError(
-        'The plots need matplotlib, which comes with the extra "plot". '
-        'In a clone of miso-samplers, run: pip install ".[plot]"'
-    ) from error
+    raise ImportError("The plots need matplotlib. Run: pip install matplotlib") from error
 
 from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices

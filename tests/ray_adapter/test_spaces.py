@@ -121,7 +121,7 @@ def test_hosts_load_late_and_a_missing_ray_is_explained():
         "sys.modules['ray'] = None; miso_samplers.MisoSearch"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
-    assert 'pip install ".[ray]"' in run.stderr
+    assert 'pip install "ray[tune]"' in run.stderr
 
 
 def test_a_float_nears_the_ends_of_its_range_but_never_takes_them():
