@@ -14,6 +14,7 @@ from tqdm import tqdm
 from benchmarks import options
 from benchmarks.cache import Cache
 from benchmarks.experiments import EXPERIMENTS
+from benchmarks.runs import timing
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import Snapshot
 from benchmarks.validity import Validator
@@ -27,7 +28,8 @@ def update(
         with closing(Validator(cache, snapshot, execute)) as validator:
             validator.check_problems(runs)
             validator.check_methods(runs)
-        missing = [run for run in dict.fromkeys(runs) if run.seed < seeds and not cache.holds(run)]
+        longest = {like(run): run for run in sorted(runs, key=lambda run: run.budget)}.values()
+        missing = [run for run in longest if run.seed < seeds and not cache.holds(run)]
         # Seed by seed, so that an interrupted benchmark already covers every problem.
         missing.sort(key=lambda run: run.seed)
         for run, record in tqdm(execute(missing), total=len(missing), unit="run"):
@@ -35,11 +37,16 @@ def update(
     cache.rewrite({run.method for run in missing})
 
 
+def like(run: Run) -> Run:
+    """Equal for runs of which the longer serves as the shorter too."""
+    return run if run.problem in timing.CASES else run._replace(budget=0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("experiments", nargs="*", help=f"of {', '.join(EXPERIMENTS)}; default all")
     parser.add_argument("--methods", nargs="+", help="run only these, such as miso or gp")
-    parser.add_argument("--seeds", type=int, default=100, help="at most this many; 0 only reports")
+    parser.add_argument("--seeds", type=int, default=1000, help="at most this many; 0 only reports")
     arguments = options.parse(parser)
     if unknown := set(arguments.experiments) - set(EXPERIMENTS):
         parser.error(f"unknown experiments {sorted(unknown)}; choose from {list(EXPERIMENTS)}")

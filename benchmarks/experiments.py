@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
 from benchmarks.runs import pruning, warm_starts
-from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
 from benchmarks.runs.scaling import GOALS
 
 TABLE_2_PROBLEMS = ("p1", "p2", "p3", "p4", "p5")
-# Near the paper's figure, so they need more seeds.
-CLOSE_CELLS = (("minimize-sm", "p1"), ("minimize-cstv-local", "p1"), ("minimize-tv", "p3"))
 OTHER_PROBLEMS = tuple(name for name in BOX_PROBLEMS if name not in TABLE_2_PROBLEMS)
+PROBLEMS_6_TO_15 = tuple(f"p{number}" for number in range(6, 16))
 SUITE_PROBLEMS = tuple(name for names in SUITES.values() for name in names)
 KIND_PROBLEMS = tuple(name for names in KINDS.values() for name in names)
 HISTORY_SIZES = (100, 1000, 5000)
@@ -27,7 +26,9 @@ BUDGETS = {"everyday": 60, "recorded": 60, "trained": 60, "yahpo": SHORT, "table
 LONG_BUDGETS = {"everyday": 240, "recorded": LONG}
 PRUNED_BUDGET = 30  # in full trainings
 WARM_BUDGETS = {"everyday": 30, "recorded": 30, "yahpo": 50}
-ABLATED_BUDGETS = {group: BUDGETS[group] for group in ("trained", "yahpo")}
+PARALLEL_GROUPS, WORKERS = ("everyday", "recorded", "yahpo"), 8
+SPLIT_GROUPS = ("everyday", "recorded", "yahpo")  # their families are reported too
+RUNS, GP_SEEDS = 200, 3  # on each side of a comparison with TPE, and for each task of GPSampler
 TIMINGS = {
     "timing-reports": 2000,
     "timing-flags": 20,
@@ -36,13 +37,9 @@ TIMINGS = {
     "timing-warm": 100,
 }
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
-WITH_EPOCHS = TRAINED + published("lcbench")
+PRUNED_GROUPS = ("trained", "lcbench")
 WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
-
-
-def first_of_each(group: str, count: int) -> list[str]:
-    return [task for family in members(group) for task in published(family)[:count]]
 
 
 def grid(
@@ -66,51 +63,108 @@ def medians(tasks: Iterable[str]) -> list[Run]:
     return grid(["median"], tasks, 1, SHORT)
 
 
-BOTH = ("miso", "tpe")
+def enough(methods: Iterable[str], tasks: Sequence[str], budget: int, **options: Any) -> list[Run]:
+    return grid(methods, tasks, seeds_for(tasks), budget, **options)
+
+
+def seeds_for(tasks: Sequence[str]) -> int:
+    return round(RUNS / len(tasks))
+
+
+def against_peers(group: str) -> list[Run]:
+    tasks, budget = published(group), BUDGETS[group]
+    runs = enough(BOTH, tasks, LONG_BUDGETS[group]) if group in LONG_BUDGETS else []
+    for part in members(group) if group in SPLIT_GROUPS else [group]:
+        runs += enough(BOTH, published(part), budget)
+    return medians(tasks) + runs + grid(["gp"], tasks, GP_SEEDS, budget)
+
+
+class Study(NamedTuple):
+    """Where a part of the default is meant to help: a group, a family, or test problems."""
+
+    where: str | tuple[str, ...]
+    budget: int
+    seeds: int = 0  # by default, enough
+    workers: int = 1
+    variant: str = ""
+
+    @property
+    def problems(self) -> Sequence[str]:
+        return published(self.where) if isinstance(self.where, str) else self.where
+
+    @property
+    def seed_count(self) -> int:
+        return self.seeds or seeds_for(self.problems)
+
+    def runs(self, part: str) -> list[Run]:
+        methods = "miso", f"miso-no-{part}"
+        return medians(self.problems) + grid(
+            methods, self.problems, self.seed_count, self.budget, self.workers, [self.variant]
+        )
+
+
+ABLATION_STUDIES = {
+    "design": [Study("recorded", 20, 40)],
+    "branches": [Study(("many-models",), 40, 40)],
+    "zoom": [Study(("p5-moved",), 100, 20), Study("recorded", 60)],
+    "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
+    "boldness": [Study("yahpo", SHORT)],
+    "trend": [Study(("layers", "branches"), 60, 20), Study("recorded", 60)],
+    "waves": [Study(("p1", "p1-moved"), 200, 10)],
+    "warp": [Study("recorded", 60, 40)],
+    "tail": [Study(("divergence",), 40, 100)],
+    "plateaus": [Study(("plateau",), 60, 100), Study("svm", 60)],
+    "sizes": [Study(("sizes",), 40, 20)],
+    "coordinate": [Study(("p3", "p3-moved", "p6-moved"), LONG, 15)],
+    "density": [Study("models", SHORT)],
+    "rival": [Study(("deeper-basin",), 200, 40), Study(("late-bloomer",), 150, 40)],
+    "spread": [Study(("deeper-basin",), 200, 60)],
+    "stalls": [Study("everyday", LONG_BUDGETS["everyday"])],
+    "doubt": [Study(("bug",), 60, 20)],
+    "forecasts": [Study("lcbench", PRUNED_BUDGET, variant="hyperband")],
+    "running": [Study(("layers", "branches"), SHORT, 20, 16), Study("yahpo", SHORT, 0, WORKERS)],
+    "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
+    "dead-ends": [Study(("heads",), 80, 40)],
+    **{
+        part: [Study("yahpo", 50, variant="five"), Study("everyday", 30, variant="again")]
+        for part in ("pull", "lengths")
+    },
+}
+
+BOTH, IN_TUNE = ("miso", "tpe"), ("tune-miso", "tune-optuna")
 OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
-    # The start of a long run serves as a short one.
-    "everyday": medians(EVERYDAY) + grid(BOTH, EVERYDAY, 11, LONG_BUDGETS["everyday"]),
-    "recorded": medians(RECORDED)
-    + grid(BOTH, RECORDED, 16, BUDGETS["recorded"])
-    + grid(BOTH, first_of_each("recorded", 1), 4, LONG_BUDGETS["recorded"]),
-    "real": medians(TRAINED + YAHPO + TABLES)
-    + grid(BOTH, TRAINED, 4, 60)
-    + grid(BOTH, YAHPO, 5, SHORT)
-    + grid(BOTH, TABLES, 10, SHORT)
-    + grid(["gp"], TABLES, 3, SHORT)
-    + grid(["gp"], TRAINED, 1, 60)
-    + grid(["gp"], first_of_each("yahpo", 6), 1, SHORT)
-    + grid(["smac"], TRAINED[::3], 1, 60)
-    + grid(["smac"], first_of_each("yahpo", 3) + TABLES[:2], 1, SHORT),
-    "workers": grid(BOTH, TRAINED, 1, 60, workers=8)
-    + grid(BOTH, YAHPO, 1, SHORT, workers=8)
-    + grid(BOTH, TABLES, 5, SHORT, workers=8)
-    + grid(["gp"], TRAINED[::2], 1, 60, workers=8)
-    + grid(["gp"], first_of_each("yahpo", 3) + TABLES, 1, SHORT, workers=8),
-    "pruning": grid(BOTH, WITH_EPOCHS, 2, PRUNED_BUDGET, variants=pruning.PRUNERS)
-    + grid(["tune-miso", "tune-optuna"], WITH_EPOCHS, 2, PRUNED_BUDGET, 8, ["asha"]),
-    "warm": grid(["miso"], EVERYDAY, 11, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
-    + grid(["miso"], WITH_OLDER_MODEL, 16, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)
-    + grid(["miso"], YAHPO, 5, WARM_BUDGETS["yahpo"], variants=warm_starts.OTHERS),
+    **{group: against_peers(group) for group in BUDGETS},
+    "workers": [
+        run
+        for group in PARALLEL_GROUPS
+        for run in enough(BOTH, published(group), BUDGETS[group], workers=WORKERS)
+    ],
+    "pruning": [
+        run
+        for tasks in map(published, PRUNED_GROUPS)
+        for run in enough(BOTH, tasks, PRUNED_BUDGET, variants=pruning.PRUNERS)
+        + enough(IN_TUNE, tasks, PRUNED_BUDGET, workers=WORKERS, variants=["asha"])
+    ],
+    "warm": enough(["miso"], EVERYDAY, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
+    + enough(["miso"], WITH_OLDER_MODEL, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)
+    + enough(["miso"], YAHPO, WARM_BUDGETS["yahpo"], variants=warm_starts.OTHERS),
     "recommend": grid(["recommend", "recommend-tpe"], RECORDED, 16, 60)
-    + grid(["recommend"], EVERYDAY, 11, 60)
-    + grid(["recommend"], TABLES, 50, 60)
+    + enough(["recommend"], EVERYDAY, 60)
+    + enough(["recommend"], TABLES, 60)
     + grid(["recommend"], published("agents"), 80, 60, variants=["seeds"])
     + grid(["recommend"], WITH_RANGES, 12, 60, variants=["cut"])
     + grid(["recommend"], WITH_RANGES, 8, 60, variants=["whole"]),
     "ablations": [
-        run
-        for group, budget in ABLATED_BUDGETS.items()
-        for run in grid(ABLATIONS, published(group), 1, budget)
+        run for part, studies in ABLATION_STUDIES.items() for s in studies for run in s.runs(part)
     ],
-    "functions": grid(["miso"], SUITE_PROBLEMS, 2, SHORT)
+    "functions": grid(["miso"], SUITE_PROBLEMS, 5, SHORT)
     + grid(["tpe"], SUITE_PROBLEMS, 10, SHORT)
-    + grid(["gp"], SUITE_PROBLEMS, 1, SHORT),
-    "kinds": grid(BOTH, KIND_PROBLEMS, 4, SHORT) + grid(["gp"], KIND_PROBLEMS, 3, SHORT),
-    "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 3, LONG)
-    + [run for method, problem in CLOSE_CELLS for run in grid([method], [problem], 10, LONG)]
-    + grid(["minimize-auto", "minimize-cstv-local"], OTHER_PROBLEMS, 1, LONG)
+    + grid(["gp"], SUITE_PROBLEMS, GP_SEEDS, SHORT),
+    "kinds": grid(BOTH, KIND_PROBLEMS, 10, SHORT) + grid(["gp"], KIND_PROBLEMS, GP_SEEDS, SHORT),
+    "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 20, LONG)
+    + grid(OURS, PROBLEMS_6_TO_15, 5, LONG)
+    + grid(["minimize-auto", "minimize-cstv-local"], OTHER_PROBLEMS, 5, LONG)
     + grid(["nomad", "tpe", "cmaes", "random", "ga"], BOX_PROBLEMS, 3, LONG),
     "timing": [
         Run(method, "timing", 0, size)
@@ -120,9 +174,5 @@ EXPERIMENTS = {
     ]
     + [Run(method, case, 0, size) for case, size in TIMINGS.items() for method in BOTH]
     + [Run("miso", "timing-warm-start-up", 0, 2)],
-    "scaling": [
-        run
-        for workers in WORKER_COUNTS
-        for run in grid(["tune-miso", "tune-optuna"], GOALS, 3, LONG, workers)
-    ],
+    "scaling": [run for workers in WORKER_COUNTS for run in grid(IN_TUNE, GOALS, 6, LONG, workers)],
 }

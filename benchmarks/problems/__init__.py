@@ -9,6 +9,7 @@ from benchmarks.problems.base import Problem
 from benchmarks.problems.families import FAMILIES
 from benchmarks.problems.folders import Folder
 from benchmarks.problems.task import Task
+from benchmarks.problems.traps import TRAPS
 
 BOX_PROBLEMS = paper.PROBLEMS
 SUITES = {
@@ -19,6 +20,7 @@ KINDS = {kind: list(problems) for kind, problems in kinds.KINDS.items()}
 FUNCTIONS: dict[str, dict[str, Problem]] = {
     "paper": {name: problem.for_optuna() for name, problem in BOX_PROBLEMS.items()},
     "mixint": mixint.PROBLEMS,
+    "traps": TRAPS,
     **kinds.KINDS,
 }
 

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from benchmarks.cache import Cache
+from benchmarks.experiments import BUDGETS, PARALLEL_GROUPS, WORKERS
 from benchmarks.regret import Regrets, final_ratio
 from benchmarks.report import advice_tables, figures, paper_tables, real_tables, tables
 from benchmarks.snapshots import ROOT
@@ -23,8 +24,8 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     content = {
         "headline": real_tables.headline(regrets),
         "tpe": real_tables.against_tpe(cache),
-        "peers": real_tables.against_peers(regrets, ["gp", "smac"]),
-        "workers": real_tables.against_peers(regrets, ["tpe", "gp"], workers=8),
+        "peers": real_tables.against_peer(regrets, "gp", BUDGETS),
+        "workers": real_tables.against_peer(regrets, "tpe", PARALLEL_GROUPS, WORKERS),
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),
         "warm-end": real_tables.warm_starts(regrets, final_ratio),

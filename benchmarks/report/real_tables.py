@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from benchmarks import experiments
 from benchmarks.cache import Cache
@@ -10,8 +10,7 @@ from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BU
 from benchmarks.problems.families import members, published
 from benchmarks.regret import Duel, Regrets, Side, Statistic, final_ratio, regret_ratio, speed_up
 from benchmarks.report.tables import NOT_RUN, Table, measure
-from benchmarks.runs.ablations import ABLATIONS
-from benchmarks.runs.methods import PEERS
+from benchmarks.runs.ablations import PARTS
 from benchmarks.runs.warm_starts import KINDS
 
 PRUNERS = {
@@ -47,10 +46,11 @@ def pruned_duel(regrets: Regrets, group: str, variant: str) -> Duel | None:
 
 def groups_and_families() -> Iterator[tuple[str, str, int]]:
     """Each with its label, and with each length of study."""
-    for group, budget in [*BUDGETS.items(), *LONG_BUDGETS.items()]:
+    for group, budget in BUDGETS.items():
         yield group, f"**{group}**", budget
-        if len(members(group)) > 1 and budget != experiments.LONG:  # too few runs to split
+        if group in experiments.SPLIT_GROUPS:
             yield from ((family, family, budget) for family in members(group))
+    yield from ((group, f"**{group}**", budget) for group, budget in LONG_BUDGETS.items())
 
 
 def against_tpe(cache: Cache) -> Table:
@@ -65,19 +65,18 @@ def against_tpe(cache: Cache) -> Table:
     return rows
 
 
-def against_peers(regrets: Regrets, peers: list[str], workers: int = 1) -> Table:
-    rows = [["Tasks", "Peer", EVIDENCE, "Regret ratio", "Speed-up"]]
-    for group, budget in BUDGETS.items():
-        for peer in peers:
-            if duel := plain_duel(regrets, group, peer, budget, workers):
-                ratios = figure(duel), figure(duel, speed_up, 1)
-                rows.append([group, PEERS[peer].label, evidence(duel), *ratios])
+def against_peer(regrets: Regrets, peer: str, groups: Iterable[str], workers: int = 1) -> Table:
+    rows = [["Tasks", "Trials", EVIDENCE, "Regret ratio", "Speed-up"]]
+    for group in groups:
+        if duel := plain_duel(regrets, group, peer, BUDGETS[group], workers):
+            ratios = figure(duel), figure(duel, speed_up, 1)
+            rows.append([group, str(BUDGETS[group]), evidence(duel), *ratios])
     return rows
 
 
 def pruning(regrets: Regrets) -> Table:
     rows = [["Tasks", "Pruner", EVIDENCE, "Regret ratio", "Speed-up", "Our last regret", "TPE's"]]
-    for group in ("trained", "lcbench"):
+    for group in experiments.PRUNED_GROUPS:
         for variant, name in PRUNERS.items():
             if duel := pruned_duel(regrets, group, variant):
                 ratios = figure(duel), figure(duel, speed_up, 1)
@@ -120,8 +119,21 @@ def against_enqueuing(regrets: Regrets) -> Table:
 
 
 def ablations(regrets: Regrets) -> Table:
-    variants = {ablation.label: Side(method, 0) for method, ablation in ABLATIONS.items()}
-    return against_default(regrets, experiments.ABLATED_BUDGETS, variants)
+    rows = [["Without", "On", "Trials", "Runs", "Regret ratio", "At the last trial"]]
+    for part, studies in experiments.ABLATION_STUDIES.items():
+        for study in studies:
+            where, budget, _, workers, variant = study
+            seeds = range(study.seed_count)
+            sides = (Side(m, budget, workers, variant, seeds) for m in (f"miso-no-{part}", "miso"))
+            if duel := regrets.duel(study.problems, *sides):
+                name = where if isinstance(where, str) else ", ".join(f"`{p}`" for p in where)
+                name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
+                last = (
+                    figure(duel, final_ratio) if duel.interval(final_ratio)[0] < 99 else "over 99"
+                )
+                counts = str(budget), str(duel.run_counts()[0])
+                rows.append([PARTS[part].label, name, *counts, figure(duel), last])
+    return rows
 
 
 def coverage(cache: Cache) -> Table:

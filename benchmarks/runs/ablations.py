@@ -1,28 +1,116 @@
-"""The default with one part changed, by patching the library for the length of a run."""
+"""The default with one part taken out, by patching the library for the length of a run."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
+
+import numpy as np
+
+Changes = Callable[[ModuleType], dict[str, Any]]
 
 
 class Ablation(NamedTuple):
     label: str
     module: str  # by name, so that an earlier library without it can still run the other methods
-    changes: dict[str, Any]
+    changes: Changes
 
     def applied(self) -> AbstractContextManager[Any]:
-        return patch.multiple(f"miso_samplers.{self.module}", **self.changes)
+        module = import_module(f"miso_samplers.{self.module}")
+        return patch.multiple(module, **self.changes(module))
 
 
-ABLATIONS = {
-    "miso-always-zoom": Ablation(
-        "Zoom however rough the values are", "_steps.improvement", {"ZOOM_ROUGHNESS": math.inf}
+def setting(label: str, module: str, **values: Any) -> Ablation:
+    return Ablation(label, module, lambda _: values)
+
+
+def without_steps(label: str, *names: str) -> Ablation:
+    """The global step gets their turns."""
+
+    def changes(auto: ModuleType) -> dict[str, Any]:
+        return {
+            cycle: [auto.global_step if s.__name__ in names else s for s in getattr(auto, cycle)]
+            for cycle in ("GAINING", "STALLED", "SPENT")
+        }
+
+    return Ablation(label, "_strategies.auto", changes)
+
+
+def symmetric_design(propose: ModuleType) -> dict[str, Any]:
+    from miso_samplers._steps.spread import design_step
+
+    def step(context: Any, row: int) -> Any:
+        return design_step(replace(context, inset_design=False), row)
+
+    return {"design_step": step}
+
+
+def no_forecasts(history: ModuleType) -> dict[str, Any]:
+    return {"forecast": lambda _, finals: history.Forecasts(*np.full((3, len(finals)), np.nan))}
+
+
+def no_dead_ends(space: Any, *_: Any) -> tuple[Any, Any]:
+    return np.empty(0, int), np.empty((0, space.dimension), bool)
+
+
+def no_evidence(*_: Any) -> SimpleNamespace:
+    return SimpleNamespace(log_evidence=-math.inf)
+
+
+def blind_to_running(acqf: ModuleType) -> dict[str, Any]:
+    class Blind(acqf.Acquisition):
+        def _nearby(self, among: Any) -> Any:
+            return super()._nearby(among & ~self._context.history.running)
+
+    return {"Acquisition": Blind}
+
+
+def no_length_shifts(transfer: ModuleType) -> dict[str, Any]:
+    class Unshifted(transfer.Transfer):
+        def length_shifts(self) -> float:
+            return 0.0
+
+    return {"Transfer": Unshifted}
+
+
+STALL_STEPS = "single_coordinate_step", "density_step", "rival_step", "safe_spread_step"
+PARTS = {
+    "design": Ablation("The design (for the paper's)", "_strategies.propose", symmetric_design),
+    "branches": setting(
+        "A trial for each choice", "_strategies.propose", branch_step=lambda _: None
     ),
-    "miso-always-waves": Ablation(
-        "Cosine terms in every model", "_surrogates.kriging", {"EVIDENCE_FOR_WAVES": -math.inf}
+    "zoom": without_steps("`zoom`", "zoom_step"),
+    "roughness": setting("No zoom on rough values", "_steps.improvement", ZOOM_ROUGHNESS=math.inf),
+    "boldness": setting("Boldness", "_steps.improvement", GLOBAL_BOLDNESS=1, ZOOM_BOLDNESS=1),
+    "trend": Ablation(
+        "The trend",
+        "_surrogates.separable",
+        lambda module: {"GROUPS": (lambda x: np.zeros((1, len(x))), module.waves)},
     ),
-    "miso-no-tail": Ablation("No heavy tail", "_surrogates.outliers", {"ROUNDS": 0}),
+    "waves": setting("The cosines", "_surrogates.kriging", EVIDENCE_FOR_WAVES=math.inf),
+    "warp": setting(
+        "The value warp", "_surrogates.warps", LOG_OFFSETS=(math.inf,), FUNNEL_OFFSETS=()
+    ),
+    "tail": setting("The heavy tail", "_surrogates.outliers", ROUNDS=0),
+    "plateaus": setting("Plateaus", "_acquisition.plateaus", FEWEST_TIES=math.inf),
+    "sizes": setting("Numeric choices", "_space.embedding", FEWEST_SIZES=math.inf),
+    "stalls": without_steps("All four steps for a stall", *STALL_STEPS),
+    "coordinate": without_steps("`coordinate`", "single_coordinate_step"),
+    "density": without_steps("`density`", "density_step"),
+    "rival": without_steps("`rival`", "rival_step"),
+    "spread": without_steps("`spread`", "safe_spread_step"),
+    "doubt": setting("Doubt in a contradicted best", "_strategies.auto", contradicted=lambda _: []),
+    "forecasts": Ablation("Forecasts of stopped trials", "_trials.history", no_forecasts),
+    "running": Ablation("Running points", "_steps.improvement", blind_to_running),
+    "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
+    "dead-ends": setting("Dead ends", "_trials.history", dead_ends=no_dead_ends),
+    "pull": setting("A warm start's pull", "_acquisition.acqf", TRANSFER_PULL=0),
+    "lengths": Ablation("A warm start's length scales", "_acquisition.context", no_length_shifts),
 }
+ABLATIONS = {f"miso-no-{name}": ablation for name, ablation in PARTS.items()}

@@ -23,7 +23,6 @@ from benchmarks.runs import (
 )
 from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.run import Outcome, Run
-from benchmarks.runs.smac_peer import run_smac
 from miso_samplers import MisoSampler, MisoSearch
 
 PAPER_STRATEGIES = ("cs", "cstv-local", "cstv-orbit", "cstv", "tv", "sm", "rs", "ei", "so-mi")
@@ -75,7 +74,6 @@ def ablated(run: Run) -> Outcome:
 PEERS = {
     "tpe": Method("TPE", partial(in_optuna, TPESampler)),
     "gp": Method("GPSampler", gp_sampler),
-    "smac": Method("SMAC", run_smac),
     "cmaes": Method("cmaes", partial(in_optuna, CmaEsSampler)),
     "random": Method("random", partial(in_optuna, RandomSampler)),
     "tune-optuna": Method("OptunaSearch", optuna_search),

@@ -41,7 +41,8 @@ def judged(run: Run, trials: Sequence[FrozenTrial], measures: Mapping[str, float
     observed = math.inf
     for i, trial in enumerate(trials):
         feasible = all(value <= 0 for value in trial.constraints.values())
-        if trial.state == TrialState.COMPLETE and feasible and trial.value < observed:
+        real = trial.user_attrs.get(TRUTH) != math.inf  # no user would ship a bug
+        if trial.state == TrialState.COMPLETE and feasible and real and trial.value < observed:
             observed = trial.value
             curve[i:] = trial.user_attrs.get(TRUTH, observed)
             afresh[i:] = np.fmin(judge(trial.params), math.inf) if judge else math.inf
