@@ -12,6 +12,7 @@ from benchmarks.report import advice_tables, figures, paper_tables, real_tables,
 from benchmarks.snapshots import ROOT
 
 PAGES = ("README.md", "docs/results.md", "docs/paper.md")
+HUB_PAGE = "integrations/optunahub/package/samplers/miso/README.md"
 
 
 def markdown(rows: tables.Table) -> str:
@@ -48,5 +49,8 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     for page in (root / name for name in PAGES):
         text = marked.sub(lambda m: m[1] + markdown(content[m[2]]) + m[3], page.read_text("utf-8"))
         page.write_text(text, "utf-8")
+    # The registry allows no HTML, so this page has no markers.
+    hub, table = root / HUB_PAGE, re.compile(r"^\| Tasks \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE)
+    hub.write_text(table.sub(markdown(content["headline"]), hub.read_text("utf-8")), "utf-8")
     figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
     figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)

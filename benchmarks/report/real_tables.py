@@ -169,17 +169,18 @@ def timing(cache: Cache) -> Table:
 
 
 def headline(regrets: Regrets) -> Table:
-    """The README's table."""
-    cases = {
-        "XGBoost, SVMs and a choice of models, really trained; 60 trials": ("everyday", 60),
-        "The same; 240 trials": ("everyday", 240),
-        "Recorded runs of expensive models; 60 trials": ("recorded", 60),
-        "LightGBM and small networks, really trained; 60 trials": ("trained", 60),
-        "Tables of noisy training results; 100 trials": ("tables", 100),
-        "YAHPO Gym's smooth models of training; 100 trials": ("yahpo", 100),
-    }
-    rows = [["Tasks", "Our regret over TPE's", "Speed-up"]]
-    for label, (group, budget) in cases.items():
-        duel = plain_duel(regrets, group, "tpe", budget)
-        rows.append([label, figure(duel), figure(duel, speed_up, 1)])
+    """The table of the README and of the OptunaHub page. GPSampler is too slow for long studies."""
+    cases = [
+        ("XGBoost, SVMs and a choice of models, really trained", "everyday", BUDGETS),
+        ("The same, in a long study", "everyday", LONG_BUDGETS),
+        ("Noisy recorded runs of expensive models", "recorded", BUDGETS),
+        ("The same, in a long study", "recorded", LONG_BUDGETS),
+        ("LightGBM and small networks, really trained", "trained", BUDGETS),
+        ("Tables of noisy training results", "tables", BUDGETS),
+        ("YAHPO Gym's smooth models of training", "yahpo", BUDGETS),
+    ]
+    rows = [["Tasks", "Trials", "Our regret over TPE's", "Over GPSampler's"]]
+    for label, group, budgets in cases:
+        duels = (plain_duel(regrets, group, peer, budgets[group]) for peer in ("tpe", "gp"))
+        rows.append([label, str(budgets[group]), *map(figure, duels)])
     return rows
