@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import inspect
-import pickle
+import pickletools
 from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any
@@ -34,7 +35,8 @@ class TuneRun:
 
     def __init__(self, variables: Mapping[str, Any], started: bool = False) -> None:
         self._resolvers = variables.get("placeholder_resolvers") or {}
-        self._scheduler = scheduler = variables.get("scheduler")
+        scheduler = variables.get("scheduler")
+        self._scheduled = type(scheduler) is not FIFOScheduler
         self.metric, self.mode = variables.get("metric"), variables.get("mode")
         self.spec = {name: variables.get(name) for name in SPEC}
         self.trials: list[Any] = getattr(variables.get("runner"), "_trials", [])
@@ -68,13 +70,16 @@ class TuneRun:
         return unknown
 
     @classmethod
-    def stored(cls, tuner: bytes) -> TuneRun | None:
-        """From the file that a `Tuner` leaves, unless that needs classes which are not at hand."""
-        try:
-            scheduler = pickle.loads(tuner)["_tune_config"].scheduler
-        except (AttributeError, EOFError, ImportError, KeyError, pickle.UnpicklingError):
-            return None
-        return cls({"scheduler": scheduler or FIFOScheduler()})  # type: ignore[no-untyped-call]
+    def stored(cls, tuner: bytes) -> TuneRun:
+        """From the pickle that a `Tuner` leaves. To load it would run its searcher's code."""
+        run = cls({})
+        with contextlib.suppress(ValueError):  # it is damaged, and shows nothing
+            words = [word for _, word, _ in pickletools.genops(tuner) if word is not None]
+            clock = words[words.index("_time_attr") + 1] if "_time_attr" in words else None
+            named = any(isinstance(w, str) and w.startswith("ray.tune.schedulers") for w in words)
+            run.time_attr = clock if isinstance(clock, str) else None
+            run._scheduled = named or clock is not None
+        return run
 
     def hidden_objects(self) -> dict[str, Any]:
         """The objects that Tune has replaced with placeholders, by the placeholder's hash."""
@@ -93,7 +98,7 @@ class TuneRun:
 
     def lets_finish(self, trial_id: str, time: float | None) -> bool:
         """Whether there is no scheduler, or the trial has finished its bracket of HyperBand."""
-        return type(self._scheduler) is FIFOScheduler or any(
+        return not self._scheduled or any(
             trial.trial_id == trial_id and not bracket._halves and (time or 0) >= bracket._cumul_r
             for trial, (bracket, _) in self._brackets.items()
         )
