@@ -15,7 +15,9 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
-    raise ImportError("The plots need matplotlib. Run: pip install matplotlib") from error
+    raise ImportError(
+        "The plots need matplotlib (the extra miso-samplers[plot]). Run: pip install matplotlib"
+    ) from error
 
 from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices

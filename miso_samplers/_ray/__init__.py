@@ -3,4 +3,6 @@
 try:
     import ray.tune  # noqa: F401
 except ImportError as error:
-    raise ImportError('MisoSearch needs Ray Tune. Run: pip install "ray[tune]"') from error
+    raise ImportError(
+        'MisoSearch needs Ray Tune (the extra miso-samplers[ray]). Run: pip install "ray[tune]"'
+    ) from error
