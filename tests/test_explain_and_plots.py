@@ -82,9 +82,10 @@ def test_late_gains_show_beside_huge_early_values(offset, sign):
     assert abs(heights[3] - heights[-1]) > 0.08
 
 
-def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum():
-    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), direction="maximize")
-    study.optimize(accuracy, n_trials=60)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum(seed):
+    study = optuna.create_study(sampler=MisoSampler(seed=seed), direction="maximize")
+    study.optimize(accuracy, n_trials=40)
     ax = plot_surrogate(study, "rate")
     x, y = next(line for line in ax.lines if line.get_label() == "model").get_data()
     assert ax.get_xscale() == "log"

@@ -10,13 +10,13 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import fit_afresh, warps_for
+from miso_samplers._surrogates.warps import Warp, fit_afresh, warps_for
 from miso_samplers._trials.history import History
 from miso_samplers._trials.values import Scaled
 
 MAX_LEVELS = 60
 MAX_POINTS = 300
-FIT_EVALUATIONS = 30
+FIT_EVALUATIONS = 15
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])
     kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.noise[rows])
-    kernel, warp = fit_afresh(kernel, scaled.values, warps_for(scaled.values), FIT_EVALUATIONS)
+    kernel, warp = likeliest_model(kernel, scaled.values)
 
     axes = [levels(space.axes[name]) for name in names]
     grids = np.meshgrid(*axes, indexing="ij")
@@ -68,6 +68,13 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
         [[history.records[row].params[name] for name in names] for row in using.tolist()]
     )
     return Slice(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
+
+
+def likeliest_model(start: kriging.Kriging, y: Floats) -> tuple[kriging.Kriging, Warp]:
+    """Beside trials piled up at an optimum all others look like outliers, so it discounts none."""
+    warps = warps_for(np.maximum(y, np.quantile(y, 0.9) / 4))  # nor may they make a needle of it
+    fits = [fit_afresh(start, y, [warp], FIT_EVALUATIONS) for warp in warps]
+    return min(fits, key=lambda fitted: fitted[1].misfit(fitted[0], y))
 
 
 def levels(axis: Axis) -> Floats:
