@@ -110,23 +110,27 @@ ABLATION_STUDIES = {
     "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
     "boldness": [Study("yahpo", SHORT)],
     "trend": [Study(("layers", "branches"), 60, 20), Study("recorded", 60)],
-    "waves": [Study(("p1", "p1-moved"), 200, 10)],
-    "warp": [Study("recorded", 60, 40)],
+    "waves": [Study((problem,), 200, 20) for problem in ("p1", "p1-moved")],
+    "warp": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
     "tail": [Study(("divergence",), 40, 100)],
     "plateaus": [Study(("plateau",), 60, 100), Study("svm", 60)],
     "sizes": [Study(("sizes",), 40, 20)],
-    "coordinate": [Study(("p3", "p3-moved", "p6-moved"), LONG, 15)],
-    "density": [Study("models", SHORT)],
+    "coordinate": [Study((problem,), LONG, 15) for problem in ("p3", "p3-moved", "p6-moved")],
+    "density": [Study("models", SHORT), Study("recorded", 150)],
     "rival": [Study(("deeper-basin",), 200, 40), Study(("late-bloomer",), 150, 40)],
     "spread": [Study(("deeper-basin",), 200, 60)],
     "stalls": [Study("everyday", LONG_BUDGETS["everyday"])],
     "doubt": [Study(("bug",), 60, 20)],
-    "forecasts": [Study("lcbench", PRUNED_BUDGET, variant="hyperband")],
+    "forecasts": [Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in pruning.PRUNERS],
     "running": [Study(("layers", "branches"), SHORT, 20, 16), Study("yahpo", SHORT, 0, WORKERS)],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "dead-ends": [Study(("heads",), 80, 40)],
     **{
-        part: [Study("yahpo", 50, variant="five"), Study("everyday", 30, variant="again")]
+        part: [
+            Study("yahpo", 50, variant="five"),
+            Study("everyday", 30, 33, variant="again"),
+            *(Study(family, 30, 100, variant="again") for family in ("deberta", "imagenet")),
+        ]
         for part in ("pull", "lengths")
     },
 }

@@ -128,9 +128,7 @@ def ablations(regrets: Regrets) -> Table:
             if duel := regrets.duel(study.problems, *sides):
                 name = where if isinstance(where, str) else ", ".join(f"`{p}`" for p in where)
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
-                last = (
-                    figure(duel, final_ratio) if duel.interval(final_ratio)[0] < 99 else "over 99"
-                )
+                last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
                 counts = str(budget), str(duel.run_counts()[0])
                 rows.append([PARTS[part].label, name, *counts, figure(duel), last])
     return rows
