@@ -6,6 +6,7 @@ import numpy as np
 
 from miso_samplers._acquisition.candidates import new_points
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.transfer import Transfer
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
@@ -19,10 +20,16 @@ def count_made(context: Context) -> int:
     return sum(record.note.get("step") == "warm-start" for record in context.history.records)
 
 
-def count_misled(context: Context) -> int:
-    """Trials from sources that have proved wrong. They stand in for no part of the design."""
-    agreeing = context.transfer and context.transfer.agreement >= LEAST_AGREEMENT
-    return count_made(context) if context.sources and not agreeing else 0
+def agreeing_transfer(context: Context) -> Transfer | None:
+    transfer = context.transfer
+    return transfer if transfer and transfer.agreement >= LEAST_AGREEMENT else None
+
+
+def design_is_short(context: Context) -> bool:
+    """Trials from sources that have proved wrong stand in for no part of the design."""
+    spare = len(context.history) - context.n_startup_trials
+    in_doubt = bool(context.sources) and count_made(context) > spare
+    return spare < 0 or (in_doubt and not agreeing_transfer(context))
 
 
 def warm_start_step(context: Context) -> Proposal | None:
@@ -36,8 +43,7 @@ def warm_start_step(context: Context) -> Proposal | None:
         return None
     if made == len(history) == 1:  # without an ordinary point, bad sources look like good ones
         return None
-    transfer = context.transfer
-    if transfer is None or transfer.agreement < LEAST_AGREEMENT:
+    if (transfer := agreeing_transfer(context)) is None:
         return None
     count = POINTS_FROM_ONE if len(transfer.models) == 1 else POINTS_FROM_EACH
     points = new_points(history, transfer.best_points(context.space, count, context.rng))

@@ -16,7 +16,7 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.predictions import prediction_note
 from miso_samplers._steps.repeat import repeat_step
 from miso_samplers._steps.spread import branch_step, design_step, safe_spread_step, spread_step
-from miso_samplers._steps.warm_start import count_misled, warm_start_step
+from miso_samplers._steps.warm_start import design_is_short, warm_start_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
@@ -95,7 +95,7 @@ def choose(context: Context) -> Proposal | None:
         return None
     if context.sources and (old := warm_start_step(context)):
         return old
-    if len(history) - count_misled(context) < context.n_startup_trials:
+    if design_is_short(context):
         return design_step(context, context.number)
     if branch := branch_step(context):
         return branch
