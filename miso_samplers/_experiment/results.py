@@ -65,11 +65,13 @@ def saved_state(trials: Sequence[Any]) -> SearchState | None:
     return SearchState.load(max(found)[3], max(found)[2]) if found else None
 
 
-def replayed(trials: Sequence[Any], goal: Goal, time_attr: str | None = None) -> list[Record]:
+def replayed(
+    trials: Sequence[Any], goal: Goal, saved: SearchState | None, time_attr: str | None = None
+) -> list[Record]:
     """A record with no point for each trial, told all that a live searcher would have been."""
     tuners = contents(trials[0], "experiment", "tuner.pkl") if trials else {}
     run = next(map(private.TuneRun.stored, tuners.values()), None)
-    saved, log = saved_state(trials), TrialLog()
+    log = TrialLog()
     time_attr = time_attr or (saved.time_attr if saved else run.time_attr if run else None)
     for trial in trials:
         stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
@@ -101,7 +103,7 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
     shown = [{name: value for name, value in config.items() if name in axes} for config in configs]
     records = [
         replace(record, params={name: raw_value(axes[name], params[name]) for name in params})
-        for record, params in zip(replayed(trials, goal), shown, strict=True)
+        for record, params in zip(replayed(trials, goal, None), shown, strict=True)
     ]
     return Snapshot(Space(axes), records, goal.signs, shown)
 

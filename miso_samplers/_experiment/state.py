@@ -126,16 +126,19 @@ class SearchState:
                     f"A point in points_to_evaluate no longer fits: {error}", stacklevel=2
                 )
 
+    def is_located(self, trial_id: str) -> bool:
+        """Whether the trial is known, and no edit can have changed its config."""
+        return trial_id in self.log.numbers and self.log.numbers[trial_id] not in self.former
+
     def locate(self, trial_id: str, config: Any) -> None:
         """Go by the config that a trial really runs with, where a restore may have changed it.
 
         `restart_errored` gives it a new id. And Tune finds the objects of a resumed trial by their
         places, so after an edit it may get other options.
         """
-        number = self.log.numbers.get(trial_id)
-        if not config or not self.template or (number is not None and number not in self.former):
+        if not config or not self.template or self.is_located(trial_id):
             return
-        if number is None:
+        if (number := self.log.numbers.get(trial_id)) is None:
             if params := match(self.template, config, matching.EVALUATED).params:
                 self.log.add(Record(0, params), trial_id)
             return

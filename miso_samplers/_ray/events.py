@@ -78,9 +78,12 @@ class Events:
             self.follow()
         if status != "running":
             self.live.discard(trial_id)
-        if self._locate(trial_id, nested(result or {}, {"config": None}).get("config")):
-            self._check(result or {}, status)
-            self.state.log.tell(trial_id, status, result or {}, self.state.rules(self.run))
+        result = result or {}
+        if self.state.is_located(trial_id) or self._locate(
+            trial_id, nested(result, {"config": None}).get("config")
+        ):
+            self._check(result, status)
+            self.state.log.tell(trial_id, status, result, self.state.rules(self.run))
 
     def _locate(self, trial_id: str, config: Any) -> bool:
         try:

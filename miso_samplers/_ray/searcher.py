@@ -16,7 +16,7 @@ from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import private
 from miso_samplers._experiment.goal import Goal, lookup
-from miso_samplers._experiment.results import replayed
+from miso_samplers._experiment.results import replayed, saved_state
 from miso_samplers._experiment.state import SearchState
 from miso_samplers._experiment.template import Template
 from miso_samplers._inspect.snapshot import Snapshot
@@ -225,7 +225,10 @@ class MisoSearch(Searcher):
         given, goal = trials_or_analysis, self._state.goal
         given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
         trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
-        records, lacking = replayed(trials, Goal(metric, "min", {}), self._state.time_attr), 0
+        records = replayed(
+            trials, Goal(metric, "min", {}), saved_state(trials), self._state.time_attr
+        )
+        lacking = 0
         for trial, record in zip(trials, records, strict=True):
             result = trial.last_result
             value: Any = [lookup(result, metric)]
