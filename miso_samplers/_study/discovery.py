@@ -63,12 +63,11 @@ def in_asked_order(trials: Sequence[Observation]) -> Sequence[Observation]:
     names = dict.fromkeys(name for trial in trials for name in trial.record.note.get("asked", ()))
     if not names:
         return trials
-    return [
-        Observation(
-            record, {**{n: axes[n] for n in names if n in axes}, **dict(sorted(axes.items()))}
-        )
-        for record, axes in trials
-    ]
+    ordered = {
+        key: {**{n: axes[n] for n in names if n in axes}, **dict(sorted(axes.items()))}
+        for key, axes in {id(trial.axes): trial.axes for trial in trials}.items()
+    }
+    return [Observation(record, ordered[id(axes)]) for record, axes in trials]
 
 
 def comparable(
@@ -118,6 +117,7 @@ class Guesser:
             columns = [self._space.column[name] for name in trial.axes if name in axes]
             places[columns] = range(len(columns))
         self._order = np.argsort(self._places.max(axis=0), kind="stable")
+        self._fitted_bounds: dict[str, list[Bound | None]] = {}
 
     def guess(self, conditional: set[str], certain: Mapping[str, Axis]) -> Discovery:
         edited, settled = self._find_edited_ranges()
@@ -159,7 +159,7 @@ class Guesser:
             if is_edit(np.array([axis == axes[name] for axis in own.values()])):
                 settled[name] = axes[name]
         if axes != self._space.axes:
-            self._space = Space(axes)
+            self._space, self._fitted_bounds = Space(axes), {}
             self._points = self._space.encode([t.record.params for t in self._trials])
         return edited, settled
 
@@ -180,14 +180,15 @@ class Guesser:
 
     def _bounds(self, name: str) -> list[Bound | None]:
         """How the low and the high bound follow other parameters, if they do."""
-        own, parents = self._ranges[name], self._parents(name)
-        points = self._points[list(own)]
-        return [
-            fit_neighbour(self._space, parents, points, bounds) if np.ptp(bounds / 2) else None
-            for bounds in np.array(
-                [(a.variable.low, a.variable.high) for a in own.values()], float
-            ).T
-        ]
+        if name not in self._fitted_bounds:
+            own, parents = self._ranges[name], self._parents(name)
+            points = self._points[list(own)]
+            ends = np.array([(a.variable.low, a.variable.high) for a in own.values()], float)
+            self._fitted_bounds[name] = [
+                fit_neighbour(self._space, parents, points, end) if np.ptp(end / 2) else None
+                for end in ends.T
+            ]
+        return self._fitted_bounds[name]
 
     def _was_added(self, present: Mask) -> bool:
         """Whether the trials without a parameter are from before an edit, beyond much doubt.
