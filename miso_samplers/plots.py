@@ -24,6 +24,7 @@ from miso_samplers._inspect import slices
 from miso_samplers._inspect.magnifier import Magnifier
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._space.axes import ChoiceAxis
+from miso_samplers._trials.records import is_feasible
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 
@@ -61,7 +62,9 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
     trials, sign = snapshot.trials(), snapshot.signs[objective]
     points = [(t, t.number, t.values[objective]) for t in trials if t.values]
     _scatter_by_step(ax, points)
-    feasible = [(x, y) for trial, x, y in points if _is_feasible(trial) and np.isfinite(y)]
+    feasible = [
+        (x, y) for trial, x, y in points if is_feasible(trial.constraints) and np.isfinite(y)
+    ]
     if feasible:
         numbers, values = np.array(feasible).T
         best = sign * np.minimum.accumulate(sign * values)
@@ -185,10 +188,6 @@ def _prepare(source: Any, objective: int, ax: Axes | None) -> tuple[Snapshot, Ax
     return _snapshot(source, objective), ax or _new_axes()
 
 
-def _is_feasible(trial: TrialInfo) -> bool:
-    return all(limit <= 0 for limit in trial.constraints.values())
-
-
 def _segments(bars: list[tuple[float, float, float]]) -> tuple[list[float], list[float]]:
     """Horizontal bars as one broken line."""
     xs = [end for x, _, half in bars for end in (x - half, x + half, np.nan)]
@@ -210,10 +209,10 @@ def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> No
     for step in dict.fromkeys(trial.step for trial, _, _ in points):
         colour = _STEP_COLOURS.get(step, "tab:blue")
         trials, x, y = zip(*(point for point in points if point[0].step == step), strict=True)
-        faces = [colour if _is_feasible(trial) else "none" for trial in trials]
+        faces = [colour if is_feasible(trial.constraints) else "none" for trial in trials]
         ax.scatter(x, y, s=18, facecolors=faces, edgecolors=colour)
         ax.plot([], [], "o", markersize=4, color=colour, label=step)
-    if not all(_is_feasible(trial) for trial, _, _ in points):
+    if not all(is_feasible(trial.constraints) for trial, _, _ in points):
         ax.plot([], [], "o", markersize=4, color="black", fillstyle="none", label="infeasible")
 
 

@@ -16,7 +16,7 @@ from miso_samplers._inspect.points import Points
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates.kriging import Kriging, Posterior, Prior, fit
-from miso_samplers._surrogates.warps import fit_afresh, warps_for
+from miso_samplers._surrogates.warps import fit_afresh, mild_warps_for
 from miso_samplers._trials.values import mean_ranks
 
 FIT_EVALUATIONS = 20
@@ -68,8 +68,7 @@ class Luck:
         start = Kriging(x, scales, own_noise=points.doubt, prior=Prior.of(scales, noisy=True))
         self.by_rank = model = LeftOut(fit(start, scores, FIT_EVALUATIONS), scores, points)
         self.reach = float(np.quantile(points.means, RANGE_QUANTILE) - points.means[0]) or 1.0
-        # Trials that pile up at an optimum would call for a warp that makes a needle of it.
-        warps = warps_for(np.maximum(points.means, self.reach / 4))
+        warps = mild_warps_for(points.means, self.reach)
         start = Kriging(x, scales, own_noise=points.doubt)
         kernel, warp = fit_afresh(start, points.means, warps, FIT_EVALUATIONS // 2)
         self.by_value = LeftOut(kernel, warp.apply(points.means), points)

@@ -48,11 +48,13 @@ class Plan:
                     min(float(rule.high(unit)[0]), axis.high) if rule.high else axis.high,
                 )
 
-    def publish(self, study: Study, trial: FrozenTrial, again: bool = True) -> None:
-        note = {**self.note, "asked": self.order} if self.order else self.note
-        if again or note != self.published:
-            write_note(study, trial, note, self.point)
-            self.published = note
+    @property
+    def whole_note(self) -> Note:
+        return {**self.note, "asked": self.order} if self.order else self.note
+
+    def publish(self, study: Study, trial: FrozenTrial) -> None:
+        write_note(study, trial, self.whole_note, self.point)
+        self.published = self.whole_note
 
     def foresaw(self, name: str, axis: Axis) -> bool:
         if name not in self.point:

@@ -97,8 +97,8 @@ class Planner:
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan, self._just_read = self._plans.pop(trial.number, None), None
-        if plan is not None and plan.published:
-            plan.publish(study, trial, again=False)
+        if plan is not None and plan.published and plan.published != plan.whole_note:
+            plan.publish(study, trial)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
@@ -153,18 +153,13 @@ class Planner:
 
     def _from_design(self, request: Request, plan: Plan) -> None:
         """No trial has had this parameter, so no model knows it and no point can repeat."""
-        ((name, axis),), settings, number = (
-            request.axes.items(),
-            self._settings,
-            request.trial.number,
-        )
+        ((name, axis),) = request.axes.items()
+        settings, number = self._settings, request.trial.number
         size = settings.design_size(len(plan.given) + 1)
         step, raw = "warm-start", self._warm_start.first_value(name, axis, number)
         if raw is None:
-            step, raw = (
-                "design",
-                first_value(name, axis, settings.seed, number, size, settings.inset_design),
-            )
+            step = "design"
+            raw = first_value(name, axis, settings.seed, number, size, settings.inset_design)
         plan.point[name], plan.axes[name] = raw, axis
         plan.bounds.pop(name, None)
         if not plan.note or plan.note["step"] == "design":

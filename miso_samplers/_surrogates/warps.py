@@ -49,6 +49,11 @@ def warps_for(y: Floats) -> list[Warp]:
     return [Warp(), *(Warp(share * typical) for share in LOG_OFFSETS), *map(Warp, FUNNEL_OFFSETS)]
 
 
+def mild_warps_for(y: Floats, reach: float) -> list[Warp]:
+    """None makes a needle of an optimum where trials pile up. `reach` is a poor value."""
+    return warps_for(np.maximum(y, reach / 4))
+
+
 def fit_warped(
     start: Kriging, y: Floats, warps: Sequence[Warp], evaluations: int
 ) -> tuple[Kriging, Warp]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -15,6 +16,10 @@ State: TypeAlias = Literal["running", "complete", "pruned", "failed"]
 
 # What a proposal leaves for later ones, as JSON. The keys are listed in docs/api.md.
 Note: TypeAlias = dict[str, Any]
+
+
+def is_feasible(constraints: Mapping[str, float]) -> bool:
+    return all(excess <= 0 for excess in constraints.values())
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Record:
 
     @property
     def feasible(self) -> bool:
-        return all(limit <= 0 for limit in self.constraints.values())
+        return is_feasible(self.constraints)
 
     @cached_property
     def curve(self) -> Floats:
