@@ -125,14 +125,11 @@ ABLATION_STUDIES = {
     "running": [Study(("layers", "branches"), SHORT, 20, 16), Study("yahpo", SHORT, 0, WORKERS)],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "dead-ends": [Study(("heads",), 80, 40)],
-    **{
-        part: [
-            Study("yahpo", 50, variant="five"),
-            Study("everyday", 30, 33, variant="again"),
-            *(Study(family, 30, 100, variant="again") for family in ("deberta", "imagenet")),
-        ]
-        for part in ("pull", "lengths")
-    },
+    "pull": [
+        Study("yahpo", 50, variant="five"),
+        Study("everyday", 30, 33, variant="again"),
+        *(Study(family, 30, 100, variant="again") for family in ("deberta", "imagenet")),
+    ],
 }
 
 BOTH, IN_TUNE = ("miso", "tpe"), ("tune-miso", "tune-optuna")

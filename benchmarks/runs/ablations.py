@@ -71,14 +71,6 @@ def blind_to_running(acqf: ModuleType) -> dict[str, Any]:
     return {"Acquisition": Blind}
 
 
-def no_length_shifts(transfer: ModuleType) -> dict[str, Any]:
-    class Unshifted(transfer.Transfer):
-        def length_shifts(self) -> float:
-            return 0.0
-
-    return {"Transfer": Unshifted}
-
-
 STALL_STEPS = "single_coordinate_step", "density_step", "rival_step", "safe_spread_step"
 PARTS = {
     "design": Ablation("The design (for the paper's)", "_strategies.propose", symmetric_design),
@@ -111,6 +103,5 @@ PARTS = {
     "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
     "dead-ends": setting("Dead ends", "_trials.history", dead_ends=no_dead_ends),
     "pull": setting("A warm start's pull", "_acquisition.acqf", TRANSFER_PULL=0),
-    "lengths": Ablation("A warm start's length scales", "_acquisition.context", no_length_shifts),
 }
 ABLATIONS = {f"miso-no-{name}": ablation for name, ablation in PARTS.items()}

@@ -64,13 +64,12 @@ class Acquisition:
 
         x = self._inputs(rows)
         self._running = Distances(running) if len(running) else None
-        shifts = self._transfer.length_shifts() if self._transfer else 0.0
         self.objectives: list[ObjectiveModel] = []
         for k, values in enumerate(history.values[rows].T):
             scaled = Scaled.of(values)
             warps = warps_for(scaled.values) if warp else [Warp()]
             kernel, chosen = fit_kernel(
-                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows], shifts
+                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows]
             )
             y = chosen.apply(scaled.values)
             # A local model must not be lured out of its frame by mere ignorance.

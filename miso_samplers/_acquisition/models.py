@@ -59,11 +59,10 @@ def fit_kernel(
     y: Floats,
     warps: Sequence[Warp] = (Warp(),),
     noise: Floats | None = None,
-    shifts: Floats | float = 0.0,
 ) -> tuple[Kriging, Warp]:
     """The kernel for `x`, and the likeliest of `warps`. New hyperparameters go into the note."""
     scales = context.space.embedding.scales
-    prior = Prior.of(scales, shifts)
+    prior = Prior.of(scales)
     hyper, age = remembered(context, name, len(prior.means))
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
     due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)

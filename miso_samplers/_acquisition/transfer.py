@@ -33,20 +33,17 @@ class SourceModel:
 
     Attributes:
         points: Its trials in this space, best first.
-        length_shifts: How far its log length scales lie from their prior; 0 for unknown ones.
     """
 
     def __init__(self, space: Space, points: Floats, y: Floats, are_values: bool) -> None:
         self.points = points
         self._columns = np.flatnonzero(~np.isnan(points[:, space.owners]).all(axis=0))
-        known, scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)
+        scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)[1]
         kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales)
         warps = warps_for(y) if are_values else [Warp()]
         kernel, warp = fit_afresh(kernel, y, warps, FIT_EVALUATIONS)
         y = warp.apply(y)
         self._model = kriging.Posterior(kernel, (y - y.mean()) / (y.std() or 1))
-        self.length_shifts = np.zeros(space.embedding.scales.max() + 1)
-        self.length_shifts[known] = (kernel.hyper - kernel.prior.means)[: len(known)]
 
     def predict(self, features: Floats) -> Floats:
         return self._model.mean(features[:, self._columns])
@@ -118,11 +115,6 @@ class Transfer:
 
     def predict(self, features: Floats) -> Floats:
         return np.asarray(self.predict_each(features) @ self.weights)
-
-    def length_shifts(self) -> Floats:
-        """Which variables matter carries over, as far as the sources are trusted."""
-        shifts = np.array([model.length_shifts for model in self.models])
-        return np.asarray(self.trust * self.weights @ shifts)
 
     def best_points(self, space: Space, count: int, rng: np.random.Generator) -> Floats:
         """The `count` best trials of each source, moved into the space and filled up at random."""

@@ -33,10 +33,10 @@ class Prior(NamedTuple):
     deviations: Floats
 
     @classmethod
-    def of(cls, scales: Ints, shifts: Floats | float = 0.0, noisy: bool = False) -> Prior:
-        """`shifts` move the log length scales. Unless `noisy`, it expects almost exact values."""
+    def of(cls, scales: Ints, noisy: bool = False) -> Prior:
+        """Unless `noisy`, it expects almost exact values."""
         count = int(scales.max()) + 1
-        lengths = np.full(count, math.log(max(1.0, math.sqrt(count / 4)))) + shifts
+        lengths = np.full(count, math.log(max(1.0, math.sqrt(count / 4))))
         noise, doubt = (-2.0, 1.5) if noisy else (-8.0, 3.0)
         return cls(np.append(lengths, [noise, 0, -1]), np.array([0.85] * count + [doubt, 2.5, 2.5]))
 
