@@ -80,7 +80,7 @@ def against_peers(group: str) -> list[Run]:
 
 
 class Study(NamedTuple):
-    """Where a part of the default is meant to help: a group, a family, or test problems."""
+    """Where a part of the default is meant to help: a group, family or suite, or test problems."""
 
     where: str | tuple[str, ...]
     budget: int
@@ -90,7 +90,9 @@ class Study(NamedTuple):
 
     @property
     def problems(self) -> Sequence[str]:
-        return published(self.where) if isinstance(self.where, str) else self.where
+        if isinstance(self.where, str):
+            return SUITES.get(self.where) or published(self.where)
+        return self.where
 
     @property
     def seed_count(self) -> int:
@@ -107,22 +109,29 @@ ABLATION_STUDIES = {
     "design": [Study("recorded", 20, 40)],
     "branches": [Study(("many-models",), 40, 40)],
     "zoom": [Study(("p5-moved",), 100, 20), Study("recorded", 60)],
-    "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
+    "roughness": [Study("recorded", 60), Study("yahpo", SHORT)],
     "boldness": [Study("yahpo", SHORT)],
     "trend": [Study(("layers", "branches"), 60, 20), Study("recorded", 60)],
     "waves": [Study((problem,), 200, 20) for problem in ("p1", "p1-moved")],
-    "warp": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
+    "warp": [Study("mixint", SHORT, 5), Study("svm", 60), Study("recorded", 60, 40)],
     "tail": [Study(("divergence",), 40, 100)],
     "plateaus": [Study(("plateau",), 60, 100), Study("svm", 60)],
     "sizes": [Study(("sizes",), 40, 20)],
     "coordinate": [Study((problem,), LONG, 15) for problem in ("p3", "p3-moved", "p6-moved")],
-    "density": [Study("models", SHORT), Study("recorded", 150)],
+    "density": [Study(("flat-rivals",), 150, 100), Study("models", SHORT)],
     "rival": [Study(("deeper-basin",), 200, 40), Study(("late-bloomer",), 150, 40)],
     "spread": [Study(("deeper-basin",), 200, 60)],
     "stalls": [Study("everyday", LONG_BUDGETS["everyday"])],
     "doubt": [Study(("bug",), 60, 20)],
-    "forecasts": [Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in pruning.PRUNERS],
-    "running": [Study(("layers", "branches"), SHORT, 20, 16), Study("yahpo", SHORT, 0, WORKERS)],
+    "forecasts": [
+        Study(tuple(KINDS["pruned"]), 60, 20),
+        *(Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in pruning.PRUNERS),
+    ],
+    "running": [
+        Study("svm", 80, workers=16),
+        Study("yahpo", SHORT, workers=WORKERS),
+        Study(("layers", "branches"), SHORT, 20, 16),
+    ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "dead-ends": [Study(("heads",), 80, 40)],
     "pull": [

@@ -50,6 +50,21 @@ def late_bloomer(seed: int) -> Objective:
     return objective
 
 
+def flat_rivals(seed: int) -> Objective:
+    """Four noisy models are decent at any setting. The best of seven starts as the worst."""
+    rng = np.random.default_rng([seed, 1])
+    peak, floors = rng.uniform(0.15, 0.85, 2), [0.1, 0.11, 0.12, 0.13, 0.25, 0.35]
+
+    def objective(trial: Trial) -> float:
+        model = "abcdefg".index(trial.suggest_categorical("model", list("abcdefg")))
+        x = point(trial, 2, f"{model}-")
+        if model == len(floors):
+            return 0.5 - 0.5 * math.exp(-12 * bowl(x, peak))
+        return floors[model] + (0.02 if model < 4 else 0.3) * bowl(x, 0.4) + rng.normal(0, 0.002)
+
+    return objective
+
+
 def many_models(seed: int) -> Objective:
     """Too many for the design to try them all."""
     floors = np.random.default_rng([seed, 1]).permutation(np.linspace(0, 1, 16) ** 0.5)
@@ -116,6 +131,7 @@ def sizes(seed: int) -> Objective:
 TRAPS = {
     "deeper-basin": Problem(deeper_basin),
     "late-bloomer": Problem(late_bloomer),
+    "flat-rivals": Problem(flat_rivals),
     "many-models": Problem(many_models),
     "bug": Problem(bug),
     "divergence": Problem(divergence),
