@@ -16,7 +16,7 @@ from miso_samplers._inspect.points import Points
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates.kriging import Kriging, Posterior, Prior, fit
-from miso_samplers._surrogates.warps import fit_afresh, mild_warps_for
+from miso_samplers._surrogates.warps import fit_afresh, mild_warps_for, reach_of
 from miso_samplers._trials.values import mean_ranks
 
 FIT_EVALUATIONS = 20
@@ -24,7 +24,6 @@ MOST_LUCK = 0.85  # of the fitted noise; the rest is detail that the model canno
 # Either shows noise: errors among the good points as a share of the values' range, and the noise
 # that the search's own model finds, as a share of their variance.
 ROUGH, NOISY = 0.08, 0.06
-RANGE_QUANTILE = 0.9
 PRIOR_REPEATS = 2  # the weight of the models' view beside that of real repeats
 WIDENING = 3.0  # real seeds scatter more than a normal distribution does
 NORMAL_GRID = ndtri((np.arange(41) + 0.5) / 41)
@@ -67,7 +66,7 @@ class Luck:
         scores = ndtri((mean_ranks(points.means) + 0.5) / len(x))
         start = Kriging(x, scales, own_noise=points.doubt, prior=Prior.of(scales, noisy=True))
         self.by_rank = model = LeftOut(fit(start, scores, FIT_EVALUATIONS), scores, points)
-        self.reach = float(np.quantile(points.means, RANGE_QUANTILE) - points.means[0]) or 1.0
+        self.reach = reach_of(points.means) or 1.0
         warps = mild_warps_for(points.means, self.reach)
         start = Kriging(x, scales, own_noise=points.doubt)
         kernel, warp = fit_afresh(start, points.means, warps, FIT_EVALUATIONS // 2)

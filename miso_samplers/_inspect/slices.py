@@ -10,7 +10,7 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import Warp, fit_afresh, mild_warps_for
+from miso_samplers._surrogates.warps import Warp, fit_afresh, mild_warps_for, reach_of
 from miso_samplers._trials.history import History
 from miso_samplers._trials.values import Scaled
 
@@ -72,7 +72,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
 
 def likeliest_model(start: kriging.Kriging, y: Floats) -> tuple[kriging.Kriging, Warp]:
     """Beside trials piled up at an optimum all others look like outliers, so it discounts none."""
-    warps = mild_warps_for(y, float(np.quantile(y, 0.9)))
+    warps = mild_warps_for(y, reach_of(y))
     fits = [fit_afresh(start, y, [warp], FIT_EVALUATIONS) for warp in warps]
     return min(fits, key=lambda fitted: fitted[1].misfit(fitted[0], y))
 

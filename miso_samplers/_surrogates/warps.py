@@ -14,6 +14,7 @@ from miso_samplers._surrogates.outliers import discount_outliers
 
 LOG_OFFSETS = (3.0, 0.5, 0.1, 0.02)  # in median values
 FUNNEL_OFFSETS = (-1.2,)
+POOR_QUANTILE = 0.9
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,13 @@ def warps_for(y: Floats) -> list[Warp]:
     return [Warp(), *(Warp(share * typical) for share in LOG_OFFSETS), *map(Warp, FUNNEL_OFFSETS)]
 
 
+def reach_of(y: Floats) -> float:
+    """From the best value to a poor one."""
+    return float(np.quantile(y, POOR_QUANTILE) - y.min())
+
+
 def mild_warps_for(y: Floats, reach: float) -> list[Warp]:
-    """None makes a needle of an optimum where trials pile up. `reach` is a poor value."""
+    """None makes a needle of an optimum where trials pile up."""
     return warps_for(np.maximum(y, reach / 4))
 
 
