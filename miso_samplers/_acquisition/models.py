@@ -62,11 +62,10 @@ def fit_kernel(
 ) -> tuple[Kriging, Warp]:
     """The kernel for `x`, and the likeliest of `warps`. New hyperparameters go into the note."""
     scales = context.space.embedding.scales
-    prior = Prior.of(scales)
-    hyper, age = remembered(context, name, len(prior.means))
+    hyper, age = remembered(context, name, len(Prior.of(scales).means))
     evaluations = COLD_EVALUATIONS if hyper is None else WARM_EVALUATIONS
     due = np.ptp(y) > 0 and (age >= REFIT_EVERY or len(y) < ALWAYS_REFIT_BELOW)
-    start = Kriging(x, scales, hyper, noise, prior)
+    start = Kriging(x, scales, hyper, noise)
     kernel, warp = fit_warped(start, y, warps, evaluations if due else 0)
     if due:
         context.fitted[name] = kernel.hyper.round(2).tolist()
