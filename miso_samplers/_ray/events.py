@@ -79,6 +79,7 @@ class Events:
         if status != "running":
             self.live.discard(trial_id)
         result = result or {}
+        # Most reports are of a known trial, and need no search for their config.
         if self.state.is_located(trial_id) or self._locate(
             trial_id, nested(result, {"config": None}).get("config")
         ):
