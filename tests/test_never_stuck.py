@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
+from benchmarks.problems.traps import flat_rivals, one_of_seven
 from miso_samplers import Categorical, Integer, MisoSampler, Optimizer, Real, explain
 from tests.support import drive
 
@@ -42,34 +43,20 @@ def test_a_deeper_basin_is_found_beside_a_wide_one():
     assert sum(map(finds_the_deeper_basin, range(10))) >= 8
 
 
-def seven_models(seed, added):
-    """Four are decent whatever their settings. The last is the best, but only when tuned."""
-    rng = np.random.default_rng(seed)
-    peak = rng.uniform(0.15, 0.85, 2)
-
-    def objective(trial):
-        if not added:
-            model = "abcdefg".index(trial.suggest_categorical("model", list("abcdefg")))
-        else:  # Optuna lets a range grow, but not a list of choices
-            model = trial.suggest_int("model", 0, 5 + (trial.number >= 60))
-        x = np.array([trial.suggest_float(f"{model}-{k}", 0, 1) for k in "xy"])
-        if model == 6:
-            return 0.6 - 0.5 * math.exp(-12 * ((x - peak) ** 2).sum())
-        floor, slope = [0.2, 0.21, 0.22, 0.23, 0.35, 0.45][model], 0.02 if model < 4 else 0.3
-        return floor + slope * ((x - 0.4) ** 2).sum() + rng.normal(0, 0.002)
-
-    return objective
+def seventh_added_later(trial):
+    """Optuna lets a range grow, but not a list of choices."""
+    return trial.suggest_int("model", 0, 5 + (trial.number >= 60))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("added", "trials"), [(False, 150), (True, 200)])
-def test_a_branch_that_starts_poorly_keeps_getting_trials(added, trials):
+@pytest.mark.parametrize(("model", "trials"), [(one_of_seven, 150), (seventh_added_later, 200)])
+def test_a_branch_that_starts_poorly_keeps_getting_trials(model, trials):
     shares, wins = [], 0
     for seed in range(6):
         study = optuna.create_study(sampler=MisoSampler(seed=seed))
-        study.optimize(seven_models(seed, added), n_trials=trials)
-        shares.append(sum("6-x" in trial.params for trial in study.trials))
-        wins += study.best_value < 0.15
+        study.optimize(flat_rivals(seed, model), n_trials=trials)
+        shares.append(sum("6-0" in trial.params for trial in study.trials))
+        wins += study.best_value < 0.05
     assert np.median(shares) >= 10
     assert min(shares) > 1
     assert wins >= 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from optuna import Trial
@@ -50,13 +51,17 @@ def late_bloomer(seed: int) -> Objective:
     return objective
 
 
-def flat_rivals(seed: int) -> Objective:
+def one_of_seven(trial: Trial) -> int:
+    return "abcdefg".index(trial.suggest_categorical("model", list("abcdefg")))
+
+
+def flat_rivals(seed: int, suggest_model: Callable[[Trial], int] = one_of_seven) -> Objective:
     """Four noisy models are decent at any setting. The best of seven starts as the worst."""
     rng = np.random.default_rng([seed, 1])
     peak, floors = rng.uniform(0.15, 0.85, 2), [0.1, 0.11, 0.12, 0.13, 0.25, 0.35]
 
     def objective(trial: Trial) -> float:
-        model = "abcdefg".index(trial.suggest_categorical("model", list("abcdefg")))
+        model = suggest_model(trial)
         x = point(trial, 2, f"{model}-")
         if model == len(floors):
             return 0.5 - 0.5 * math.exp(-12 * bowl(x, peak))
