@@ -31,11 +31,11 @@ def convergence(regrets: Regrets) -> Figure:
     """Mean regret on each group of real tasks."""
     figure = Figure(figsize=(11, 3), layout="constrained")
     budgets = experiments.BUDGETS | {"everyday": experiments.LONG_BUDGETS["everyday"]}
-    axes = figure.subplots(1, len(TITLES))
-    for ax, (group, title) in zip(axes, TITLES.items(), strict=True):
-        if duel := plain_duel(regrets, group, "tpe", budgets[group]):
+    axes = figure.subplots(1, len(budgets))
+    for ax, (group, budget) in zip(axes, budgets.items(), strict=True):
+        if duel := plain_duel(regrets, group, "tpe", budget):
             draw(ax, duel)
-        ax.set(title=title, xlabel="trials", ylim=(0, None))
+        ax.set(title=TITLES[group], xlabel="trials", ylim=(0, None))
     axes[0].set_ylabel("mean regret (lower is better)")
     if axes[0].lines:
         axes[0].legend()
