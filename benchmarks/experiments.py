@@ -133,8 +133,8 @@ ABLATION_STUDIES = {
         *(Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in pruning.PRUNERS),
     ],
     "running": [
-        Study("svm", 80, workers=16),
-        Study("yahpo", SHORT, workers=WORKERS),
+        Study("svm", 80, 100, 16),
+        Study("yahpo", SHORT, 20, WORKERS),
         Study(("layers", "branches"), SHORT, 20, 16),
     ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
