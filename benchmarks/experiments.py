@@ -109,8 +109,8 @@ ABLATION_STUDIES = {
     "design": [Study("recorded", 20, 40)],
     "branches": [Study(("many-models",), 40, 40)],
     "zoom": [Study(("p5-moved",), 100, 20), Study("recorded", 60)],
-    "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT)],
-    "boldness": [Study("yahpo", SHORT)],
+    "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT, 20)],
+    "boldness": [Study("yahpo", SHORT, 20)],
     "trend": [Study(("layers", "branches"), 60, 20), Study("recorded", 60)],
     "waves": [Study((problem,), 200, 20) for problem in ("p1", "p1-moved")],
     "warp": [
