@@ -17,9 +17,18 @@ from tqdm import tqdm
 
 from benchmarks import options
 from benchmarks.cache import Cache
-from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BUDGETS, medians
+from benchmarks.experiments import (
+    BUDGETS,
+    COST_BUDGET,
+    COST_STUDIES,
+    LONG_BUDGETS,
+    PRUNED_BUDGET,
+    WARM_BUDGETS,
+    medians,
+)
 from benchmarks.problems import families, family_of
-from benchmarks.regret import Regrets, Side, final_ratio, speed_up
+from benchmarks.regret import CostRegrets, Regrets, Side, final_ratio, speed_up
+from benchmarks.runs import costs
 from benchmarks.runs.methods import PEERS
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import HARNESS, LIBRARY, Snapshot
@@ -36,6 +45,10 @@ class Part(NamedTuple):
     budget: int
     seeds: int
     variant: str = ""
+
+    @property
+    def has_cost(self) -> bool:
+        return self.variant in costs.PERCENTS
 
     def side(self, method: str, rounds: Sequence[int]) -> Side:
         seeds = [SEEDS_PER_ROUND * r + seed for r in rounds for seed in range(self.seeds)]
@@ -62,6 +75,11 @@ PARTS = {
     "hyperband": Part(families.tuning("lcbench"), PRUNED_BUDGET, 10, "hyperband"),
     "warm-again": Part(families.tuning("everyday"), WARM_BUDGETS["everyday"], 10, "again"),
     "warm-five": Part(families.tuning("yahpo"), WARM_BUDGETS["yahpo"], 4, "five"),
+    **{
+        f"{group}-{kind}": Part(families.tuning(group), COST_BUDGET, 5, kind)
+        for group, kinds in COST_STUDIES.items()
+        for kind in kinds
+    },
 }
 USUAL_PARTS = [name for name, part in PARTS.items() if name != "trained" and not part.variant]
 
@@ -84,6 +102,8 @@ def run_missing(cache: Cache, contender: Contender, parts: list[Part], processes
         with closing(Validator(cache, contender.snapshot, execute)) as validator:
             references = medians(dict.fromkeys(task for part in parts for task in part.tasks))
             validator.check_problems(references)
+        scaled = {task for part in parts if part.has_cost for task in part.tasks}
+        references = [run for run in references if run.problem not in scaled]
         for run, record in execute(run for run in references if not cache.holds(run)):
             cache.add(run, record)
         for part in sorted(parts, key=lambda part: -part.budget):  # long runs serve as short ones
@@ -97,8 +117,9 @@ def table(
     cache: Cache, parts: dict[str, Part], ours: Contender, baseline: Contender
 ) -> Iterator[list[str]]:
     yield ["Tasks", "Trials", "Runs", "Regret ratio", "Speed-up", "Best trial afresh"]
-    seen, afresh = Regrets(cache), Regrets(cache, "afresh")
+    afresh = Regrets(cache, "afresh")
     for name, part in parts.items():
+        seen = CostRegrets(cache) if part.has_cost else Regrets(cache)
         sides = [part.side(contender.name, contender.rounds) for contender in (ours, baseline)]
         rows = {name: part.tasks}
         for family in dict.fromkeys(map(family_of, part.tasks)):
@@ -144,7 +165,7 @@ def main() -> None:
     for contender in (baseline, ours):
         run_missing(cache, contender, list(parts.values()), arguments.processes)
     for row in table(cache, parts, ours, baseline):
-        print("{:<14}{:>7}{:>6}   {:<20}{:<18}{}".format(*row))
+        print("{:<18}{:>7}{:>6}   {:<20}{:<18}{}".format(*row))
 
 
 if __name__ == "__main__":

@@ -38,6 +38,14 @@ TIMINGS = {
 }
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 PRUNED_GROUPS = ("trained", "lcbench")
+COST_BUDGET = 60
+# The kinds of study on each group. The models' loss alone is in the groups above.
+COST_STUDIES = {
+    "costed": ("limit", "front"),
+    "measured": ("alone", "limit", "front"),
+    "choices": ("limit", "front"),
+    "kernels": ("alone",),
+}
 WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
 
@@ -77,6 +85,13 @@ def against_peers(group: str) -> list[Run]:
     for part in members(group) if group in SPLIT_GROUPS else [group]:
         runs += enough(BOTH, published(part), budget)
     return medians(tasks) + runs + grid(["gp"], tasks, GP_SEEDS, budget)
+
+
+def with_costs(group: str) -> list[Run]:
+    tasks, kinds = published(group), COST_STUDIES[group]
+    runs = enough((*BOTH, "nsga"), tasks, COST_BUDGET, variants=kinds)
+    slow_peers = [] if group == "choices" else ["gp"]
+    return runs + grid(slow_peers, tasks, GP_SEEDS, COST_BUDGET, variants=kinds)
 
 
 class Study(NamedTuple):
@@ -150,6 +165,7 @@ BOTH, IN_TUNE = ("miso", "tpe"), ("tune-miso", "tune-optuna")
 OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
     **{group: against_peers(group) for group in BUDGETS},
+    **{group: with_costs(group) for group in COST_STUDIES},
     "workers": [
         run
         for group in PARALLEL_GROUPS

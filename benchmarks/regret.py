@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
@@ -10,6 +11,8 @@ import numpy as np
 
 from benchmarks.cache import Cache, expanded
 from benchmarks.problems.base import Vector
+from benchmarks.runs.costs import HYPERVOLUME
+from benchmarks.runs.run import Record
 
 BOOTSTRAP_SAMPLES = 1000
 START = 6  # the first of this many parts of a study is mostly its design, and is left out
@@ -57,6 +60,11 @@ class Side(NamedTuple):
     variant: str = ""
     seeds: Container[int] | None = None
 
+    def records(self, cache: Cache, task: str) -> dict[int, Record]:
+        """By seed."""
+        found = cache.select(self.method, task, self.budget, self.workers, self.variant)
+        return {seed: r for seed, r in found.items() if self.seeds is None or seed in self.seeds}
+
 
 class Match(NamedTuple):
     """Both sides' regret on one task, each of shape (seeds, trials).
@@ -98,7 +106,25 @@ class Duel(NamedTuple):
         return f"{statistic(*self.means()):.{digits}f} ({low:.{digits}f}–{high:.{digits}f})"
 
 
-class Regrets:
+class Yardstick(ABC):
+    """A way to turn cached runs into curves of regret."""
+
+    @abstractmethod
+    def curves(self, task: str, side: Side) -> dict[int, Vector]:
+        """By seed, each of shape (budget,)."""
+
+    def duel(self, tasks: Iterable[str], ours: Side, peer: Side) -> Duel | None:
+        """On the tasks that both have run."""
+        matches = []
+        for task in tasks:
+            own, other = self.curves(task, ours), self.curves(task, peer)
+            if own and other:
+                curves = (np.array(list(side.values())) for side in (own, other))
+                matches.append(Match(*curves, paired=own.keys() == other.keys()))
+        return Duel(matches) if matches else None
+
+
+class Regrets(Yardstick):
     """`measure` is "steps" for the values that the search saw, or "afresh"."""
 
     def __init__(self, cache: Cache, measure: str = "steps") -> None:
@@ -115,22 +141,34 @@ class Regrets:
         """By seed. Regret is 1 until a result beats the median."""
         if task not in self._medians:
             return {}
-        records = self.cache.select(side.method, task, side.budget, side.workers, side.variant)
-        seeds = [seed for seed in records if side.seeds is None or seed in side.seeds]
-        values = expanded([records[seed][self._measure] for seed in seeds], side.budget)
+        records = side.records(self.cache, task)
+        values = expanded([record[self._measure] for record in records.values()], side.budget)
         best, scale = self.scale(task)
-        return dict(zip(seeds, np.minimum(values - best, scale) / scale, strict=True))
+        return dict(zip(records, np.minimum(values - best, scale) / scale, strict=True))
 
     def scale(self, task: str) -> tuple[float, float]:
         """The value at which regret is 0, and the gap from there to 1."""
         return self._best[task], max(self._medians[task] - self._best[task], 1e-300)
 
-    def duel(self, tasks: Iterable[str], ours: Side, peer: Side) -> Duel | None:
-        """On the tasks that both have run."""
-        matches = []
-        for task in tasks:
-            own, other = self.curves(task, ours), self.curves(task, peer)
-            if own and other:
-                curves = (np.array(list(side.values())) for side in (own, other))
-                matches.append(Match(*curves, paired=own.keys() == other.keys()))
-        return Duel(matches) if matches else None
+
+class CostRegrets(Yardstick):
+    """For studies with a cost: the mean regret over the limits that judge their kind.
+
+    Runs store regret with 0 at the best random point. It is moved to the best of all runs here.
+    """
+
+    def __init__(self, cache: Cache, hypervolume: bool = False) -> None:
+        self.cache, self._hypervolume = cache, hypervolume
+        self._best: dict[tuple[str, str], float] = defaultdict(float)
+        for run, record in cache.records.items():
+            for name, steps in record.get("regrets", {}).items():
+                self._best[run.problem, name] = min(self._best[run.problem, name], steps[-1][1])
+
+    def curves(self, task: str, side: Side) -> dict[int, Vector]:
+        found = {}
+        for seed, record in side.records(self.cache, task).items():
+            names = [n for n in record["regrets"] if (n == HYPERVOLUME) == self._hypervolume]
+            stored = expanded([record["regrets"][name] for name in names], side.budget)
+            best = np.array([[self._best[task, name]] for name in names])
+            found[seed] = ((stored - best) / (1 - best)).mean(axis=0)
+        return found

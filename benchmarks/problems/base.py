@@ -26,6 +26,7 @@ class Problem:
     pruner: Callable[[], BasePruner] = NopPruner
     reference_point: tuple[float, ...] | None = None  # of the hypervolume, with several objectives
     afresh: Callable[[Mapping[str, Any]], float] | None = None  # see Task
+    n_objectives: int = 1
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -110,14 +111,17 @@ def load(name: str, share: float) -> Data:
     return Data(classification, Part(training.x[:kept], training.y[:kept]), validation, test)
 
 
-def fit_boosting(data: Data, config: Config) -> Predictor:
+def train_booster(data: Data, config: Config) -> Any:
     import xgboost
 
     objective = "binary:logistic" if data.classification else "reg:squarederror"
     settings = {**config, "objective": objective, "max_bin": 32, "nthread": 1, "seed": 0}
     rounds = settings.pop("rounds")
-    booster = xgboost.train(settings, xgboost.DMatrix(*data.training, nthread=1), rounds)
-    return booster.inplace_predict
+    return xgboost.train(settings, xgboost.DMatrix(*data.training, nthread=1), rounds)
+
+
+def fit_boosting(data: Data, config: Config) -> Predictor:
+    return train_booster(data, config).inplace_predict
 
 
 def fit_estimator(data: Data, model: str, settings: Config) -> Predictor:
@@ -164,6 +168,23 @@ def task(
 
 def boosting(name: str, share: float = 1) -> Task:
     return task(load(name, share), fit_boosting, BOOSTING)
+
+
+def sized_boosting(name: str) -> Task:
+    """Its cost is the number of leaves."""
+    data = load(name, 1)
+
+    @lru_cache(maxsize=1)  # a trial's loss and cost come from one training
+    def booster(items: tuple[tuple[str, Any], ...]) -> Any:
+        return train_booster(data, dict(items))
+
+    def fit(data: Data, config: Config) -> Predictor:
+        return booster(tuple(config.items())).inplace_predict
+
+    def leaves(config: Config) -> float:
+        return sum(dump.count("leaf") for dump in booster(tuple(config.items())).get_dump())
+
+    return replace(task(data, fit, BOOSTING), cost=leaves, afresh=None)
 
 
 def support_vectors(name: str, share: float = 1) -> Task:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks.problems import everyday, recorded, tables, trained, yahpo
-from benchmarks.problems.folders import RECORDED, YAHPO, Folder
+from benchmarks.problems import everyday, measured, recorded, tables, trained, yahpo
+from benchmarks.problems.folders import MEASURED, RECORDED, YAHPO, Folder
 from benchmarks.problems.task import Task
 
 
@@ -24,7 +24,7 @@ class Family(NamedTuple):
     """
 
     group: str
-    load: Callable[[str], Task]
+    load: Callable[..., Task]
     tuning: Sequence[str | int]
     published: Sequence[str | int]
     folder: Folder | None = None
@@ -39,6 +39,29 @@ def everyday_family(load: Callable[..., Task]) -> Family:
 def two_models(load: Callable[[str], Task], older: str, newer: str) -> Family:
     return Family("recorded", load, [older], [newer], RECORDED, lambda key: load(older))
 
+
+def index_family(algorithm: str, tuning: Sequence[str], published: Sequence[str]) -> Family:
+    load = partial(measured.vector_index, algorithm)
+    return Family("measured", load, tuning, published, MEASURED)
+
+
+def as_choices(key: str) -> Task:
+    """The measured task `key`, with each of its parameters as a category."""
+    family, _, own_key = key.partition("/")
+    return FAMILIES[family].load(own_key, as_choices=True)
+
+
+# Data sets of vectors.
+AGNEWS = "agnews-mxbai-1024-euclidean"
+ARXIV = "arxiv-nomic-768-normalized"
+CELEBA = "celeba-resnet-2048-cosine"
+CODE = "codesearchnet-jina-768-cosine"
+COCO = "coco-nomic-768-normalized"
+LANDMARK = "landmark-dino-768-cosine"
+LLAMA = "llama-128-ip"
+YAHOO = "yahoo-minilm-384-normalized"
+YANDEX = "yandex-200-cosine"
+YI = "yi-128-ip"
 
 TRAINED_DATA = trained.TUNING_DATA, trained.PUBLISHED_DATA
 FAMILIES = {
@@ -92,6 +115,37 @@ FAMILIES = {
         ["naval_propulsion", "car", "vehicle"],
         ["protein_structure", "phoneme", "australian", "cifar10"],
     ),
+    "boosting-leaves": Family(
+        "costed", everyday.sized_boosting, everyday.TUNING_DATA, everyday.PUBLISHED_DATA
+    ),
+    "lcbench-time": Family(
+        "costed", yahpo.timed_lcbench, [1, 9, 13, 17, 21], range(3, 20, 4), YAHPO
+    ),
+    "xgboost-time": Family("costed", yahpo.timed_xgboost, range(1, 18, 4), range(3, 20, 4), YAHPO),
+    "rpart-time": Family("costed", yahpo.timed_rpart, range(1, 18, 4), range(3, 20, 4), YAHPO),
+    "scann": index_family("scann", [CELEBA, COCO], [CODE, YAHOO]),
+    "cagra": index_family("cuvs-cagra", [AGNEWS, CELEBA], [ARXIV, YAHOO]),
+    "ivfpq": index_family("cuvs-ivfpq", [CELEBA, LANDMARK], [ARXIV, CODE]),
+    "ggnn": index_family("ggnn", [AGNEWS, LANDMARK], [ARXIV, CODE]),
+    "lorann": index_family("lorann", [AGNEWS, LLAMA], [CODE, YAHOO]),
+    "pynndescent": index_family("pynndescent", [AGNEWS, LANDMARK], [ARXIV, YAHOO]),
+    "mlann": index_family("mlann-rf", [COCO, LLAMA], [YANDEX, YI]),
+    "glass": index_family("glass", [CELEBA, COCO], [ARXIV, YAHOO]),
+    "translation": Family(
+        "measured", measured.translation, ["so-en", "ja-en"], ["sw-en", "en-ja", "ru-en"], MEASURED
+    ),
+    "kernels": Family(
+        "kernels",
+        measured.kernel,
+        [
+            "convolution/A6000",
+            "convolution_older/RTX_Titan",
+            "dedispersion/A4000",
+            "dedispersion/W6600",
+        ],
+        ["convolution/W7800", "convolution_older/RTX_3090", "dedispersion/A6000", "gemm/RTX_Titan"],
+        MEASURED,
+    ),
 }
 
 
@@ -106,3 +160,13 @@ def tuning(group: str) -> list[str]:
 
 def published(group: str) -> list[str]:
     return [f"{name}/{key}" for name in members(group) for key in FAMILIES[name].published]
+
+
+# The first task of each measured family once more, written as many users would write it.
+FAMILIES["choices"] = Family(
+    "choices",
+    as_choices,
+    [tuning(family)[0] for family in members("measured")],
+    [published(family)[0] for family in members("measured")],
+    MEASURED,
+)

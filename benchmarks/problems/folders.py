@@ -52,4 +52,12 @@ RECORDED = Folder(
     "DeepAR.csv.zip and XGBoost.csv.zip of icdishb/hyperparameter-transfer-learning-evaluations "
     "at 33fec5e9; in arlbench/, those of results_combined/sobol/ in automl/arlbench at 1c675836.",
 )
-FOLDERS = (YAHPO, RECORDED)
+MEASURED = Folder(
+    "measured",
+    "nmt/so-en.evals",
+    "The folder holds files of three GitHub repositories: in vibe/, results/summary.parquet of "
+    "vector-index-bench/vector-index-bench.github.io at 5934e461; in nmt/, those of datasets/ in "
+    "Este1le/hpo_nmt at 7bd0a402; in kernels/, gzipped cache files of "
+    "AutoTuningAssociation/benchmark_hub at 8eeb99e7, as docs/benchmark.md lists them.",
+)
+FOLDERS = (YAHPO, RECORDED, MEASURED)

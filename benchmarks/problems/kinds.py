@@ -186,6 +186,10 @@ def loss_and_size(trial: Trial) -> tuple[float, float]:
     return float(np.mean(row["val_loss"])), math.log10(row["model_size"][0])
 
 
+def front(objective: Objective, *reference: float) -> Problem:
+    return Problem(lambda seed: objective, reference_point=reference, n_objectives=len(reference))
+
+
 def hyperband() -> HyperbandPruner:
     return HyperbandPruner(min_resource=1, max_resource=EPOCHS)
 
@@ -212,8 +216,8 @@ KINDS = {
         "descent-median": Problem(lambda seed: descent, MedianPruner),
     },
     "multi-objective": {
-        "zdt": Problem(lambda seed: zdt, reference_point=(1.1, 1.5)),
-        "dtlz": Problem(lambda seed: dtlz, reference_point=(1.3, 1.3, 1.3)),
-        "loss-and-size": Problem(lambda seed: loss_and_size, reference_point=(0.6, 5.5)),
+        "zdt": front(zdt, 1.1, 1.5),
+        "dtlz": front(dtlz, 1.3, 1.3, 1.3),
+        "loss-and-size": front(loss_and_size, 0.6, 5.5),
     },
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -25,6 +25,8 @@ class Task:
             Any noise comes from the generator.
         used_if: For each conditional parameter, a test of the values chosen before it.
         afresh: The loss on a split that the search never sees, or without the noise.
+        cost: What the loss is traded against, such as time or size.
+        table: If the task is a look-up, every point that has a row.
     """
 
     space: Mapping[str, BaseDistribution]
@@ -32,16 +34,21 @@ class Task:
     epochs: int = 1
     used_if: Mapping[str, Condition] = field(default_factory=dict)
     afresh: Callable[[Config], float] | None = None
+    cost: Callable[[Config], float] | None = None
+    table: Sequence[Config] = ()
 
     def problem(self) -> Problem:
         return Problem(lambda seed: partial(self.objective, noise(seed)), afresh=self.afresh)
 
-    def objective(self, rng: np.random.Generator, trial: Trial, reporting: bool = False) -> float:
+    def suggest(self, trial: Trial) -> Config:
         config: dict[str, Any] = {}
         for name, distribution in self.space.items():
             if name not in self.used_if or self.used_if[name](config):
                 config[name] = suggest(trial, name, distribution)
-        for epoch, loss in enumerate(self.train(config, rng), start=1):
+        return config
+
+    def objective(self, rng: np.random.Generator, trial: Trial, reporting: bool = False) -> float:
+        for epoch, loss in enumerate(self.train(self.suggest(trial), rng), start=1):
             if reporting:
                 trial.report(loss, epoch)
                 if epoch < self.epochs and trial.should_prune():

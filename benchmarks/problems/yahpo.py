@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from benchmarks.problems.folders import YAHPO
 from benchmarks.problems.task import Config, Task
 
 LAST_EPOCH = 52
+RBV2_ACCURACY, RBV2_SECONDS = 0, 6  # columns of the output
 IMPUTER = "num.impute.selected.cpo"
 IMPUTERS = Choice(["impute.mean", "impute.median", "impute.hist"])
 
@@ -93,15 +95,25 @@ def lcbench_errors(code: int, config: Config, rng: np.random.Generator) -> Itera
     yield from (100 - predict("lcbench", [code], rows)[:, 1].astype(float)).tolist()
 
 
-def rbv2_error(
-    scenario: str, space: dict[str, Any], code: int, config: Config, rng: np.random.Generator
-) -> Iterator[float]:
+def lcbench_seconds(code: int, config: Config) -> float:
+    values = [config[name] for name in LCBENCH]
+    return float(predict("lcbench", [code], [[LAST_EPOCH, *values]])[0, 0])
+
+
+def rbv2_output(
+    column: int, scenario: str, space: dict[str, Any], code: int, config: Config
+) -> float:
     encoding = model(scenario)[1]
     codes = [encoding[name][config[name]] for name in space if name in encoding]
     values = [config.get(name, 0) for name in space if name not in encoding]
     whole_data, all_folds = 1, 10
-    accuracy = predict(scenario, [code, *codes], [[*values, whole_data, all_folds]])[0, 0]
-    yield 100 * (1 - float(accuracy))
+    return float(predict(scenario, [code, *codes], [[*values, whole_data, all_folds]])[0, column])
+
+
+def rbv2_error(
+    scenario: str, space: dict[str, Any], code: int, config: Config, rng: np.random.Generator
+) -> Iterator[float]:
+    yield 100 * (1 - rbv2_output(RBV2_ACCURACY, scenario, space, code, config))
 
 
 def lcbench(code: str) -> Task:
@@ -115,3 +127,17 @@ def xgboost(code: str) -> Task:
 
 def rpart(code: str) -> Task:
     return Task(RPART, partial(rbv2_error, "rbv2_rpart", RPART, int(code)))
+
+
+def timed_lcbench(code: str) -> Task:
+    return replace(lcbench(code), cost=partial(lcbench_seconds, int(code)))
+
+
+def timed_xgboost(code: str) -> Task:
+    seconds = partial(rbv2_output, RBV2_SECONDS, "rbv2_xgboost", XGBOOST, int(code))
+    return replace(xgboost(code), cost=seconds)
+
+
+def timed_rpart(code: str) -> Task:
+    seconds = partial(rbv2_output, RBV2_SECONDS, "rbv2_rpart", RPART, int(code))
+    return replace(rpart(code), cost=seconds)

@@ -9,9 +9,17 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from optuna.samplers import BaseSampler, CmaEsSampler, GPSampler, RandomSampler, TPESampler
+from optuna.samplers import (
+    BaseSampler,
+    CmaEsSampler,
+    GPSampler,
+    NSGAIISampler,
+    RandomSampler,
+    TPESampler,
+)
 
 from benchmarks.runs import (
+    costs,
     pruning,
     recommendations,
     references,
@@ -39,6 +47,8 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
         return timing.outcome(run, make_sampler)
     if run.variant in pruning.PRUNERS:
         return pruning.under_pruner(run, make_sampler())
+    if run.variant in costs.PERCENTS:
+        return costs.outcome(run, make_sampler())
     if run.variant:
         return warm_starts.outcome(run, make_sampler)
     return studies.outcome(run, make_sampler())
@@ -74,6 +84,7 @@ def ablated(run: Run) -> Outcome:
 PEERS = {
     "tpe": Method("TPE", partial(in_optuna, TPESampler)),
     "gp": Method("GPSampler", gp_sampler),
+    "nsga": Method("NSGA-II", partial(in_optuna, NSGAIISampler)),
     "cmaes": Method("cmaes", partial(in_optuna, CmaEsSampler)),
     "random": Method("random", partial(in_optuna, RandomSampler)),
     "tune-optuna": Method("OptunaSearch", optuna_search),

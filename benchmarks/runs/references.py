@@ -8,7 +8,7 @@ import numpy as np
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
 
-from benchmarks.problems import problem_named
+from benchmarks.problems import is_task, problem_named, task_named
 from benchmarks.runs import studies
 from benchmarks.runs.run import Outcome, Run
 
@@ -35,7 +35,9 @@ def median(run: Run) -> Outcome:
 def probe(run: Run) -> Outcome:
     """All that the problem asks and answers, so that a change to it shows."""
     trials, numbers = random_trials(run)
+    cost = task_named(run.problem).cost if is_task(run.problem) else None
     for trial in trials:
+        numbers += [cost(trial.params)] if cost else []
         numbers += [d.to_internal_repr(trial.params[n]) for n, d in trial.distributions.items()]
         numbers += [*trial.intermediate_values.values(), *trial.constraints.values()]
     return Outcome(numbers + studies.values_of(trials))

@@ -19,7 +19,7 @@ class Run(NamedTuple):
     seed: int
     budget: int
     workers: int = 1
-    variant: str = ""  # a pruner, or a kind of warm start
+    variant: str = ""  # a pruner, a kind of warm start, or a way to treat a cost
 
     @property
     def own_seed(self) -> int:
@@ -35,22 +35,26 @@ class Outcome:
         trials: Numbers that differ whenever the trials do, such as the value of each.
         curve: The best value after each trial.
         afresh: The value of that best trial, judged afresh.
+        regrets: Further curves by name, each scaled to be at most 1.
     """
 
     trials: Sequence[float]
     curve: Sequence[float] = ()
     afresh: Sequence[float] = ()
     measures: Mapping[str, float] = field(default_factory=dict)
+    regrets: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def record(self) -> Record:
         text = " ".join(f"{value:.6g}" for value in self.trials)
         record: Record = {"steps": steps(self.curve)}
         if len(self.afresh):
             record["afresh"] = steps(self.afresh)
+        if self.regrets:
+            record["regrets"] = {name: steps(curve, 4) for name, curve in self.regrets.items()}
         return {**record, "trials": hashlib.sha256(text.encode()).hexdigest()[:8], **self.measures}
 
 
-def steps(curve: Sequence[float]) -> list[list[float]]:
+def steps(curve: Sequence[float], digits: int = 10) -> list[list[float]]:
     """Only the places where the curve changes."""
-    rounded = [float(f"{value:.10g}") for value in curve]
+    rounded = [float(f"{value:.{digits}g}") for value in curve]
     return [[i, value] for i, value in enumerate(rounded) if i == 0 or value != rounded[i - 1]]

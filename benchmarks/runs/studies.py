@@ -14,7 +14,7 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from benchmarks.problems import problem_named
-from benchmarks.problems.base import TRUTH
+from benchmarks.problems.base import TRUTH, Problem
 from benchmarks.runs.run import Outcome, Run
 
 
@@ -54,15 +54,18 @@ def values_of(trials: Sequence[FrozenTrial]) -> list[float]:
 
 
 def run_study(
-    run: Run, sampler: BaseSampler, enqueued: Sequence[Mapping[str, Any]] = ()
+    run: Run,
+    sampler: BaseSampler,
+    enqueued: Sequence[Mapping[str, Any]] = (),
+    problem: Problem | None = None,
 ) -> list[FrozenTrial]:
-    """The trials in the order in which they finished."""
-    problem, seed = problem_named(run.problem), run.own_seed
+    """The trials in the order in which they finished. `problem` stands in for the run's own."""
+    problem, seed = problem or problem_named(run.problem), run.own_seed
     study = optuna.create_study(
         study_name=f"seed-{seed}",  # Hyperband derives its brackets from the name
         sampler=sampler,
         pruner=problem.pruner(),
-        directions=["minimize"] * len(problem.reference_point or [0]),
+        directions=["minimize"] * problem.n_objectives,
     )
     for params in enqueued:
         study.enqueue_trial(dict(params))
