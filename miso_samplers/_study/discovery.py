@@ -49,7 +49,7 @@ def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None =
     for layout in layouts:
         changed.update(n for n, a in layout.items() if latest.get(n, a) is not a and latest[n] != a)
         latest.update(layout)
-    trials = comparable(trials, latest, changed)
+    trials = [with_possible_plan(trial, latest) for trial in comparable(trials, latest, changed)]
     axes = {n: latest[n] for n in sorted(latest) if latest[n].size > 1 or n in changed}
     whole = {id(t.axes): t.axes for t in trials if t.asked_all}.values()
     conditional = axes.keys() - set(axes).intersection(*whole)
@@ -84,6 +84,26 @@ def comparable(
                 others = {n: a for n, a in axes.items() if n != name}
                 kept[row] = Observation(replace(record, params=params), others)
     return kept
+
+
+def with_possible_plan(trial: Observation, axes: Mapping[str, Axis]) -> Observation:
+    """Less any planned value that its axis cannot express, as in a trial from another study."""
+    record = trial.record
+    impossible = {
+        name
+        for name in record.unasked
+        if name in axes
+        and name in record.params
+        and not can_express(axes[name], record.params[name])
+    }
+    if not impossible:
+        return trial
+    params = {name: raw for name, raw in record.params.items() if name not in impossible}
+    return trial._replace(record=replace(record, params=params))
+
+
+def can_express(axis: Axis, raw: float) -> bool:
+    return axis.allows(raw) if isinstance(axis, ChoiceAxis) else raw > 0 or not axis.log
 
 
 def is_edit(has_it: Mask) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from optuna import Study
@@ -15,6 +16,10 @@ from miso_samplers._trials.records import Note
 NOTE_ATTR, NOTE_VERSION = "miso:note", 3
 LONGEST = 60_000  # MySQL holds 64 KB in an attribute
 EXPENDABLE = ("point", "asked", "fitted")  # the first goes first
+PREDICTION = ("predicted", "deviation", "calibration")  # each has an entry for each objective
+LARGEST_HYPERPARAMETER = 20.0  # they are logarithms, and no fit goes beyond this
+
+Check = Callable[[Any], bool]
 
 
 def write_note(study: Study, trial: FrozenTrial, note: Note, point: Mapping[str, float]) -> None:
@@ -31,13 +36,72 @@ def first_half(items: Any) -> Any:
     return {key: items[key] for key in kept} if isinstance(items, dict) else kept
 
 
-def read_note(trial: FrozenTrial) -> tuple[Note, dict[str, float]]:
-    """The note and the proposed point, unless they were copied here or are of a later format."""
-    stored = trial.system_attrs.get(NOTE_ATTR, {})
-    note = json.loads(stored) if isinstance(stored, str) else dict(stored)  # before version 3
+def read_note(trial: FrozenTrial, n_objectives: int) -> tuple[Note, dict[str, float]]:
+    """The note and the proposed point, less any part that this study cannot use.
+
+    A trial may have been copied from another study, edited, or written by a later release. A note
+    only helps the search, so none of that is an error.
+    """
+    stored = trial.system_attrs.get(NOTE_ATTR)
+    try:
+        stored = json.loads(stored) if isinstance(stored, str) else stored  # text from version 3
+    except (ValueError, RecursionError):
+        return {}, {}
     if (
-        note.pop("version", 0) not in range(1, NOTE_VERSION + 1)
-        or note.pop("number") != trial.number
+        not isinstance(stored, dict)
+        or stored.get("version") not in range(1, NOTE_VERSION + 1)
+        or stored.get("number") != trial.number
     ):
         return {}, {}
-    return note, note.pop("point")
+    note = {key: stored[key] for key, fits in PARTS.items() if key in stored and fits(stored[key])}
+    if any(len(note[key]) != n_objectives for key in PREDICTION if key in note):
+        note = {key: part for key, part in note.items() if key not in PREDICTION}
+    if not note.keys() >= set(PREDICTION):  # version 1 had only the mean
+        note.pop("deviation", None)
+    if "strategy" not in note:
+        note.pop("phase", None)
+    return note, note.pop("point", {})
+
+
+def is_text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, int) and 0 <= value < 2**62
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and abs(value) <= sys.float_info.max
+
+
+def is_hyperparameter(value: Any) -> bool:
+    return is_number(value) and abs(value) <= LARGEST_HYPERPARAMETER
+
+
+def is_phase(value: Any) -> bool:
+    if not isinstance(value, dict) or not is_text(value.get("kind")):
+        return False
+    counts = ("index", "origin", "known_before") if value["kind"] == "local" else ("index",)
+    return all(is_count(value.get(key)) for key in counts)
+
+
+def list_of(fits: Check) -> Check:
+    return lambda value: isinstance(value, list) and all(map(fits, value))
+
+
+def dict_of(fits: Check) -> Check:
+    return lambda value: isinstance(value, dict) and all(map(fits, value.values()))
+
+
+PARTS: dict[str, Check] = {
+    "strategy": is_text,
+    "step": is_text,
+    "point": dict_of(is_number),
+    **dict.fromkeys(PREDICTION, list_of(is_number)),
+    "fitted": dict_of(list_of(is_hyperparameter)),
+    "phase": is_phase,
+    "missing": is_count,
+    "asked": list_of(is_text),
+    "warm_start": is_text,  # before version 3
+}

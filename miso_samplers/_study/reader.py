@@ -67,7 +67,7 @@ class Reader:
             if name in trial.params
         }
         state = STATES.get(trial.state, "running")
-        note, proposed = read_note(trial)
+        note, proposed = read_note(trial, len(signs))
         values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
         reports: dict[float, float] = {
             step: signs[0] * y for step, y in list(trial.intermediate_values.items())
