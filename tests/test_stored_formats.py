@@ -205,3 +205,11 @@ def test_checkpoint_version_2_knows_its_arguments_again(tmp_path):
     assert minimize(pytest.fail, args=({"a": data, "b": np.arange(3.0)},), **call).nfev == 3
     with pytest.raises(ValueError, match="differs in args"):
         minimize(pytest.fail, args=({"a": data, "b": np.ones(3)},), **call)
+
+
+@pytest.mark.parametrize(("name", "is_drawn"), [("v3", False), ("v4", True)])
+def test_a_sampler_knows_from_version_4_whether_its_seed_was_drawn(name, is_drawn):
+    sampler = unpickled(f"sampler-{name}.pickle")
+    seed = sampler.__getstate__()["options"]["seed"]
+    sampler.reseed_rng()
+    assert (sampler.__getstate__()["options"]["seed"] != seed) == is_drawn

@@ -60,6 +60,7 @@ class Planner:
         self._warm_start = SharedWarmStart(settings.warm_start)
         self._reader = Reader()
         self._plans: dict[int, Plan] = {}
+        self.has_begun_first_trial = False
         self._warned: set[bool] = set()
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
@@ -102,6 +103,7 @@ class Planner:
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
+        self.has_begun_first_trial |= trial.number == 0
         self._warm_start.share(study, trial.number)
 
     def _observations(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,7 +16,7 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._optuna.planner import Planner
-from miso_samplers._strategies.settings import Settings
+from miso_samplers._strategies.settings import Settings, drawn_seed
 from miso_samplers._study import private
 from miso_samplers._trials import files
 from miso_samplers._warm_start import sources_of
@@ -25,7 +26,8 @@ class MisoSampler(BaseSampler):
     """An Optuna sampler for expensive trials with integer, real and categorical parameters.
 
     Args:
-        seed: Repeats a sequential study exactly. Parallel workers may share one seed.
+        seed: Repeats a sequential study exactly. Parallel workers may share one seed. Without
+            one, each study gets its own.
         strategy: "auto", or one of the paper's: "cs", "rs", "tv", "sm", "ei", "so-mi", "cstv",
             "cstv-local" or "cstv-orbit".
         max_evals: The planned number of trials. It is a hint and stops nothing.
@@ -62,12 +64,18 @@ class MisoSampler(BaseSampler):
         self._settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
+        self._seed_is_drawn = seed is None
+        self._seed_is_taken = False  # by a study
         self._constraints_func = constraints_func
         self._planners: WeakKeyDictionary[BaseStorage, dict[int, Planner]] = WeakKeyDictionary()
         self._lock = threading.RLock()
 
     def __getstate__(self) -> dict[str, Any]:
-        options = {**self._settings.dump(), "constraints_func": self._constraints_func}
+        options = {
+            **self._settings.dump(),
+            "seed_is_drawn": self._seed_is_drawn,
+            "constraints_func": self._constraints_func,
+        }
         return files.stamped("sampler", {"options": options})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -75,13 +83,22 @@ class MisoSampler(BaseSampler):
         with files.reading("sampler", "the pickle"):
             MisoSampler.__init__(self, constraints_func=state["options"]["constraints_func"])
             self._settings = Settings.load(state["options"])
+            self._seed_is_drawn = state["version"] >= 4 and bool(state["options"]["seed_is_drawn"])
 
     def reseed_rng(self) -> None:
-        """Nothing to do: each trial's random stream comes from the seed and the trial's number."""
+        """Draw another seed for the studies to come, unless a seed was given.
+
+        A study that has begun keeps its seed: each of its trials has a random stream of its own.
+        """
+        with self._lock:
+            if self._seed_is_drawn:
+                self._settings = replace(self._settings, seed=drawn_seed())
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         with self._lock:
-            self._planner(study).begin(study, trial)
+            # A deleted study's id can come again.
+            is_new = trial.number == 0 and self._planner(study).has_begun_first_trial
+            self._planner(study, is_new).begin(study, trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -120,9 +137,12 @@ class MisoSampler(BaseSampler):
                 raise ValueError(f"constraints_func must not return NaN, got {limits}")
             private.set_attr(study, trial, private.CONSTRAINTS_ATTR, limits)
 
-    def _planner(self, study: Study) -> Planner:
+    def _planner(self, study: Study, is_new: bool = False) -> Planner:
         storage, study_id = private.identity(study)
         planners = self._planners.setdefault(storage, {})
-        if study_id not in planners:
+        if is_new or study_id not in planners:
+            if self._seed_is_taken:
+                self.reseed_rng()
+            self._seed_is_taken = True
             planners[study_id] = Planner(self._settings)
         return planners[study_id]

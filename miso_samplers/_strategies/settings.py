@@ -35,7 +35,7 @@ class Settings:
         seed = whole_number("seed", seed, least=0)
         return cls(
             strategy,
-            secrets.randbits(52) if seed is None else seed,
+            drawn_seed() if seed is None else seed,
             whole_number("max_evals", max_evals, least=1),
             whole_number("n_startup_trials", n_startup_trials, least=0),
             warm_start,
@@ -64,6 +64,10 @@ class Settings:
         size = WARM_STARTUP_TRIALS if self.warm_start else AUTO_STARTUP_TRIALS
         size = size if self.strategy == "auto" else 2 * (dimension + 1)
         return min(size, max(self.max_evals // 2, 2)) if self.max_evals else size
+
+
+def drawn_seed() -> int:
+    return secrets.randbits(52)  # JSON readers keep 53 bits
 
 
 def whole_number(name: str, value: object, least: int) -> int | None:

@@ -1,4 +1,5 @@
 import math
+import pickle
 import warnings
 
 import optuna
@@ -153,3 +154,36 @@ def test_at_most_two_writes_a_trial(storage, monkeypatch):
         writes.clear()
         study.optimize(mixed_objective, n_trials=1)
         assert 1 <= len(writes) <= 2
+
+
+def first_points(sampler, **options):
+    study = optuna.create_study(sampler=sampler, study_name="same", **options)
+    study.optimize(mixed_objective, n_trials=3)
+    return tuple(trial.params["x"] for trial in study.trials)
+
+
+@pytest.mark.parametrize(("seed", "runs"), [(None, 3), (0, 1)])
+def test_one_sampler_repeats_a_study_only_if_it_has_a_seed(seed, runs, tmp_path):
+    sampler = MisoSampler(seed=seed)
+    assert len({first_points(sampler) for _ in range(3)}) == runs
+
+    storage, seen = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db"), set()
+    for _ in range(3):  # SQLite gives each the same id
+        seen.add(first_points(sampler, storage=storage))
+        optuna.delete_study(study_name="same", storage=storage)
+    assert len(seen) == runs
+
+    copies = [pickle.loads(pickle.dumps(sampler)) for _ in range(3)]
+    for copy in copies:
+        copy.reseed_rng()
+    assert len(set(map(first_points, copies))) == runs
+
+
+def test_an_unpickled_study_keeps_the_seed_that_was_drawn_for_it():
+    study = optuna.create_study(sampler=MisoSampler())
+    study.optimize(mixed_objective, n_trials=3)
+    twin = pickle.loads(pickle.dumps(study))
+    study.sampler.reseed_rng()
+    for each in (study, twin):
+        each.optimize(mixed_objective, n_trials=3)
+    assert explain(study) == explain(twin)
