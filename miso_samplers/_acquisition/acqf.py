@@ -6,16 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from miso_samplers._acquisition import expected_improvement
+from miso_samplers._acquisition.columns import (
+    ColumnModel,
+    WarpChoice,
+    factor_loadings,
+    fit_column,
+    no_warp,
+    predict_columns,
+)
 from miso_samplers._acquisition.constraints import Feasibility
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.expected_improvement import log_expected_improvement
 from miso_samplers._acquisition.failures import FailureRisk
-from miso_samplers._acquisition.models import ObjectiveModel, fit_kernel
+from miso_samplers._acquisition.hypervolume import log_hypervolume_improvement, undominated_boxes
 from miso_samplers._acquisition.plateaus import Plateaus
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
-from miso_samplers._surrogates.kriging import Posterior
-from miso_samplers._surrogates.warps import Warp, warps_for
+from miso_samplers._surrogates.warps import trade_off_warps_for, warps_for
+from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.values import Scaled
 
 MAX_FANTASIES = 100
@@ -39,9 +47,10 @@ class Frame:
 class Acquisition:
     """Models from the history's `rows`, of the whole box or of a `frame` in it.
 
-    With one objective, the score multiplies the model's standard deviation by `boldness`.
+    The score multiplies the objectives' standard deviations by `boldness`.
 
     Attributes:
+        objectives: The model of each.
         incumbents: The rows that the model holds to be best: by rank, or those on the front.
     """
 
@@ -55,55 +64,79 @@ class Acquisition:
     ) -> None:
         self._context, history = context, context.history
         self._frame, self._name = frame, "zoom" if frame else "global"
-        self._risk, self._boldness = FailureRisk(history), boldness
+        self._risk = FailureRisk(history)
         self._plateaus = Plateaus(history, rows) if warp and not frame else None
         self._transfer = None if frame else context.transfer
         fantasies = running = self._nearby(history.running)[1]
         if self._risk.depends_on_point:  # there is nothing to find out where trials crash
             fantasies = np.vstack([running, self._nearby(history.failed)[1]])
 
-        x = self._inputs(rows)
         self._running = Distances(running) if len(running) else None
-        self.objectives: list[ObjectiveModel] = []
-        for k, values in enumerate(history.values[rows].T):
-            scaled = Scaled.of(values)
-            warps = warps_for(scaled.values) if warp else [Warp()]
-            kernel, chosen = fit_kernel(
-                context, f"{self._name}{k}", x, scaled.values, warps, history.noise[rows]
-            )
-            y = chosen.apply(scaled.values)
-            # A local model must not be lured out of its frame by mere ignorance.
-            posterior = Posterior(kernel, y, fantasies, pessimistic=frame is not None)
-            self.objectives.append(ObjectiveModel(posterior, kernel, y, scaled, chosen))
+
         # Trials with no value count too, if they got as far as a constraint's.
         limited = np.union1d(rows, self._nearby(history.constrained & ~history.valued)[0])
         self._feasibility = Feasibility(context, self._name, limited, self._inputs, running)
+        is_trade_off = history.n_objectives + len(self._feasibility.models) > 1
+        warps = (trade_off_warps_for if is_trade_off else warps_for) if warp else no_warp
+        self.objectives = [
+            self._fit_objective(k, rows, warps, fantasies) for k in range(history.n_objectives)
+        ]
+        self._columns = self.objectives + self._feasibility.models
+        self._loadings = factor_loadings(self._columns) if is_trade_off else None
+        # The uncertainties of several columns add up to enough exploration.
+        self._boldness = min(boldness, 1.0) if is_trade_off else boldness
 
-        eligible = (history.violations[rows] == 0) & history.inside[rows]
+        fitted = np.full(history.values.shape, np.nan)
+        for column, model in zip(fitted.T, self.objectives, strict=True):
+            column[model.rows] = model.posterior.fitted
+        fitted = fitted[rows]
+        eligible = history.feasible[rows] & history.inside[rows] & ~np.isnan(fitted).any(axis=1)
         self._feasible_known = bool(eligible.any())
         if (eligible & history.sure[rows]).any():
             eligible &= history.sure[rows]
         self.incumbents = history.ranking[:1]
         if self._feasible_known:
-            self._set_incumbents(rows, eligible, running)
+            self._set_incumbents(rows, fitted, eligible, running)
 
-    def _set_incumbents(self, rows: Ints, eligible: Mask, running: Floats) -> None:
+    def _fit_objective(
+        self, objective: int, rows: Ints, warps: WarpChoice, fantasies: Floats
+    ) -> ColumnModel:
+        history = self._context.history
+        if objective > 0 and history.complete[rows].any():  # only the first has forecasts
+            rows = rows[history.complete[rows]]
+        return fit_column(
+            self._context,
+            f"{self._name}{objective}",
+            rows,
+            self._inputs(rows),
+            Scaled.of(history.values[rows, objective]),
+            warps,
+            noise=history.noise[rows],
+            fantasies=fantasies,
+            # A local model must not be lured out of its frame by mere ignorance.
+            pessimistic=self._frame is not None,
+        )
+
+    def _set_incumbents(self, rows: Ints, fitted: Floats, eligible: Mask, running: Floats) -> None:
         """What a new point has to beat: the models' view of feasible trials, running ones too."""
-        fitted = np.column_stack([model.posterior.fitted for model in self.objectives])
         standing = fitted[eligible]
         if len(running):
             likely = self._feasibility.log_chance(running) > np.log(0.5)
-            standing = np.vstack([standing, self._predict(running)[0][likely]])
+            standing = np.vstack([standing, predict_columns(self.objectives, running)[0][likely]])
         if len(self.objectives) == 1:
             self._best = float(standing.min())
             self.incumbents = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
             return
-        self.incumbents = rows[eligible][expected_improvement.on_front(fitted[eligible])]
-        front = self._context.rng.permutation(standing[expected_improvement.on_front(standing)])
-        worst = np.maximum(front.max(axis=0), np.quantile(fitted, REFERENCE_QUANTILE, axis=0))
+        history = self._context.history
+        unmodelled = np.setdiff1d(history.front, rows)  # they count as they were observed
+        self.incumbents = np.append(rows[eligible][on_front(fitted[eligible])], unmodelled)
+        pairs = zip(self.objectives, history.values[unmodelled].T, strict=True)
+        standing = np.vstack([standing, np.column_stack([m.transform(y) for m, y in pairs])])
+        front = standing[on_front(standing)]
+        worst = np.maximum(front.max(axis=0), np.nanquantile(fitted, REFERENCE_QUANTILE, axis=0))
         margin = REFERENCE_MARGINS[self._context.number % len(REFERENCE_MARGINS)]
         reference = worst + margin * (worst - front.min(axis=0)) + 1e-6
-        self._boxes = expected_improvement.undominated_boxes(front, reference)
+        self._boxes = undominated_boxes(front, reference)
 
     def _framed(self, features: Floats) -> Floats:
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
@@ -118,10 +151,6 @@ class Acquisition:
         near = (np.abs(x) <= FARTHEST_IN_FRAME).all(axis=1)
         return rows[near], x[near]
 
-    def _predict(self, x: Floats) -> tuple[Floats, Floats]:
-        means, deviations = zip(*(m.posterior.predict(x) for m in self.objectives), strict=True)
-        return np.column_stack(means), np.column_stack(deviations)
-
     def score(self, points: Floats) -> Floats:
         """The log of expected improvement times the chance of feasibility; higher is better.
 
@@ -129,24 +158,37 @@ class Acquisition:
         """
         features = self._context.space.embed(points)
         x = self._framed(features)
-        score = self._feasibility.log_chance(x) - PENALTY * self._risk.excess(features)
+        score = -PENALTY * self._risk.excess(features)
         if self._running is not None:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:
-            return score
+            return score + self._feasibility.log_chance(x)
         if self._transfer:  # it steers less as results come in
             pull = TRANSFER_PULL * self._transfer.trust / len(self._context.history)
             score -= pull * self._transfer.predict(features)
         if self._plateaus:
             score += self._plateaus.log_novelty(features)
-        means, deviations = self._predict(x)
-        if len(self.objectives) > 1:
-            return score + expected_improvement.log_hypervolume_improvement(
-                means, deviations, *self._boxes
+        means, deviations = predict_columns(self._columns, x)
+        deviations[:, : len(self.objectives)] *= self._boldness
+        if self._loadings is None:
+            return score + self._log_gain(means, deviations)
+        # Given the shared factor, the columns are independent. It is integrated out at the two
+        # nodes of Gauss-Hermite quadrature, -1 and 1.
+        shared = deviations * self._loadings
+        own = deviations * np.sqrt(1 - self._loadings**2)
+        gains = self._log_gain(means - shared, own), self._log_gain(means + shared, own)
+        return np.asarray(score + np.logaddexp(*gains))
+
+    def _log_gain(self, means: Floats, deviations: Floats) -> Floats:
+        """The log of the expected feasible gain, for independent predictions of all columns."""
+        count = len(self.objectives)
+        if count == 1:
+            gain = log_expected_improvement(means[:, 0], deviations[:, 0], self._best)
+        else:
+            gain = log_hypervolume_improvement(
+                means[:, :count], deviations[:, :count], *self._boxes
             )
-        return score + expected_improvement.log_expected_improvement(
-            means[:, 0], self._boldness * deviations[:, 0], self._best
-        )
+        return gain + self._feasibility.log_chance_given(means[:, count:], deviations[:, count:])
 
     def proposal(self, point: Floats, step: str) -> Proposal:
         x = self._framed(self._context.space.embed(point[None]))

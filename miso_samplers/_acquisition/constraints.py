@@ -7,10 +7,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr
 
+from miso_samplers._acquisition.columns import ColumnModel, fit_column, predict_columns
 from miso_samplers._acquisition.context import Context
-from miso_samplers._acquisition.models import fit_kernel
 from miso_samplers._space.arrays import Floats, Ints
-from miso_samplers._surrogates.kriging import Posterior
+from miso_samplers._surrogates.warps import trade_off_warps_for
+from miso_samplers._trials.values import Scaled
+
+# Equal values, as from a yes-or-no constraint, leave a model falsely certain.
+SMALLEST_DEVIATION = 1e-7
 
 
 class Feasibility:
@@ -29,18 +33,43 @@ class Feasibility:
         inputs: Callable[[Ints], Floats],
         running: Floats | None = None,
     ) -> None:
-        history, self._models = context.history, []
-        for label, column in zip(history.constraint_names, history.constraints.T, strict=True):
+        history = context.history
+        self.models: list[ColumnModel] = []
+        for label, column in zip(history.constraint_names, history.excesses.T, strict=True):
             known = rows[~np.isnan(column[rows])]
-            y = column[known]
-            if len(y) and y.max() > max(y.min(), 0):
-                kernel, _ = fit_kernel(context, f"{name}:{label}", inputs(known), y)
-                self._models.append(Posterior(kernel, y, running))
+            values = column[known]
+            if len(values) and values.max() > max(values.min(), 0):
+                scaled = Scaled.of(values, including=0.0)
+                self.models.append(
+                    fit_column(
+                        context,
+                        f"{name}:{label}",
+                        known,
+                        inputs(known),
+                        scaled,
+                        trade_off_warps_for,
+                        fantasies=running,
+                    )
+                )
+        self._limits = np.array([limit_in(model) for model in self.models])
 
     def log_chance(self, x: Floats) -> Floats:
-        total = np.zeros(len(x))
-        for model in self._models:
-            mean, deviation = model.predict(x)
-            # Equal values, as from a yes-or-no constraint, leave the model falsely certain.
-            total += log_ndtr(-mean / np.maximum(deviation, 1e-7))
-        return total
+        """The log of the chance that each of `x` is feasible, shape (len(x),)."""
+        return self.log_chance_given(*predict_columns(self.models, x))
+
+    def log_chance_given(self, means: Floats, deviations: Floats) -> Floats:
+        """The same for independent predictions, each of shape (n, len(models))."""
+        margins = (self._limits - means) / np.maximum(deviations, SMALLEST_DEVIATION)
+        return np.asarray(log_ndtr(margins).sum(axis=1))
+
+
+def limit_in(model: ColumnModel) -> float:
+    """A constraint's limit, 0, in the units of its model.
+
+    Counts often sit right on their limit, and max(excess, 0) does wherever it is met. The limit
+    then moves halfway to the least broken value, or such points would get only an even chance.
+    """
+    limit = float(model.transform(np.zeros(1))[0])
+    on_limit = model.scaled.values == model.scaled.apply(np.zeros(1))
+    beyond = model.y[~on_limit & (model.y > limit)]
+    return (limit + float(beyond.min())) / 2 if on_limit.any() and len(beyond) else limit

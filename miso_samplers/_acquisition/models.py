@@ -2,45 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from miso_samplers._acquisition.context import Context
-from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._space.arrays import Floats
-from miso_samplers._surrogates.kriging import Kriging, Posterior, Prior
+from miso_samplers._surrogates.kriging import Kriging, Prior
 from miso_samplers._surrogates.warps import Warp, fit_warped
-from miso_samplers._trials.values import Scaled
 
 NOTES_SEARCHED = 50
 REFIT_EVERY, ALWAYS_REFIT_BELOW = 3, 40  # trials, and points in the model
 COLD_EVALUATIONS, WARM_EVALUATIONS = 12, 4
-
-
-@dataclass(frozen=True)
-class ObjectiveModel:
-    """A posterior of the values `y`, which are one objective's after `scaled` and `warp`."""
-
-    posterior: Posterior
-    kernel: Kriging
-    y: Floats
-    scaled: Scaled
-    warp: Warp
-
-    def roughness(self) -> float:
-        """The typical error on a trial that is left out, as a share of how much values differ."""
-        errors, spread = self.kernel.left_out(self.y)[0], np.abs(self.y - np.median(self.y))
-        return float(np.median(np.abs(errors))) / (float(np.median(spread)) + 1e-200)
-
-    def prediction(self, x: Floats) -> Prediction:
-        mean, deviation = (float(output[0]) for output in self.posterior.predict(x))
-        deviation = math.hypot(deviation, math.sqrt(self.posterior.variance * self.kernel.noise))
-        return Prediction(
-            *(self.scaled.restore(self.warp.undo(mean + k * deviation)) for k in (-2, 0, 2))
-        )
 
 
 def remembered(context: Context, name: str, size: int) -> tuple[Floats | None, int]:

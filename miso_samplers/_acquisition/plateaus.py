@@ -16,8 +16,7 @@ class Plateaus:
     """A kriging model has the same variance everywhere, so it cannot know this by itself."""
 
     def __init__(self, history: History, rows: Ints) -> None:
-        ordered, values = np.sort(history.losses[history.complete]), history.losses[rows]
-        ties = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
+        ties = count_equal(history.values[rows], history.values[history.complete])
         ties[~history.complete[rows]] = 1  # forecasts tie at their floor, which shows no plateau
         self._novelty = 1 / np.maximum(ties - 1, 1) ** 2
         self._distances = Distances(history.features(rows)) if ties.max() >= FEWEST_TIES else None
@@ -29,3 +28,9 @@ class Plateaus:
         squared = self._distances.squared(features) + 1e-4
         weights = (squared.min(axis=1, keepdims=True) / squared) ** SHARPNESS
         return np.asarray(np.log(weights @ self._novelty / weights.sum(axis=1)))
+
+
+def count_equal(values: Floats, among: Floats) -> Ints:
+    """For each row of `values`, how many rows of `among` equal it in every objective."""
+    equal = [own[:, None] == others for own, others in zip(values.T, among.T, strict=True)]
+    return np.asarray(np.count_nonzero(np.logical_and.reduce(equal), axis=1))

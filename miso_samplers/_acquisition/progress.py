@@ -26,12 +26,36 @@ def magnitudes(context: Context, best: Floats) -> Floats:
 def successes(context: Context, first_row: int = 0) -> Mask:
     """For each row, whether it clearly beat all earlier rows from `first_row` on."""
     history = context.history
-    counted = history.complete & (np.arange(len(history)) >= first_row)
+    counted = history.complete & ~history.undecided & (np.arange(len(history)) >= first_row)
     violations = np.where(counted, history.violations, np.inf)
-    losses = np.where(violations == 0, history.losses, np.inf)
     least_violation = np.minimum.accumulate(np.append(np.inf, violations))[:-1]
+    gains = lowers_best if history.n_objectives == 1 else extends_front
+    return gains(context, violations == 0) | (violations < (1 - SUCCESS_GAIN) * least_violation)
+
+
+def lowers_best(context: Context, counted: Mask) -> Mask:
+    """The `counted` rows that are clearly below all earlier ones (Algorithm 4, step 8)."""
+    losses = np.where(counted, context.history.losses, np.inf)
     best = np.minimum.accumulate(np.append(np.inf, losses))[:-1]
     margin = SUCCESS_GAIN * magnitudes(context, np.where(np.isfinite(best), best, 0))
-    return np.asarray(
-        (losses / 2 < best / 2 - margin / 2) | (violations < (1 - SUCCESS_GAIN) * least_violation)
-    )
+    return np.asarray(losses / 2 < best / 2 - margin / 2)
+
+
+def extends_front(context: Context, counted: Mask) -> Mask:
+    """The `counted` rows that beat each earlier gain by a margin, in some objective.
+
+    The margins span a box with SUCCESS_GAIN of the volume between the best and the median values.
+    Without them, a continuous front would never stop gaining.
+    """
+    gains = np.zeros(len(counted), dtype=bool)
+    if not counted.any():
+        return gains
+    halves = context.history.values[counted] / 2  # so that no difference overflows
+    spreads = np.median(halves, axis=0) - halves.min(axis=0)
+    margins = SUCCESS_GAIN ** (1 / halves.shape[1]) * spreads
+    rows = np.flatnonzero(counted)
+    while len(rows):
+        gains[rows[0]] = True
+        still_ahead = (halves < halves[0] - margins).any(axis=1)
+        rows, halves = rows[still_ahead], halves[still_ahead]
+    return gains

@@ -31,7 +31,7 @@ class Surface:
         rows = history.thinned(self.ranking, self.best, MAX_POINTS)
         self.scaled = Scaled.of(history.losses[rows])
         self.best_value = float(self.scaled.values[rows == self.best][0])
-        self.feasible = bool(history.violations[self.best] == 0)
+        self.feasible = bool(history.feasible[self.best])
 
         self._damping = Damping.of(self.scaled.values, self.best_value) if damped else NO_DAMPING
         self.values = self._damping.apply(self.scaled.values)

@@ -45,7 +45,9 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     if len(using) < 2:
         raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
     values = history.values[:, objective]
-    best = int(using[np.lexsort((values[using], history.violations[using]))[0]])
+    best = int(
+        using[np.lexsort((values[using], history.violations[using], history.undecided[using]))[0]]
+    )
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
     x, scaled = history.features(rows), Scaled.of(values[rows])

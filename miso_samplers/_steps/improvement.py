@@ -41,8 +41,8 @@ def expected_improvement_step(context: Context) -> Proposal | None:
 def global_step(context: Context) -> Proposal | None:
     """A model of the whole box scores moves from its best point, or front, and uniform points."""
     history = context.history
-    several = history.n_objectives > 1  # a warp would distort the hypervolume
-    acqf = Acquisition(context, whole_box_rows(context), warp=not several, boldness=GLOBAL_BOLDNESS)
+    acqf = Acquisition(context, whole_box_rows(context), boldness=GLOBAL_BOLDNESS)
+    several = history.n_objectives > 1
     incumbents = context.rng.permutation(acqf.incumbents) if several else acqf.incumbents[:1]
     near = scatter(context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
     far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
@@ -74,7 +74,7 @@ def zoom_step(context: Context) -> Proposal | None:
 
     frame = Frame(history.features(best), extent[space.owners])
     acqf = Acquisition(context, rows, frame, boldness=ZOOM_BOLDNESS)
-    if acqf.objectives[0].roughness() > ZOOM_ROUGHNESS:
+    if max(model.roughness() for model in acqf.objectives) > ZOOM_ROUGHNESS:
         return None
     near = scatter(
         context, history.points[acqf.incumbents[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent

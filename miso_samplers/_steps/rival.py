@@ -22,7 +22,7 @@ PROGRESS = 0.05  # of the way to the best value
 def rival_step(context: Context) -> Proposal | None:
     """Coordinate moves from a rival's leader, under a model that sees no better basin."""
     history, space, rng = context.history, context.space, context.rng
-    rows = history.ranking[(history.inside & (history.violations == 0))[history.ranking]]
+    rows = history.ranking[(history.inside & history.feasible)[history.ranking]]
     if not len(rows):
         return None
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).astype(int)]

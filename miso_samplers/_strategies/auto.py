@@ -22,8 +22,6 @@ EARLIEST_STALL, EARLIEST_SPENT = 30, 50
 
 def auto(context: Context) -> Proposal | None:
     history = context.history
-    if history.n_objectives > 1:  # a front has no one point to zoom in on, or to get stuck at
-        return global_step(context)
     if doubtful := contradicted(history):
         history = history.without_values(doubtful)
         context = replace(context, history=history)

@@ -107,5 +107,7 @@ def can_be_modelled(history: History) -> bool:
     if history.valued.sum() < FEWEST_VALUES:
         return False
     flat = (history.values[history.valued] == history.values[history.ranking[0]]).all()
-    violations = history.violations[history.valued]
+    violations = history.violations[history.valued & ~history.undecided]
+    if not len(violations):
+        return False
     return bool(violations.min() < violations.max() or (violations.max() == 0 and not flat))

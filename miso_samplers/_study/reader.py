@@ -77,7 +77,7 @@ class Reader:
             params,
             state,
             tuple(values) if state == "complete" else (),
-            private.constraints(trial) if state != "running" else {},
+            private.constraints(trial),
             reports or ({-1: values[0]} if state == "pruned" and values else {}),
             note,
         )

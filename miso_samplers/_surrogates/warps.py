@@ -14,6 +14,7 @@ from miso_samplers._surrogates.outliers import discount_outliers
 
 LOG_OFFSETS = (3.0, 0.5, 0.1, 0.02)  # in median values
 FUNNEL_OFFSETS = (-1.2,)
+STEEP_FUNNEL_OFFSETS = (-1.05, -1.01)
 POOR_QUANTILE = 0.9
 
 
@@ -32,6 +33,11 @@ class Warp:
             return y
         return np.asarray(math.copysign(1, self.offset) * np.log(np.abs(y + self.offset)))
 
+    def extended(self, y: Floats) -> Floats:
+        """Like `apply`, but beyond [0, 1] it goes on with a slope of 1."""
+        inside = np.clip(y, 0, 1)
+        return np.asarray(self.apply(inside) + (y - inside))
+
     def undo(self, warped: float) -> float:
         if self.offset == math.inf:
             return warped
@@ -48,6 +54,14 @@ class Warp:
 def warps_for(y: Floats) -> list[Warp]:
     typical = float(np.median(y[y > 0])) if y.any() else 1.0
     return [Warp(), *(Warp(share * typical) for share in LOG_OFFSETS), *map(Warp, FUNNEL_OFFSETS)]
+
+
+def trade_off_warps_for(y: Floats) -> list[Warp]:
+    """Also two that spread out the bad values further.
+
+    In a trade-off those matter too: a high recall is had only at the lowest throughputs.
+    """
+    return warps_for(y) + [Warp(offset) for offset in STEEP_FUNNEL_OFFSETS]
 
 
 def reach_of(y: Floats) -> float:

@@ -13,8 +13,9 @@ from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.dead_ends import dead_ends
 from miso_samplers._trials.forecasts import Forecasts, forecast
+from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.values import objective_values, scale_constraint
+from miso_samplers._trials.values import cap_constraint, objective_values, scale_constraint
 
 # A running trial is presumed lost once this many later trials have finished.
 LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4
@@ -35,8 +36,12 @@ class History:
         failed: Finished with no usable value, at a point that has never given one.
         running: Expected to deliver a value.
         spent: Its values are not to be proposed again while others are left.
-        constraints: Shape (n, constraints), scaled, NaN where unknown, feasible at <= 0.
+        excesses: Shape (n, constraints), finite, NaN where unknown, feasible at <= 0.
+        constraints: The same, with all on one scale and large values compressed.
         constrained: Has a value for some constraint.
+        violations: The sum of the constraints that are known to be broken.
+        undecided: Has not got as far as some constraint, which is then neither met nor broken.
+        feasible: Is known to meet all constraints.
     """
 
     def __init__(self, space: Space, records: Sequence[Record]) -> None:
@@ -51,8 +56,8 @@ class History:
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
 
         self._read_values(relevant)
-        self._read_constraints(relevant)
         self._sort_by_outcome(states, relevant)
+        self._read_constraints(relevant)
         self.inside = (outside <= 1e-9) & ~outdated
         if not self.inside[self.valued].any():
             self.inside = relevant
@@ -76,10 +81,16 @@ class History:
         records = self.records
         self.constraint_names = sorted({name for record in records for name in record.constraints})
         self.constraints = np.empty((len(records), len(self.constraint_names)))
+        self.excesses = np.empty_like(self.constraints)
+        self.undecided = np.zeros(len(records), dtype=bool)
         for k, name in enumerate(self.constraint_names):
-            raw = np.array([record.constraints.get(name, np.nan) for record in records])
-            self.constraints[:, k] = scale_constraint(np.where(relevant, raw, np.nan))
+            raw = np.array([record.constraints.get(name, np.nan) for record in records], float)
+            raw[~relevant] = np.nan
+            self.excesses[:, k] = cap_constraint(raw)
+            self.constraints[:, k] = scale_constraint(raw)
+            self.undecided |= never_reached(np.isnan(raw), self.complete)
         self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+        self.feasible = (self.violations == 0) & ~self.undecided
         self.constrained = ~np.isnan(self.constraints).all(axis=1)
 
     def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
@@ -137,6 +148,7 @@ class History:
         other, kept = copy.copy(self), ~np.isin(np.arange(len(self)), rows)
         other.valued, other.complete = self.valued & kept, self.complete & kept
         other.ranking = self.ranking[kept[self.ranking]]
+        vars(other).pop("front", None)  # it is cached
         return other
 
     def __len__(self) -> int:
@@ -176,8 +188,18 @@ class History:
     @cached_property
     def ranking(self) -> Ints:
         """The valued rows, best first: inside the box, then feasible, then sure, then low."""
-        order = np.lexsort((self.losses, ~self.sure, self.violations, ~self.inside))
+        return self.ranked_by(self.losses)
+
+    def ranked_by(self, losses: Floats) -> Ints:
+        """Like `ranking`, for other losses of shape (n,)."""
+        order = np.lexsort((losses, ~self.sure, self.violations, self.undecided, ~self.inside))
         return np.asarray(order[self.valued[order]])
+
+    @cached_property
+    def front(self) -> Ints:
+        """The best rows: the complete, feasible ones that no other such row dominates."""
+        rows = np.flatnonzero(self.complete & self.feasible & self.inside)
+        return np.asarray(rows[on_front(self.values[rows])])
 
     def nearest(self, rows: Ints, centre: int) -> Ints:
         """`rows` by their distance from row `centre`."""
@@ -188,12 +210,25 @@ class History:
         return np.asarray(rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")])
 
     def thinned(self, rows: Ints, centre: int, limit: int) -> Ints:
-        """At most `limit` rows: those nearest to `centre`, and an even share of the others."""
+        """At most `limit` rows: the front, those nearest to `centre`, and a share of the rest."""
         if len(rows) <= limit:
             return rows
         ordered, near = self.nearest(rows, centre), limit // 2
+        if self.n_objectives > 1:
+            ordered = ordered[np.argsort(~np.isin(ordered, [centre, *self.front]), kind="stable")]
         far = np.linspace(near, len(rows) - 1, limit - near).astype(int)
         return np.sort(np.concatenate([ordered[:near], ordered[far]]))
+
+
+def never_reached(missing: Mask, complete: Mask) -> Mask:
+    """Of the trials in which one constraint is `missing`, those for which it is unknown.
+
+    A complete trial that sets no value meets it, as in Optuna. But if all complete trials from some
+    point on have it, the objective has gained the constraint since the others ran.
+    """
+    lacking = missing[complete]
+    was_added = (~lacking).any() and not (lacking[1:] > lacking[:-1]).any()
+    return missing if was_added else missing & ~complete
 
 
 def contains(ordered: Ints, keys: Ints) -> Mask:

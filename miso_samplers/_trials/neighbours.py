@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from miso_samplers._space.arrays import Ints
+from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._trials.history import History
 
 # Both distances are in the unit box, and grow with the root of the number of variables in use.
@@ -36,17 +36,22 @@ def basins(history: History, rows: Ints) -> list[Ints]:
 
 
 def contradicted(history: History) -> list[int]:
-    """The best trials, as long as their close neighbours agree on a much worse value.
+    """The best trials in each objective, while their close neighbours agree on a far worse value.
 
     A real optimum has a slope, so its neighbours differ among themselves as much as from it.
     A forecast is no witness.
     """
-    ranking, found = history.ranking[history.sure[history.ranking]], list[int]()
+    return [row for values in history.values.T for row in contradicted_in(history, values)]
+
+
+def contradicted_in(history: History, values: Floats) -> list[int]:
+    ranking, found = history.ranked_by(values), list[int]()
+    ranking = ranking[history.sure[ranking]]
     while len(ranking) > 2 * WITNESSES:
         suspect, ranking = ranking[:1], ranking[1:]
         witnesses = history.nearest(ranking, int(suspect[0]))[:WITNESSES]
         farthest = np.linalg.norm(history.features(witnesses) - history.features(suspect), axis=1)
-        gaps = history.losses[witnesses] / 4 - history.losses[suspect] / 4
+        gaps = values[witnesses] / 4 - values[suspect] / 4
         close = farthest.max() ** 2 < WITNESS_DISTANCE**2 * count_in_use(history, suspect)[0]
         if not close or gaps.min() <= AGREEMENT * np.ptp(gaps):
             break

@@ -44,10 +44,15 @@ class Source:
 
     @classmethod
     def of(cls, history: History, keys_of: KeysOf | None = None) -> Source:
-        """Infeasible trials rank low, and failed ones last."""
-        if not history.valued.any():
+        """Infeasible trials rank low, and failed ones last.
+
+        One that may or may not be feasible has no known rank, and is left out if others have.
+        """
+        ranked = history.valued & (history.feasible | (history.violations > 0))
+        ranked = ranked if ranked.any() else history.valued
+        if not ranked.any():
             return cls({}, [])
-        rows, axes = np.flatnonzero(history.valued | history.failed), history.space.axes
+        rows, axes = np.flatnonzero(ranked | history.failed), history.space.axes
         values = np.where(history.valued[rows, None], history.values[rows], np.inf)
         ranks = mean_ranks(sum(map(mean_ranks, values.T), np.zeros(len(rows))))
         violations = np.where(history.failed[rows], np.inf, history.violations[rows])

@@ -13,6 +13,7 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
 
 OUTLIER_GAP = 1e4
+FARTHEST = 1e6  # in ranges of the scaled values
 
 
 def as_floats(name: str, value: Any) -> tuple[float, ...]:
@@ -42,11 +43,18 @@ class Scaled:
     half_range: float
 
     @classmethod
-    def of(cls, values: Floats) -> Scaled:
-        lowest = float(values.min())
+    def of(cls, values: Floats, including: float = math.inf) -> Scaled:
+        """The scale reaches down to `including`, if that is below all `values`."""
+        lowest = min(float(values.min()), including)
         halves = cap_outliers(values / 2 - lowest / 2)
         half_range = float(halves.max()) or 1.0
         return cls(halves / half_range, lowest, half_range)
+
+    def apply(self, values: Floats) -> Floats:
+        """Other values on the same scale, held within FARTHEST of it."""
+        with np.errstate(over="ignore"):
+            scaled = (values / 2 - self.lowest / 2) / self.half_range
+        return np.asarray(np.clip(scaled, -FARTHEST, FARTHEST))
 
     def restore(self, scaled: float) -> float:
         return self.lowest + 2 * float(scaled) * self.half_range
@@ -77,6 +85,11 @@ class Damping:
     def undo(self, damped: float) -> float:
         excess = min(max(damped - self.knee, 0) / self.width, 500)
         return min(damped, self.knee) + self.width * math.expm1(excess)
+
+
+def cap_constraint(values: Floats) -> Floats:
+    """Keep the signs and NaN, and bring sentinels and infinities down to an ordinary size."""
+    return np.asarray(np.sign(values) * cap_outliers(np.abs(values)))
 
 
 def scale_constraint(values: Floats) -> Floats:

@@ -160,22 +160,3 @@ def test_expected_improvement_matches_integration(mean):
     expected = quad(lambda y: -y * norm.pdf(y, mean, 0.5), -10, 0, epsabs=0, points=[-3, -0.1])[0]
     found = expected_improvement.log_expected_improvement(np.array([mean]), np.array([0.5]), 0.0)
     assert found[0] == pytest.approx(np.log(expected), abs=1e-6)
-
-
-@pytest.mark.parametrize("objectives", [2, 3, 4])
-def test_hypervolume_improvement_matches_sampling(objectives):
-    rng = np.random.default_rng(objectives)
-    front = rng.dirichlet(np.ones(objectives), 6)
-    mean, deviation = np.full((1, objectives), 0.3), np.full((1, objectives), 0.1)
-    boxes = expected_improvement.undominated_boxes(front, np.ones(objectives))
-    # A probe counts if the new outcome dominates it and no point of the front does.
-    probes = rng.uniform(-0.2, 1, (400_000, objectives))
-    gained = (rng.normal(mean, deviation, probes.shape) <= probes).all(axis=1)
-    gained &= ~(front[:, None] <= probes).all(axis=2).any(axis=0)
-    found = np.exp(expected_improvement.log_hypervolume_improvement(mean, deviation, *boxes))
-    assert found[0] == pytest.approx(gained.mean() * 1.2**objectives, rel=0.05)
-
-
-def test_the_front_holds_each_undominated_point_once():
-    values = np.array([[1, 3], [2, 2], [2, 2], [2, 3], [3, 1], [4, 4.0]])
-    assert expected_improvement.on_front(values).tolist() == [True, True, False, False, True, False]

@@ -1,0 +1,113 @@
+"""Each objective and each constraint is a column of values, and gets the same kind of model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from miso_samplers._acquisition.context import Context
+from miso_samplers._acquisition.models import fit_kernel
+from miso_samplers._acquisition.predictions import Prediction
+from miso_samplers._space.arrays import Floats, Ints
+from miso_samplers._surrogates.kriging import Kriging, Posterior
+from miso_samplers._surrogates.warps import Warp
+from miso_samplers._trials.values import Scaled
+
+UNCORRELATED_TRIALS = 5  # the weight of the prior that two columns' errors are independent
+LARGEST_LOADING = 0.98  # each column keeps some error of its own
+
+# From a column's scaled values to the warps that its model may choose among.
+WarpChoice = Callable[[Floats], Sequence[Warp]]
+
+
+def no_warp(y: Floats) -> list[Warp]:
+    return [Warp()]
+
+
+@dataclass(frozen=True)
+class ColumnModel:
+    """A kriging model of one column.
+
+    Attributes:
+        rows: The rows of the history that it was fitted to.
+        y: Their values in the model's units: after `scaled`, and then `warp`.
+    """
+
+    rows: Ints
+    y: Floats
+    scaled: Scaled
+    warp: Warp
+    kernel: Kriging
+    posterior: Posterior
+
+    def transform(self, values: Floats) -> Floats:
+        """Any values of this column, in the model's units."""
+        return self.warp.extended(self.scaled.apply(values))
+
+    def roughness(self) -> float:
+        """The typical error on a trial that is left out, as a share of how much values differ."""
+        errors, spread = self.kernel.left_out(self.y)[0], np.abs(self.y - np.median(self.y))
+        return float(np.median(np.abs(errors))) / (float(np.median(spread)) + 1e-200)
+
+    def prediction(self, x: Floats) -> Prediction:
+        mean, deviation = (float(output[0]) for output in self.posterior.predict(x))
+        deviation = math.hypot(deviation, math.sqrt(self.posterior.variance * self.kernel.noise))
+        return Prediction(
+            *(self.scaled.restore(self.warp.undo(mean + k * deviation)) for k in (-2, 0, 2))
+        )
+
+
+def fit_column(
+    context: Context,
+    name: str,
+    rows: Ints,
+    x: Floats,
+    scaled: Scaled,
+    warps: WarpChoice,
+    *,
+    noise: Floats | None = None,
+    fantasies: Floats | None = None,
+    pessimistic: bool = False,
+) -> ColumnModel:
+    """The model `name` of the `scaled` values of `rows`, whose inputs are `x`.
+
+    `noise` is as for `Kriging`, and the other options are as for `Posterior`.
+    """
+    kernel, warp = fit_kernel(context, name, x, scaled.values, warps(scaled.values), noise)
+    y = warp.apply(scaled.values)
+    return ColumnModel(rows, y, scaled, warp, kernel, Posterior(kernel, y, fantasies, pessimistic))
+
+
+def predict_columns(models: Sequence[ColumnModel], x: Floats) -> tuple[Floats, Floats]:
+    """The posterior means and standard deviations at `x`, each of shape (len(x), len(models))."""
+    predictions = np.empty((2, len(x), len(models)))
+    for k, model in enumerate(models):
+        predictions[:, :, k] = model.posterior.predict(x)
+    return predictions[0], predictions[1]
+
+
+def factor_loadings(models: Sequence[ColumnModel]) -> Floats:
+    """How strongly each model's error follows one factor that all share, shape (len(models),).
+
+    Columns j and k then have errors with the correlation loadings[j] * loadings[k]. That is fitted
+    to the correlations of the standardized leave-one-out residuals, by their first principal
+    component, and is exact for two columns.
+
+    A point that is more accurate than predicted is mostly slower too. Independent models would
+    expect it to be lucky in both, and so overrate what they know least.
+    """
+    count = len(models)
+    residuals = np.zeros((count, max(int(model.rows.max()) for model in models) + 1))
+    for own, model in zip(residuals, models, strict=True):
+        errors, variances = model.kernel.left_out(model.y)
+        standardized = errors / np.sqrt(variances)
+        own[model.rows] = standardized / (np.linalg.norm(standardized) or 1)
+    size = min(len(model.rows) for model in models)
+    correlations = residuals @ residuals.T * size / (size + UNCORRELATED_TRIALS)
+    np.fill_diagonal(correlations, 0)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
+    loadings = eigenvectors[:, -1] * math.sqrt(max(eigenvalues[-1], 0) * count / (count - 1))
+    return np.asarray(np.clip(loadings, -LARGEST_LOADING, LARGEST_LOADING))

@@ -1,0 +1,100 @@
+import numpy as np
+import optuna
+import pytest
+
+from benchmarks.problems.traps import flat_rivals
+from benchmarks.runs.costs import hypervolume
+from miso_samplers import MisoSampler, explain
+
+needs_set_constraint = pytest.mark.skipif(
+    not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5"
+)
+
+
+def loss_and_excess(trial):
+    """The feasible ball is a 400th of the box, and far from the free optimum."""
+    x = np.array([trial.suggest_float(name, 0, 1) for name in "abcd"])
+    return ((x - 0.2) ** 2).sum(), ((x - 0.8) ** 2).sum() - 0.15**2
+
+
+def gap_in_the_ball(study):
+    feasible = [t for t in study.trials if t.value and t.constraints.get("ball", 1) <= 0]
+    return min((trial.value for trial in feasible), default=9) - 1.05**2
+
+
+@needs_set_constraint
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("cause", ["pruned", "added later"])
+def test_a_trial_with_an_unknown_constraint_is_not_the_one_to_beat(cause, seed):
+    def objective(trial):
+        loss, excess = loss_and_excess(trial)
+        for step in range(3):
+            trial.report(loss, step)
+        if cause == "pruned" and trial.number == 5:
+            raise optuna.TrialPruned
+        if cause == "pruned" or trial.number >= 10:
+            trial.set_constraint("ball", excess)
+        return loss
+
+    study = optuna.create_study(sampler=MisoSampler(seed=seed))
+    study.optimize(objective, n_trials=50)
+    assert gap_in_the_ball(study) < 0.02
+
+
+@needs_set_constraint
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("set_first", [False, True])
+def test_running_trials_that_report_do_not_hide_the_feasible_region(set_first, seed):
+    study, running = optuna.create_study(sampler=MisoSampler(seed=seed)), []
+    for _ in range(60):
+        trial = study.ask()
+        loss, excess = loss_and_excess(trial)
+        if set_first:
+            trial.set_constraint("ball", excess)
+            assert explain(study)[-1].constraints == {"ball": excess}
+        for step in range(3):
+            trial.report(loss, step)
+        running.append((trial, loss, excess))
+        if len(running) == 4:
+            trial, loss, excess = running.pop(0)
+            if not set_first:
+                trial.set_constraint("ball", excess)
+            study.tell(trial, loss)
+    assert gap_in_the_ball(study) < 0.05
+
+
+@pytest.mark.parametrize(("mishap", "bound"), [("penalty", 0.06), ("bad luck", 0.1)])
+def test_huge_values_do_not_flatten_a_front(mishap, bound):
+    """TPE leaves gaps of about 0.11 in the hypervolume, and a model of the plain values 0.25."""
+    gaps = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+
+        def objective(trial, rng=rng):
+            x, y, z = (trial.suggest_float(name, 0, 1) for name in "xyz")
+            loss = 1 - x + 4 * (y - 0.3) ** 2 + 4 * (z - 0.6) ** 2
+            if mishap == "penalty":
+                return 1000 if z > 0.8 else loss, x
+            return loss + 50 * (rng.random() < 0.1), x
+
+        study = optuna.create_study(sampler=MisoSampler(seed=seed), directions=["minimize"] * 2)
+        study.optimize(objective, n_trials=50)
+        gaps.append(0.5 - hypervolume(np.array([t.values for t in study.trials]), np.ones(2)))
+    assert np.median(gaps) < bound
+
+
+@pytest.mark.slow
+def test_a_front_that_has_stalled_goes_back_to_other_branches():
+    wins = 0
+    for seed in range(6):
+        loss = flat_rivals(seed)
+
+        def objective(trial, loss=loss):
+            size = trial.suggest_int("size", 1, 4)
+            return loss(trial) + 0.1 / size, size
+
+        study = optuna.create_study(sampler=MisoSampler(seed=seed), directions=["minimize"] * 2)
+        study.optimize(objective, n_trials=150)
+        assert {"rival", "density"} <= {trial.step for trial in explain(study)}
+        wins += any("6-0" in trial.params for trial in study.best_trials)
+    assert wins >= 3
