@@ -207,6 +207,14 @@ def test_checkpoint_version_2_knows_its_arguments_again(tmp_path):
         minimize(pytest.fail, args=({"a": data, "b": np.ones(3)},), **call)
 
 
+def test_searcher_version_5_keeps_both_ends_of_a_limit():
+    searcher = restored("searcher-v5.json")
+    searcher.on_trial_complete("running", {"loss": 1.0, "recall": 0.5, "size": 3})
+    first, second = (trial.constraints for trial in explain(searcher))
+    assert first == {"recall": -0.25, "size:low": -7, "size:high": 4}
+    assert second == {"recall": 0.25, "size:low": -2, "size:high": -1}
+
+
 @pytest.mark.parametrize(("name", "is_drawn"), [("v3", False), ("v4", True)])
 def test_a_sampler_knows_from_version_4_whether_its_seed_was_drawn(name, is_drawn):
     sampler = unpickled(f"sampler-{name}.pickle")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import numbers
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
+
+from miso_samplers._experiment.limits import Limit
 
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
 TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}
@@ -50,11 +51,11 @@ def as_list(names: Names) -> list[str]:
 class Goal:
     metric: Names
     mode: Names
-    constraints: dict[str, float]  # the upper limit of each metric
+    constraints: dict[str, Limit]  # by metric
 
     @classmethod
     def checked(
-        cls, metric: Any, mode: Any, constraints: Mapping[str, float] | Sequence[str] | None
+        cls, metric: Any, mode: Any, constraints: Mapping[str, Any] | Sequence[str] | None
     ) -> Goal:
         for name, given in (("metric", metric), ("mode", mode)):
             listed = isinstance(given, list | tuple) and all(
@@ -69,14 +70,7 @@ class Goal:
             raise ValueError(f"mode must have one entry for each metric, got {mode} for {metric}")
         if not isinstance(constraints, Mapping):
             constraints = dict.fromkeys(as_list(constraints), 0.0)  # type: ignore[arg-type]
-        for name, limit in constraints.items():
-            if not (
-                isinstance(name, str) and isinstance(limit, numbers.Real) and math.isfinite(limit)
-            ):
-                raise ValueError(
-                    f"constraints must map metric names to upper limits, got {name!r}: {limit!r}"
-                )
-        limits = {name: float(limit) for name, limit in constraints.items()}
+        limits = {name: Limit.checked(name, given) for name, given in constraints.items()}
         if count > 1:
             modes = [mode] * count if isinstance(mode, str) else as_list(mode)
             return cls(list(metric), modes or None, limits)
@@ -143,9 +137,18 @@ class Goal:
 
     def excesses(self, result: Mapping[str, Any]) -> dict[str, float]:
         """A limit whose metric is NaN counts as broken; one whose metric is missing, as unknown."""
-        found = {name: lookup(result, name) for name in self.constraints}
+        found: dict[str, float] = {}
+        for name, limit in self.constraints.items():
+            if (value := lookup(result, name)) is not None:
+                found |= limit.excesses(name, value)
+        return found
+
+    def metrics_behind(self, excesses: Mapping[str, float]) -> dict[str, float | None]:
+        """The values of the limited metrics from which `excesses` came."""
         return {
-            name: math.inf if math.isnan(value) else value - self.constraints[name]
-            for name, value in found.items()
-            if value is not None
+            name: limit.value_behind(name, excesses) for name, limit in self.constraints.items()
         }
+
+    def dump(self) -> dict[str, Any]:
+        limits = {name: list(limit) for name, limit in self.constraints.items()}
+        return {"metric": self.metric, "mode": self.mode, "constraints": limits}

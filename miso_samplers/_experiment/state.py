@@ -6,7 +6,7 @@ import copy
 import sys
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -99,11 +99,9 @@ class SearchState:
 
     def set_limits(self, goal: Goal) -> None:
         """Stored constraint values are relative to their limits, and must move with them."""
-        old, new, self.goal = self.goal.constraints, goal.constraints, goal
-        for trial in self.log.trials if old != new else ():
-            moved = {
-                n: y + old[n] - new[n] for n, y in trial.record.constraints.items() if n in new
-            }
+        old, self.goal = self.goal, goal
+        for trial in self.log.trials if old.constraints != goal.constraints else ():
+            moved = goal.excesses(old.metrics_behind(trial.record.constraints))
             trial.record = replace(trial.record, constraints=moved)
 
     def adopt(self, new: Template) -> None:
@@ -218,7 +216,7 @@ class SearchState:
     def dump(self) -> dict[str, Any]:
         content = {
             "settings": self.settings.dump(),
-            "goal": asdict(self.goal),
+            "goal": self.goal.dump(),
             **(self.template.dump() if self.template else {"template": None, "objects": []}),
             "time_attr": self.time_attr,
             "num_samples": self.num_samples,

@@ -37,6 +37,7 @@ class Default(str):
 
 
 AUTO = Default("auto")
+Ends = tuple[float | None, float | None]
 
 
 class MisoSearch(Searcher):
@@ -48,7 +49,8 @@ class MisoSearch(Searcher):
         mode: "min" or "max", or a list with one for each metric. By default that of `TuneConfig`.
         points_to_evaluate: Configs to run first. The search fills in what they leave out.
         evaluated_rewards: The known results of `points_to_evaluate`, which are then not run.
-        constraints: The upper limit of each named metric, or names whose limit is 0.
+        constraints: For each named metric its upper limit, or `(low, high)` with None for an open
+            end, as in `{"recall": (0.9, None)}`. A list of names gives each the upper limit 0.
         time_attr: The result key by which your scheduler measures progress. By default it is read
             from the scheduler, or else is "training_iteration".
         seed: The same seed and the same results give the same suggestions.
@@ -76,7 +78,7 @@ class MisoSearch(Searcher):
         mode: str | Sequence[str] | None = None,
         points_to_evaluate: Sequence[Mapping[Any, Any]] | None = None,
         evaluated_rewards: Sequence[Any] | None = None,
-        constraints: Mapping[str, float] | Sequence[str] | None = None,
+        constraints: Mapping[str, float | Ends] | Sequence[str] | None = None,
         time_attr: str | None = None,
         seed: int | None = None,
         strategy: str = AUTO,
