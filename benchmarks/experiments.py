@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
-from benchmarks.runs import pruning, warm_starts
+from benchmarks.runs import costs, pruning, warm_starts
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
 from benchmarks.runs.scaling import GOALS
@@ -115,7 +115,8 @@ class Study(NamedTuple):
 
     def runs(self, part: str) -> list[Run]:
         methods = "miso", f"miso-no-{part}"
-        return medians(self.problems) + grid(
+        references = [] if self.variant in costs.PERCENTS else medians(self.problems)
+        return references + grid(
             methods, self.problems, self.seed_count, self.budget, self.workers, [self.variant]
         )
 
@@ -154,6 +155,13 @@ ABLATION_STUDIES = {
     ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "dead-ends": [Study(("heads",), 80, 40)],
+    "constraint-warp": [Study("measured", COST_BUDGET, variant="limit")],
+    "steep-warps": [Study("measured", COST_BUDGET, variant=kind) for kind in ("limit", "front")],
+    "correlation": [
+        Study(group, COST_BUDGET, variant=kind)
+        for group in ("costed", "measured")
+        for kind in ("limit", "front")
+    ],
     "pull": [
         Study("yahpo", 50, variant="five"),
         Study("everyday", 30, 33, variant="again"),

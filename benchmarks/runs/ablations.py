@@ -71,6 +71,16 @@ def blind_to_running(acqf: ModuleType) -> dict[str, Any]:
     return {"Acquisition": Blind}
 
 
+def independent_columns(acqf: ModuleType) -> dict[str, Any]:
+    return {"factor_loadings": lambda models: None}
+
+
+def plain_only(y: Any) -> Any:
+    from miso_samplers._acquisition.columns import no_warp
+
+    return no_warp(y)
+
+
 STALL_STEPS = "single_coordinate_step", "density_step", "rival_step", "safe_spread_step"
 PARTS = {
     "design": Ablation("The design (for the paper's)", "_strategies.propose", symmetric_design),
@@ -102,6 +112,13 @@ PARTS = {
     "running": Ablation("Running points", "_steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
     "dead-ends": setting("Dead ends", "_trials.history", dead_ends=no_dead_ends),
+    "correlation": Ablation("Correlated columns", "_acquisition.acqf", independent_columns),
+    "steep-warps": setting(
+        "The warps for trade-offs", "_surrogates.warps", STEEP_FUNNEL_OFFSETS=()
+    ),
+    "constraint-warp": setting(
+        "A warp for constraints", "_acquisition.constraints", trade_off_warps_for=plain_only
+    ),
     "pull": setting("A warm start's pull", "_acquisition.acqf", TRANSFER_PULL=0),
 }
 ABLATIONS = {f"miso-no-{name}": ablation for name, ablation in PARTS.items()}

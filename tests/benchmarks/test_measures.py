@@ -4,9 +4,18 @@ import pytest
 
 from benchmarks.cache import Cache
 from benchmarks.problems.task import Task
-from benchmarks.regret import Duel, Match, Regrets, Side, final_ratio, regret_ratio, speed_up
+from benchmarks.regret import (
+    CostRegrets,
+    Duel,
+    Match,
+    Regrets,
+    Side,
+    final_ratio,
+    regret_ratio,
+    speed_up,
+)
 from benchmarks.report import measures
-from benchmarks.runs import pruning
+from benchmarks.runs import costs, pruning
 from benchmarks.runs.run import Outcome, Run
 
 
@@ -71,3 +80,32 @@ def test_profiles():
     assert costs.tolist() == [[2, 4, np.inf]]
     shares = measures.profile(measures.performance_ratios(costs), np.array([1, 2]))
     assert shares.tolist() == [[1, 0, 0], [1, 1, 0]]
+
+
+# Ten random points, whose loss falls from 10 to 1 as their cost rises from 1 to 10.
+RANDOM = np.column_stack([np.arange(10.0, 0, -1), np.arange(1.0, 11)])
+
+
+def test_a_front_is_judged_by_its_best_loss_within_each_limit():
+    results = np.array([[np.nan, np.nan], [3.25, 9], [7.75, 4], [6.25, 3.5]])
+    regrets = costs.judged(results, RANDOM, "front").regrets
+    assert regrets["within-100"].tolist() == [1, 0.5, 0.5, 0.5]
+    assert regrets["within-40"].tolist() == [1, 1, 0.5, -0.5]
+    assert regrets["within-20"].tolist() == [1, 1, 1, 1]
+    assert costs.judged(RANDOM, RANDOM, "front").regrets["hypervolume"][[0, -1]].tolist() == [1, 0]
+
+
+def test_the_hypervolume_leaves_out_what_is_dominated_or_beyond_the_reference():
+    points = np.array([[1, 3], [2, 1], [3, 2], [0, 5], [np.nan, np.nan]])
+    assert costs.hypervolume(points, np.array([4, 4])) == 1 * 1 + 2 * 3
+
+
+def test_regret_with_a_cost_is_0_at_the_best_of_all_runs(tmp_path):
+    cache = Cache(tmp_path)
+    for method, last in (("miso", -1.0), ("tpe", 0.0)):
+        curves = {"within-20": [1, last], "within-100": [1, 0], "hypervolume": [1, 0.5]}
+        cache.add(Run(method, "task", 0, 2, 1, "front"), Outcome([], regrets=curves).record())
+    sides = [Side(method, 2, 1, "front") for method in ("miso", "tpe")]
+    means = CostRegrets(cache).duel(["task"], *sides).means()
+    assert [curve.tolist() for curve in means] == [[1, 0], [1, 0.25]]
+    assert CostRegrets(cache, hypervolume=True).curves("task", sides[0])[0].tolist() == [1, 0.5]

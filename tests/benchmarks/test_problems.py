@@ -9,10 +9,11 @@ from optuna.distributions import FloatDistribution
 
 from benchmarks import options
 from benchmarks.experiments import EXPERIMENTS
-from benchmarks.problems import dome, everyday, families, recorded
+from benchmarks.problems import dome, everyday, families, measured, recorded
 from benchmarks.problems.emulator import Emulator
 from benchmarks.problems.folders import RECORDED
 from benchmarks.problems.paper import PROBLEMS
+from benchmarks.runs.costs import loss_and_cost
 from benchmarks.runs.run import Run
 
 
@@ -126,3 +127,19 @@ def test_the_search_never_sees_the_test_split(classification, monkeypatch):
         study.optimize(task.problem().objective(0), n_trials=30)
         assert {t.params[choice] for t in study.trials} == set(task.space[choice].choices)
         assert study.best_value < 0.35 < 0.7 < task.afresh(study.best_params)
+
+
+@pytest.mark.parametrize(("as_choices", "sizes"), [(False, [0, 1, 2]), (True, [8, 16, 128])])
+def test_a_table_is_looked_up_by_its_levels(as_choices, sizes):
+    settings = np.array([[128, 5, np.nan], [8, 5, 0.1], [16, 5, 0.1]])
+    task = measured.table_task(settings, np.array([1.0, 2, 3]), np.array([9.0, 8, 7]), as_choices)
+    assert list(task.space) == ["setting0", "setting2"]
+    assert task.space["setting2"].choices == (0.1, None)
+    results = [loss_and_cost(task, {"setting0": size, "setting2": 0.1}) for size in sizes]
+    np.testing.assert_equal(results, [(2, 8), (3, 7), (np.nan, np.nan)])
+    assert [loss_and_cost(task, config)[0] for config in task.table] == [1, 2, 3]
+
+
+def test_the_settings_of_an_index_are_read_from_its_name():
+    name = "Index2(n_leaves=1024, threshold=nan, 0.30, 7.5e-07)|128_100"
+    assert measured.SETTING.findall(name) == ["1024", "nan", "0.30", "7.5e-07", "128", "100"]
