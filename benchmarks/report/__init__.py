@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, PARALLEL_GROUPS, WORKERS
 from benchmarks.regret import Regrets, final_ratio
-from benchmarks.report import advice_tables, figures, paper_tables, real_tables, tables
+from benchmarks.report import advice_tables, cost_tables, figures, paper_tables, real_tables, tables
 from benchmarks.snapshots import ROOT
 
 PAGES = ("README.md", "docs/results.md", "docs/paper.md")
@@ -26,6 +26,8 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "headline": real_tables.headline(regrets),
         "tpe": real_tables.against_tpe(cache),
         "peers": real_tables.against_peer(regrets, "gp", BUDGETS),
+        "costs": cost_tables.against_peers(cache),
+        "cost-families": cost_tables.by_family(cache),
         "workers": real_tables.against_peer(regrets, "tpe", PARALLEL_GROUPS, WORKERS),
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),

@@ -8,8 +8,18 @@ from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BUDGETS
 from benchmarks.problems.families import members, published
-from benchmarks.regret import Duel, Regrets, Side, Statistic, final_ratio, regret_ratio, speed_up
+from benchmarks.regret import (
+    CostRegrets,
+    Duel,
+    Regrets,
+    Side,
+    Statistic,
+    final_ratio,
+    regret_ratio,
+    speed_up,
+)
 from benchmarks.report.tables import NOT_RUN, Table, measure
+from benchmarks.runs import costs
 from benchmarks.runs.ablations import PARTS
 from benchmarks.runs.warm_starts import KINDS
 
@@ -120,12 +130,14 @@ def against_enqueuing(regrets: Regrets) -> Table:
 
 def ablations(regrets: Regrets) -> Table:
     rows = [["Without", "On", "Trials", "Runs", "Regret ratio", "At the last trial"]]
+    with_cost = CostRegrets(regrets.cache)
     for part, studies in experiments.ABLATION_STUDIES.items():
         for study in studies:
             where, budget, _, workers, variant = study
             seeds = range(study.seed_count)
             sides = (Side(m, budget, workers, variant, seeds) for m in (f"miso-no-{part}", "miso"))
-            if duel := regrets.duel(study.problems, *sides):
+            yardstick = with_cost if variant in costs.PERCENTS else regrets
+            if duel := yardstick.duel(study.problems, *sides):
                 name = where if isinstance(where, str) else ", ".join(f"`{p}`" for p in where)
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
                 last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
