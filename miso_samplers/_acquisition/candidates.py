@@ -58,9 +58,23 @@ def perturb(
 
 
 def new_points(history: History, points: Floats) -> Floats:
-    """The distinct points that are neither finished nor running."""
+    """The distinct points that are neither finished nor running, mended to be allowed."""
     distinct = points[np.unique(history.space.keys(points), return_index=True)[1]]
-    return distinct[history.untried(distinct)]
+    return open_points(history, distinct)
+
+
+def open_points(history: History, points: Floats) -> Floats:
+    """Like `new_points`, but in their order and with any repeats among them."""
+    points = points[history.untried(points)]
+    if history.allowed is None:
+        return points
+    points = history.allowed.mended(points)
+    return points[history.untried(points)]
+
+
+def uniform_points(context: Context, count: int) -> Floats:
+    """`count` random points, or as many allowed ones as are soon found."""
+    return (context.history.allowed or context.space).sample(count, context.rng)
 
 
 def scatter(

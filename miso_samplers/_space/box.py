@@ -7,7 +7,7 @@ use, such as the width of a layer that is not there.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
@@ -121,8 +121,12 @@ class Space:
 
     def decode(self, point: Floats) -> dict[str, float]:
         """The raw values of the variables that a point uses."""
-        values = zip(self.names, self.raw(point[None])[0].tolist(), strict=True)
-        return {name: self.fixed.get(name, raw) for name, raw in values if not math.isnan(raw)}
+        return next(self.decode_each(point[None]))
+
+    def decode_each(self, points: Floats) -> Iterator[dict[str, float]]:
+        for row in self.raw(points).tolist():
+            values = zip(self.names, row, strict=True)
+            yield {name: self.fixed.get(name, raw) for name, raw in values if not math.isnan(raw)}
 
     def to_user(self, params: Mapping[str, float]) -> dict[str, Any]:
         return {name: self.axes[name].to_user(raw) for name, raw in params.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from miso_samplers._acquisition.acqf import Acquisition, Frame
-from miso_samplers._acquisition.candidates import climb, scatter
+from miso_samplers._acquisition.candidates import climb, scatter, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.evolution import evolve
 from miso_samplers._space.arrays import Floats, Ints
@@ -34,7 +34,7 @@ def expected_improvement_step(context: Context) -> Proposal | None:
         return np.where(history.untried(points), -acqf.score(points), np.inf)
 
     starts = history.points[acqf.incumbents[:EVOLUTION_STARTS]]
-    point, lowest = evolve(context.space, cost, starts, context.rng)
+    point, lowest = evolve(context.space, cost, starts, context.rng, history.allowed)
     return acqf.proposal(point, "expected-improvement") if lowest < np.inf else None
 
 
@@ -45,7 +45,7 @@ def global_step(context: Context) -> Proposal | None:
     several = history.n_objectives > 1
     incumbents = context.rng.permutation(acqf.incumbents) if several else acqf.incumbents[:1]
     near = scatter(context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
-    far = context.space.sample(UNIFORM_CANDIDATES, context.rng)
+    far = uniform_points(context, UNIFORM_CANDIDATES)
     if context.transfer:
         far = np.vstack(
             [far, context.transfer.best_points(context.space, OLD_POINTS_PER_SOURCE, context.rng)]

@@ -43,15 +43,20 @@ class Replay:
         self._names = sorted(history.records[origin].constraints)
 
     def __call__(self, x: Floats) -> Floats:
-        """Shape (len(x), 1 + constraints), with NaN rows for failed and lost trials."""
+        """Shape (len(x), 1 + constraints), with NaN rows for points that fail or are forbidden."""
         points = np.tile(self._base, (len(x), 1))
         points[:, self.free] = np.clip(
             x, self._space.lower[self.free], self._space.upper[self.free]
         )
+        allowed = self._history.allowed
+        wanted = allowed.contains(points) if allowed else np.ones(len(x), dtype=bool)
+        points = points[wanted]
         rows = [self._rows.get(key, -1) for key in self._space.keys(points).tolist()]
         if any(row < 0 or self._history.running[row] for row in rows):
             raise Unevaluated(points[np.array(rows) < 0])
-        return self._outcomes(rows)
+        outcomes = np.full((len(x), 1 + len(self._names)), np.nan)
+        outcomes[wanted] = self._outcomes(rows)
+        return outcomes
 
     def _outcomes(self, rows: list[int] | Ints) -> Floats:
         outcomes = np.full((len(rows), 1 + len(self._names)), np.nan)

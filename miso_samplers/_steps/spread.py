@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from miso_samplers._acquisition.candidates import climb, new_points
+from miso_samplers._acquisition.candidates import climb, new_points, open_points, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.safety import Safety
+from miso_samplers._space.allowed import thorough_search
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.design import open_strata, symmetric_design
 from miso_samplers._surrogates.distances import Distances
@@ -29,7 +32,7 @@ def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None
         )
     else:
         points = symmetric_design(space, size, (context.seed, restart))[[row % size]]
-    points = points[history.untried(points)]
+    points = open_points(history, points)
     return Proposal(farthest(history, points), "design") if len(points) else None
 
 
@@ -57,8 +60,8 @@ def branch_step(context: Context) -> Proposal | None:
                 np.isnan(base), rng.uniform(0.25, 0.75, (len(missed), len(base))), base
             )
             points[:, j] = axis.to_unit(missed.astype(float))
-            points = space.snap(points)
-            points = points[history.untried(points) & ~np.isnan(points[:, j])]
+            points = open_points(history, space.snap(points))
+            points = points[np.isin(axis.from_unit(points[:, j]), missed)]
             if len(points):
                 return Proposal(points[0], "design")
     return None
@@ -66,20 +69,27 @@ def branch_step(context: Context) -> Proposal | None:
 
 def spread_step(context: Context) -> Proposal | None:
     """A new point away from the others. None means that the space is used up."""
+    for candidates in ever_more_points(context):
+        if len(points := new_points(context.history, candidates)):
+            return in_a_gap(context, points)
+    return None
+
+
+def ever_more_points(context: Context) -> Iterator[Floats]:
+    """Batches of points, the last of which holds a new one if there is any."""
     space, history, rng = context.space, context.history, context.rng
-    for count in (SPREAD_CANDIDATES, 2000):
-        if len(points := new_points(history, space.sample(count, rng))):
-            break
-    else:  # any set larger than the history holds a new point, if there is one
-        points = new_points(history, space.enumerate(2 * len(history) + 2000))
-    if not len(points):
-        return None
-    return in_a_gap(context, points)
+    yield space.sample(SPREAD_CANDIDATES, rng)
+    if history.allowed is None:
+        yield space.sample(2000, rng)
+        yield space.enumerate(2 * len(history) + 2000)  # it is larger than the history
+    else:
+        for batch in thorough_search(space, rng):
+            yield batch[history.allowed.contains(batch)]
 
 
 def safe_spread_step(context: Context) -> Proposal | None:
     """The same among points that are likely to be feasible and to work; or the likeliest point."""
-    points = new_points(context.history, context.space.sample(SAFE_CANDIDATES, context.rng))
+    points = new_points(context.history, uniform_points(context, SAFE_CANDIDATES))
     if not len(points):
         return None
     safety = Safety(context)

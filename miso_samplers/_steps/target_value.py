@@ -20,7 +20,7 @@ SURE_GAIN, LOCAL_TARGET_GAIN = 1e-6, 1e-2
 
 def surface_minimum(context: Context, surface: Surface) -> tuple[Floats, float]:
     starts = context.history.points[surface.ranking[:STARTS]]
-    point, _ = evolve(context.space, surface.cost, starts, context.rng)
+    point, _ = evolve(context.space, surface.cost, starts, context.rng, context.history.allowed)
     return point, float(surface.model.predict(context.space.embed(point[None]))[0, 0])
 
 
@@ -33,7 +33,9 @@ def least_bumpy(context: Context, surface: Surface, target: float | None, start:
         gaps = 1.0 if target is None else (outputs[:, 0] - target) ** 2 + 1e-30
         return np.asarray(np.log(mu * gaps) + surface.barrier(features, outputs))
 
-    return evolve(context.space, log_bumpiness, start[None], context.rng)[0]
+    return evolve(context.space, log_bumpiness, start[None], context.rng, context.history.allowed)[
+        0
+    ]
 
 
 def surface_minimum_step(context: Context, surface: Surface) -> Proposal | None:
@@ -42,7 +44,7 @@ def surface_minimum_step(context: Context, surface: Surface) -> Proposal | None:
     if not surface.is_new(point):
         clearance = CLEARANCES[context.number % len(CLEARANCES)]
         cost = partial(surface.cost, clearance=clearance)
-        point, _ = evolve(context.space, cost, point[None], context.rng)
+        point, _ = evolve(context.space, cost, point[None], context.rng, context.history.allowed)
     return surface.proposal(point, "surface-minimum") if surface.is_new(point) else None
 
 

@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -56,6 +57,9 @@ def propose(
     """The raw values and the note for trial `number`, given the other trials.
 
     A host that knows the space better than `history.space` does can say that it is `used_up`.
+
+    Raises:
+        NothingAllowedError: If `history.allowed` seems to hold no point.
     """
     space = history.space
     with one_thread():
@@ -71,7 +75,7 @@ def propose(
             np.random.default_rng([settings.seed, number, len(history)]),
             settings.warm_start or (),
         )
-        found = None if used_up else choose_safely(context) or spread_step(context)
+        found = None if used_up else choose_allowed(context)
         proposal = found or repeat_step(context)
     note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
     if proposal.predicted:
@@ -79,6 +83,23 @@ def propose(
     if context.fitted:
         note["fitted"] = context.fitted
     return space.decode(proposal.point), note
+
+
+def choose_allowed(context: Context) -> Proposal | None:
+    """A new point that the user's rule allows, or None if there is none.
+
+    A step has thousands of candidates, and the rule is called for one at a time. So the step first
+    runs without it, and again with it only if its choice is forbidden.
+    """
+    history = context.history
+    unruled = replace(context, history=history.without_rule())
+    found = choose_safely(unruled) or spread_step(unruled)
+    if found is None or history.allowed is None or history.allowed.contains(found.point[None])[0]:
+        return found
+    found = choose_safely(context)
+    if found is not None and history.allowed.contains(found.point[None])[0]:
+        return found
+    return spread_step(context)
 
 
 def choose_safely(context: Context) -> Proposal | None:

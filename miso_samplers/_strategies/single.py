@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from miso_samplers._acquisition.candidates import uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.progress import successes
 from miso_samplers._acquisition.surface import Surface
@@ -74,12 +75,12 @@ def surface_minimum(context: Context) -> Proposal | None:
 
 def so_mi(context: Context) -> Proposal | None:
     """Four groups of candidates take turns: reals moved, integers moved, both, and uniform."""
-    space, rng, surface = context.space, context.rng, Surface(context)
+    space, surface = context.space, Surface(context)
     round_, group = divmod(context.number, 4)
     weight = coordinate.WEIGHTS[round_ % len(coordinate.WEIGHTS)]
     count = coordinate.candidate_count(context)
     if group == 3:
-        return coordinate.best_candidate(surface, space.sample(count, rng), weight, "uniform")
+        return coordinate.best_candidate(surface, uniform_points(context, count), weight, "uniform")
     among = space.movable & (~space.discrete, space.discrete, True)[group]
     radius = SO_MI_RADII[round_ % len(SO_MI_RADII)]
     probability = max(0.1, 5 / space.dimension)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.dead_ends import dead_ends
@@ -28,7 +29,8 @@ class History:
     """Row i of every array belongs to `records[i]`. Records are in the order of their numbers.
 
     Attributes:
-        inside: May be the point to beat: within the bounds, and from the objective as it is now.
+        allowed: The points that may be proposed, if the user has given a rule.
+        inside: May be the point to beat: within the bounds, allowed, and from today's objective.
         valued: Has objective values, observed or forecast from its reports.
         noise: The variance of a forecast, as a share of the variance among all values.
         sure: Its value is observed, or as good as that.
@@ -44,8 +46,11 @@ class History:
         feasible: Is known to meet all constraints.
     """
 
-    def __init__(self, space: Space, records: Sequence[Record]) -> None:
+    def __init__(
+        self, space: Space, records: Sequence[Record], allowed: AllowedSet | None = None
+    ) -> None:
         self.space = space
+        self.allowed = allowed
         self.records = records
         self.numbers = np.array([record.number for record in records], dtype=int)
         self.points = space.encode([record.params for record in records])
@@ -54,11 +59,14 @@ class History:
         outdated = np.array([record.outdated for record in records], dtype=bool)
         outside = self._distances_outside()
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
+        in_box = (outside <= 1e-9) & ~outdated
+        forbidden = self._forbidden(in_box & relevant)
+        relevant &= ~forbidden | (states == "c")  # the rule explains why the others gave no value
 
         self._read_values(relevant)
         self._sort_by_outcome(states, relevant)
         self._read_constraints(relevant)
-        self.inside = (outside <= 1e-9) & ~outdated
+        self.inside = in_box & ~forbidden
         if not self.inside[self.valued].any():
             self.inside = relevant
         self._mark_spent(outdated)
@@ -69,6 +77,14 @@ class History:
         as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
         beyond[:, space.fixed_columns] *= ~as_fixed
         return np.asarray(np.fmax.reduce(beyond, axis=1, initial=-1))
+
+    def _forbidden(self, among: Mask) -> Mask:
+        """The rule is not asked about other rows, which it may never have been meant for."""
+        forbidden = np.zeros(len(self), dtype=bool)
+        if self.allowed is not None:
+            accepts, rows = self.allowed.accepts, np.flatnonzero(among).tolist()
+            forbidden[rows] = [not accepts(self.records[row].params) for row in rows]
+        return forbidden
 
     def _read_values(self, relevant: Mask) -> None:
         self.values = objective_values(self.records)
@@ -151,6 +167,12 @@ class History:
         vars(other).pop("front", None)  # it is cached
         return other
 
+    def without_rule(self) -> History:
+        """The same trials, with any untried point open to a proposal."""
+        other = copy.copy(self)
+        other.allowed = None
+        return other
+
     def __len__(self) -> int:
         return len(self.records)
 
@@ -163,6 +185,7 @@ class History:
         return self.space.embed(self.points[rows][-(limit or 0) :])
 
     def untried(self, points: Floats) -> Mask:
+        """Whether each of `points` is new, shape (n,). It may still be forbidden."""
         tried = contains(self._spent_keys, self.space.keys(points))
         if len(self._blamed):
             tried |= contains(self._dead_keys, self.space.keys(points, self._blamed)).any(axis=1)
