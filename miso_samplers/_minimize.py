@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,13 @@ from miso_samplers._explain import TrialInfo, explain
 from miso_samplers._optimizer import Optimizer
 from miso_samplers._scipy_arguments import (
     box_space,
+    call_on_array,
     constraint_data,
     constraint_functions,
     start_points,
 )
+from miso_samplers._space.allowed import check_callable
+from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.values import as_floats
 
 STOPPED = "The callback asked to stop."
@@ -40,6 +44,7 @@ def minimize(
     seed: int | None = None,
     n_startup_trials: int | None = None,
     warm_start: Any = None,
+    allowed: Callable[[Floats], bool] | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -61,6 +66,8 @@ def minimize(
         n_startup_trials: The size of the starting design.
         warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
             what `from_table` returns.
+        allowed: A cheap function of x that says whether `fun` may be called there. Only `x0` can
+            break it.
         callback: Called after each evaluation with the best x, or with the result so far if its
             parameter is named `intermediate_result`. Return True or raise StopIteration to stop.
         progress: Show a progress bar.
@@ -84,6 +91,8 @@ def minimize(
     if max_evals is None:
         raise TypeError("max_evals must be an integer, got None")
     space = box_space(bounds, integrality)
+    check_callable(allowed)
+    rule = None if allowed is None else partial(call_on_array, allowed)
     optimizer = Optimizer(
         space,
         strategy=strategy,
@@ -91,6 +100,7 @@ def minimize(
         max_evals=max_evals,
         n_startup_trials=n_startup_trials,
         warm_start=warm_start,
+        allowed=rule,
     )
     starts, limits = start_points(x0, space, max_evals), constraint_functions(constraints)
     args = args if isinstance(args, tuple) else (args,)
@@ -98,7 +108,7 @@ def minimize(
     if checkpoint is not None:
         data = {"args": args, "constraints": constraint_data(constraints)}
         store = Checkpoint(checkpoint, starts, data)
-        optimizer._continue(store.resume(optimizer._search(), seed))
+        optimizer._continue(store.resume(optimizer._search(), seed), rule)
     message, nfev = "The budget of evaluations is spent.", len(optimizer._records)
     if (
         store

@@ -6,12 +6,13 @@ import math
 import numbers
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._search import Search, checked_variables
+from miso_samplers._space.allowed import AllowedSet, as_verdict, check_callable
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import same_value
@@ -24,6 +25,8 @@ from miso_samplers._trials.records import Record
 from miso_samplers._trials.sources import warn_of_unrelated
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
+
+Allowed = Callable[[dict[str, Any]], bool]
 
 
 class Suggestion(dict[str, Any]):
@@ -58,6 +61,8 @@ class Optimizer:
         n_startup_trials: The size of the starting design.
         warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
             what `from_table` returns.
+        allowed: A cheap function of a dict of values that says whether the point may be run. No
+            suggestion breaks it.
 
     Example:
         >>> from miso_samplers import Integer, Optimizer, Real
@@ -78,19 +83,21 @@ class Optimizer:
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
         warm_start: Any = None,
+        allowed: Allowed | None = None,
     ) -> None:
         box = Space.of(checked_variables(space))
         settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
         warn_of_unrelated(settings.warm_start, box.names)
-        self._continue(Search(box, settings, []))
+        self._continue(Search(box, settings, []), allowed)
 
     def ask(self) -> Suggestion:
         """The next point to evaluate."""
         with self._lock:
             number = len(self._records)
-            params, note = propose(self._settings, History(self._space, self._records), number)
+            history = History(self._space, self._records, self._allowed_set())
+            params, note = propose(self._settings, history, number)
             values = self._space.to_user(params)
             self._records.append(Record(number, self._to_raw(values, params), note=note))
         suggestion = Suggestion(values)
@@ -158,17 +165,24 @@ class Optimizer:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, space: Mapping[str, Variable] | None = None
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        space: Mapping[str, Variable] | None = None,
+        allowed: Allowed | None = None,
     ) -> Optimizer:
-        """Read what `save` wrote. `space` is needed only if a choice is not plain data."""
+        """Read what `save` wrote.
+
+        `space` is needed only if a choice is not plain data, and `allowed` if there was a rule.
+        """
         optimizer = cls.__new__(cls)
-        optimizer._continue(Search.load(files.read("optimizer", path), str(path), space))
+        optimizer._continue(Search.load(files.read("optimizer", path), str(path), space), allowed)
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
         axes = self._space.axes.items()
         choices = {name: axis.choices for name, axis in axes if isinstance(axis, ChoiceAxis)}
-        return {**self._search().dump(), "choices": choices}
+        return {**self._search().dump(), "choices": choices, "allowed": self._allowed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         files.check_stamp("optimizer", state, "the pickle")
@@ -177,14 +191,29 @@ class Optimizer:
                 name: serialize.load_variable(data, state["choices"].get(name))
                 for name, data in state["space"].items()
             }
-        self._continue(Search.load(state, "the pickle", space))
+        self._continue(Search.load(state, "the pickle", space), state.get("allowed"))
 
     def _search(self) -> Search:
         with self._lock:
-            return Search(self._space, self._settings, list(self._records))
+            return Search(
+                self._space, self._settings, list(self._records), self._allowed is not None
+            )
 
-    def _continue(self, search: Search) -> None:
-        self._space, self._settings, self._records = search
+    def _allowed_set(self) -> AllowedSet | None:
+        allowed, space = self._allowed, self._space
+        if allowed is None:
+            return None
+        return AllowedSet(space, lambda raws: as_verdict(allowed(space.to_user(raws))))
+
+    def _continue(self, search: Search, allowed: Allowed | None) -> None:
+        check_callable(allowed)
+        if search.has_rule and allowed is None:
+            raise ValueError(
+                "this search was saved with a rule, which a file cannot hold. Pass it again as "
+                "`allowed`, or pass `allowed=lambda point: True` to go on without it."
+            )
+        self._space, self._settings, self._records, _ = search
+        self._allowed = allowed
         self._best: Record | None = None
         self._lock = threading.Lock()
         self._update_best(self._records)

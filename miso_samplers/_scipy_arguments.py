@@ -65,6 +65,11 @@ def start_points(
     return points
 
 
+def call_on_array(function: Callable[[Floats], bool], point: dict[str, Any]) -> bool:
+    """Pickles of a result name this function, so it keeps its place."""
+    return function(np.array(list(point.values()), dtype=float))
+
+
 def constraint_functions(constraints: Any) -> list[ConstraintFunction]:
     """Each form as a function whose results are at most 0 where it holds."""
     if isinstance(constraints, list | tuple):

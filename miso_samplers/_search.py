@@ -17,10 +17,12 @@ class Search(NamedTuple):
     space: Space
     settings: Settings
     records: list[Record]
+    has_rule: bool = False  # the function itself cannot be saved
 
     def dump(self) -> dict[str, Any]:
         content = {
             "settings": self.settings.dump(),
+            "has_rule": self.has_rule,
             "space": {name: dump_variable(axis.variable) for name, axis in self.space.axes.items()},
             "records": [dump_record(record) for record in self.records],
         }
@@ -33,6 +35,7 @@ class Search(NamedTuple):
         with files.reading("optimizer", source):
             saved, settings = state["space"], Settings.load(state["settings"])
             records = load_records(state["records"])
+            has_rule = state["version"] >= 4 and bool(state["has_rule"])
             opaque = [n for n in saved if any("object" in c for c in saved[n].get("choices", ()))]
             plain = {n: load_variable(data) for n, data in saved.items() if n not in opaque}
             if not saved or any(record.params.keys() != saved.keys() for record in records):
@@ -45,7 +48,7 @@ class Search(NamedTuple):
         variables = plain if space is None else checked_variables(space)
         if space and repr({n: dump_variable(v) for n, v in space.items()}) != repr(saved):
             raise ValueError(f"space must equal the saved one, in the same order: {saved}")
-        return cls(Space.of(variables), settings, records)
+        return cls(Space.of(variables), settings, records, has_rule)
 
 
 def checked_variables(space: Mapping[str, Variable]) -> Mapping[str, Variable]:

@@ -221,3 +221,11 @@ def test_a_sampler_knows_from_version_4_whether_its_seed_was_drawn(name, is_draw
     seed = sampler.__getstate__()["options"]["seed"]
     sampler.reseed_rng()
     assert (sampler.__getstate__()["options"]["seed"] != seed) == is_drawn
+
+
+def test_optimizer_version_4_knows_that_it_had_a_rule():
+    with pytest.raises(ValueError, match="saved with a rule"):
+        Optimizer.load(SAMPLES / "optimizer-v4.json")
+    optimizer = Optimizer.load(SAMPLES / "optimizer-v4.json", allowed=lambda p: p["n"] % 2 == 0)
+    assert optimizer.best.params == {"n": 4}
+    assert optimizer.ask()["n"] % 2 == 0
