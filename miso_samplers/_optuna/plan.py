@@ -1,18 +1,42 @@
-"""The proposal for one running trial, and what has been handed out of it."""
+"""What a running trial asks for, its proposal, and what has been handed out of that."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna import Study
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from miso_samplers._space.axes import Axis, NumberAxis
 from miso_samplers._space.box import Space
+from miso_samplers._study import private
+from miso_samplers._study.distributions import to_axis
 from miso_samplers._study.notes import write_note
 from miso_samplers._trials.records import Note
+
+
+class Request(NamedTuple):
+    """If `alone`, the objective asks for this one parameter now; else Optuna guesses them."""
+
+    study: Study
+    trial: FrozenTrial
+    asked: Mapping[str, BaseDistribution]
+    axes: Mapping[str, Axis]
+    alone: bool
+
+    def so_far(self) -> dict[str, Axis]:
+        """What the objective has really asked for, in its order."""
+        earlier = {name: to_axis(name, d) for name, d in self.trial.distributions.items()}
+        return {**earlier, **(self.axes if self.alone else {})}
+
+    def settled(self) -> dict[str, Any]:
+        """The values that the trial has already, or that the user will make it take."""
+        imposed = {**private.wrapper_params(self.study), **private.enqueued_params(self.trial)}
+        return {**imposed, **self.trial.params}
 
 
 @dataclass
@@ -25,6 +49,8 @@ class Plan:
         known: The parameters of all other trials, when they were last read.
         published: The note as it was last stored.
         order: What the trial has asked for, if the storage does not keep that order.
+        given: The raw values that have been handed out.
+        obeys_rule: The sampler has the option `allowed`, and the user has not overruled it here.
     """
 
     point: dict[str, float] = field(default_factory=dict)
@@ -36,6 +62,7 @@ class Plan:
     order: list[str] = field(default_factory=list)
     given: dict[str, float] = field(default_factory=dict)
     given_axes: dict[str, Axis] = field(default_factory=dict)
+    obeys_rule: bool = False
 
     def adopt(self, space: Space, point: Mapping[str, float], note: Note) -> None:
         self.point, self.axes, self.note, self.bounds = dict(point), dict(space.axes), note, {}
@@ -50,7 +77,8 @@ class Plan:
 
     @property
     def whole_note(self) -> Note:
-        return {**self.note, "asked": self.order} if self.order else self.note
+        facts = {"asked": self.order, "allowed": self.obeys_rule}
+        return {**self.note, **{key: fact for key, fact in facts.items() if fact}}
 
     def publish(self, study: Study, trial: FrozenTrial) -> None:
         write_note(study, trial, self.whole_note, self.point)

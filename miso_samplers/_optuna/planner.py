@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._optuna.plan import Plan
+from miso_samplers._optuna.allowed import ParameterRule
+from miso_samplers._optuna.enforcement import give_up_rule, hold_to_rule
+from miso_samplers._optuna.plan import Plan, Request
 from miso_samplers._optuna.trial_tree import TrialTree
 from miso_samplers._optuna.warm_start import SharedWarmStart
-from miso_samplers._space.axes import Axis
+from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
 from miso_samplers._strategies.propose import propose
@@ -37,26 +39,15 @@ CROWDED = 0.02  # in the unit box, in every variable
 CLASH_PAUSE = 0.1  # seconds
 
 
-class Request(NamedTuple):
-    """If `alone`, the objective asks for this one parameter now; else Optuna guesses them."""
-
-    study: Study
-    trial: FrozenTrial
-    asked: Mapping[str, BaseDistribution]
-    axes: Mapping[str, Axis]
-    alone: bool
-
-    def so_far(self) -> dict[str, Axis]:
-        """What the objective has really asked for, in its order."""
-        earlier = {name: to_axis(name, d) for name, d in self.trial.distributions.items()}
-        return {**earlier, **(self.axes if self.alone else {})}
-
-
 class Planner:
     """Serves one study. It holds caches and the plans of this process's running trials."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, allowed: Callable[[dict[str, Any]], bool] | None
+    ) -> None:
         self._settings = settings
+        self._rule = None if allowed is None else ParameterRule(allowed)
+        self._may_have_lost_rule = allowed is None
         self._warm_start = SharedWarmStart(settings.warm_start)
         self._reader = Reader()
         self._plans: dict[int, Plan] = {}
@@ -84,7 +75,8 @@ class Planner:
         self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution], alone: bool
     ) -> dict[str, Any]:
         axes = {name: to_axis(name, distribution) for name, distribution in asked.items()}
-        plan = self._plans.setdefault(trial.number, Plan())
+        plan = self._plans.setdefault(trial.number, Plan(obeys_rule=self._rule is not None))
+        request = Request(study, trial, asked, axes, alone)
         if alone and private.loses_order(study):
             plan.order = [*trial.distributions, *asked]
         unforeseen = [n for n, axis in axes.items() if axis.size > 1 and not plan.foresaw(n, axis)]
@@ -93,13 +85,23 @@ class Planner:
                 plan.given.pop(name, None)
                 plan.given_axes.pop(name, None)
             check_dimension(len(plan.given) + len(unforeseen))
-            self._plan(Request(study, trial, asked, axes, alone), plan)
+            try:
+                self._plan(request, plan)
+            except NothingAllowedError:
+                give_up_rule(request, plan, our_fault=bool(plan.given))
+                self._plan(request, plan)
+        if alone and self._rule and plan.obeys_rule:
+            hold_to_rule(self._rule, request, plan)
         return {n: to_value(asked[n], axis, plan.give(n, axis)) for n, axis in axes.items()}
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan, self._just_read = self._plans.pop(trial.number, None), None
         if plan is not None and plan.published and plan.published != plan.whole_note:
             plan.publish(study, trial)
+
+    def check_rule(self, study: Study, trial: FrozenTrial) -> None:
+        if self._rule:
+            self._rule.check_names(study, trial)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
@@ -113,6 +115,8 @@ class Planner:
         just_read, self._just_read, directions = self._just_read, None, signs(study)
         fresh = just_read is not None and just_read[0] == own_number
         trials = just_read[1] if just_read and fresh else private.all_trials(study)
+        if self._rule:
+            self._rule.learn(trials, asked)
         others = []
         for trial in trials:
             observation = self._reader.observation(trial, directions)
@@ -144,6 +148,7 @@ class Planner:
             return
         others, own = self._observations(study, trial.number, asked)
         plan.known = set().union(*{id(other.axes): other.axes for other in others}.values())
+        self._warn_if_rule_is_lost(others)
         sources = self._warm_start.sources(study, others, plan.known | axes.keys())
         self._settings = replace(self._settings, warm_start=sources)
         if alone and plan.known.isdisjoint(axes):
@@ -197,10 +202,14 @@ class Planner:
         own = Observation(replace(own.record, note={"asked": plan.order}), axes)
         found = discover([*others, own], certain=axes)
         *others, own = found.trials
-        history = History(found.space.fixing(own.record.params), [other.record for other in others])
+        space = found.space.fixing(own.record.params)
+        allowed = (
+            self._rule.within(space, request.settled()) if self._rule and plan.obeys_rule else None
+        )
+        history = History(space, [other.record for other in others], allowed)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
-            others, history.spent.tolist(), so_far, own.record.params, found.space.axes
+            others, history.spent.tolist(), so_far, own.record.params, found.space.axes, allowed
         )
         changes = tree.way_out(point, found.settled)
         if changes is None and found.edited:  # at worst, a repeat shows that there was no edit
@@ -235,6 +244,18 @@ class Planner:
                 break
             time.sleep(pause)
         return others
+
+    def _warn_if_rule_is_lost(self, others: list[Observation]) -> None:
+        if not self._may_have_lost_rule:
+            return
+        self._may_have_lost_rule = False
+        notes = (other.record.note for other in reversed(others) if other.record.note)
+        if next(notes, {}).get("allowed"):
+            message = (
+                "This study's latest trials were proposed under a rule, which its storage cannot "
+                "hold. To keep the rule, pass it again as MisoSampler(allowed=...)."
+            )
+            warnings.warn(message, stacklevel=2)
 
     def _warn_used_up(self, others: list[Observation], missing: int) -> None:
         # Until a trial has ended, the space may have parameters that nobody has asked for yet.

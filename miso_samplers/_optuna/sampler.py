@@ -16,6 +16,7 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._optuna.planner import Planner
+from miso_samplers._space.allowed import check_callable
 from miso_samplers._strategies.settings import Settings, drawn_seed
 from miso_samplers._study import private
 from miso_samplers._trials import files
@@ -34,6 +35,8 @@ class MisoSampler(BaseSampler):
         n_startup_trials: The size of the starting design.
         warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
             what `from_table` returns.
+        allowed: A cheap function of a dict of parameters that says whether the trial may be run, as
+            in `lambda p: p["width"] % p["heads"] == 0`. Only enqueued trials can break it.
         constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
             on, call `trial.set_constraint` instead.
 
@@ -57,10 +60,13 @@ class MisoSampler(BaseSampler):
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
         warm_start: Any = None,
+        allowed: Callable[[dict[str, Any]], bool] | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}")
+        check_callable(allowed)
+        self._allowed = allowed
         self._settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
@@ -74,6 +80,7 @@ class MisoSampler(BaseSampler):
         options = {
             **self._settings.dump(),
             "seed_is_drawn": self._seed_is_drawn,
+            "allowed": self._allowed,
             "constraints_func": self._constraints_func,
         }
         return files.stamped("sampler", {"options": options})
@@ -81,9 +88,12 @@ class MisoSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         files.check_stamp("sampler", state, "the pickle")
         with files.reading("sampler", "the pickle"):
-            MisoSampler.__init__(self, constraints_func=state["options"]["constraints_func"])
-            self._settings = Settings.load(state["options"])
-            self._seed_is_drawn = state["version"] >= 4 and bool(state["options"]["seed_is_drawn"])
+            options = state["options"]
+            MisoSampler.__init__(
+                self, allowed=options.get("allowed"), constraints_func=options["constraints_func"]
+            )
+            self._settings = Settings.load(options)
+            self._seed_is_drawn = state["version"] >= 4 and bool(options["seed_is_drawn"])
 
     def reseed_rng(self) -> None:
         """Draw another seed for the studies to come, unless a seed was given.
@@ -136,6 +146,9 @@ class MisoSampler(BaseSampler):
             if any(map(math.isnan, limits)):
                 raise ValueError(f"constraints_func must not return NaN, got {limits}")
             private.set_attr(study, trial, private.CONSTRAINTS_ATTR, limits)
+        if state == TrialState.COMPLETE:
+            with self._lock:
+                self._planner(study).check_rule(study, trial)
 
     def _planner(self, study: Study, is_new: bool = False) -> Planner:
         storage, study_id = private.identity(study)
@@ -144,5 +157,5 @@ class MisoSampler(BaseSampler):
             if self._seed_is_taken:
                 self.reseed_rng()
             self._seed_is_taken = True
-            planners[study_id] = Planner(self._settings)
+            planners[study_id] = Planner(self._settings, self._allowed)
         return planners[study_id]

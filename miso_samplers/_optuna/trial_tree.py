@@ -10,10 +10,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.axes import Axis
 from miso_samplers._study.observation import Observation
 
 GOLDEN_SECTION = 0.6180339887498949  # its multiples spread evenly over a range
+FORBIDDEN_VALUES = 30  # how many of a parameter's values the walk may have to pass, under a rule
 
 
 class Node(NamedTuple):
@@ -29,6 +31,7 @@ class TrialTree:
         asked: What the current trial has asked for so far, which outranks them all.
         fixed: The raw values that the current trial has already, or will be made to take.
         axes: For parameters that a running trial is planned to ask for.
+        allowed: The points that may be proposed, if the user has given a rule.
     """
 
     def __init__(
@@ -38,7 +41,9 @@ class TrialTree:
         asked: Mapping[str, Axis],
         fixed: Mapping[str, float],
         axes: Mapping[str, Axis],
+        allowed: AllowedSet | None = None,
     ) -> None:
+        self._allowed = allowed
         self._trials, self._spent, self._fixed, self._axes = trials, spent, fixed, axes
         self._asked = list(asked.items())
 
@@ -54,21 +59,22 @@ class TrialTree:
         changed: dict[str, bool] = {}
         nodes: list[Node] = []
         rows = list(range(len(self._trials)))
-        while rows:
-            question = self._question(rows, path)
+        while True:
+            question = self._question(rows, path) if rows else None
             if question is not None:
                 name, axis = question
                 axis = edited.get(name, axis) if len(path) >= len(self._asked) else axis
                 nodes.append(Node(name, self._branches(rows, name, axis, point.get(name))))
             elif not any(self._spent[row] for row in rows):
-                break
+                changes = {name: raw for name, raw in path.items() if changed[name]}
+                if not changes or not self._allowed or self._allowed.accepts({**point, **changes}):
+                    return changes
             while nodes and (branch := next(nodes[-1].branches, None)) is None:
                 path.pop(nodes.pop().name, None)
             if not nodes or branch is None:
                 return None
             changed[nodes[-1].name] = nodes[-1].name in path
             path[nodes[-1].name], rows = branch
-        return {name: raw for name, raw in path.items() if changed[name]}
 
     def _question(self, rows: list[int], path: Mapping[str, float]) -> tuple[str, Axis] | None:
         """The parameter that is asked for after `path`; None if trials end there.
@@ -112,9 +118,8 @@ class TrialTree:
         if name in self._fixed:
             values: Iterator[float] = iter([self._fixed[name]])
         else:
-            values = outwards(
-                axis, axis.nearest(axis.low if wanted is None else wanted), len(cells)
-            )
+            count = len(cells) + (FORBIDDEN_VALUES if self._allowed else 0)
+            values = outwards(axis, axis.nearest(axis.low if wanted is None else wanted), count)
         for raw in values:
             yield raw, cells.get(cell(axis, raw), [])
 

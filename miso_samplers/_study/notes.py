@@ -102,6 +102,7 @@ PARTS: dict[str, Check] = {
     "fitted": dict_of(list_of(is_hyperparameter)),
     "phase": is_phase,
     "missing": is_count,
+    "allowed": lambda value: value is True,
     "asked": list_of(is_text),
     "warm_start": is_text,  # before version 3
 }

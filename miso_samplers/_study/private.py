@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from optuna import Study, storages
+from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.trial import FrozenTrial
@@ -33,6 +34,13 @@ def loses_order(study: Study) -> bool:
 
 def set_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def set_param(
+    study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution, value: Any
+) -> None:
+    internal = distribution.to_internal_repr(value)
+    study._storage.set_trial_param(trial._trial_id, name, internal, distribution)
 
 
 def study_attrs(study: Study) -> dict[str, Any]:

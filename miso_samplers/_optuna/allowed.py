@@ -1,0 +1,169 @@
+"""The option `allowed` in Optuna, which reveals a trial's parameters one at a time."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+from miso_samplers._space.allowed import AllowedSet, as_verdict
+from miso_samplers._space.axes import Axis
+from miso_samplers._space.box import Space
+from miso_samplers._study import private
+from miso_samplers._study.distributions import to_axis, to_value
+
+MOST_LEVELS = 10_000  # of one parameter, tried for a value that mends a trial
+
+
+class NotAskedError(KeyError):
+    """Tells a missing parameter from a key that is missing in one of the user's own dicts."""
+
+
+class Params(dict[str, Any]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise NotAskedError(name)
+
+
+class ParamsSoFar(Params):
+    """Those of a trial that may ask for more.
+
+    Attributes:
+        read: The names that the rule has read.
+        taken_as_whole: The rule has gone by which names there are, and so may yet judge otherwise.
+    """
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.read: set[str] = set()
+        self.taken_as_whole = False
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        found = super().__contains__(name)
+        self.taken_as_whole |= not found
+        return found
+
+    def get(self, name: str, default: Any = None) -> Any:
+        if name not in self:
+            return default
+        return self[name]
+
+    def __iter__(self) -> Iterator[str]:
+        self.taken_as_whole = True
+        return super().__iter__()
+
+    def __len__(self) -> int:
+        self.taken_as_whole = True
+        return super().__len__()
+
+    def __getattribute__(self, attribute: str) -> Any:
+        if attribute in ("keys", "values", "items", "copy"):
+            self.taken_as_whole = True
+        return super().__getattribute__(attribute)
+
+
+class Objection(NamedTuple):
+    """The rule's no to a trial so far. If it `is_final`, no later parameter can change it."""
+
+    is_final: bool
+    names: set[str]
+
+
+class ParameterRule:
+    """The user's rule for one study. A rule that reads a missing parameter cannot tell yet."""
+
+    def __init__(self, allowed: Callable[[dict[str, Any]], bool]) -> None:
+        self._allowed = allowed
+        self._distributions: dict[str, BaseDistribution] = {}
+        self._warned: set[str] = set()
+
+    def learn(self, trials: Sequence[FrozenTrial], asked: Mapping[str, BaseDistribution]) -> None:
+        """Keep the latest distribution of each parameter, which gives raw values their meaning."""
+        for trial in trials:
+            self._distributions.update(trial.distributions)
+        self._distributions.update(asked)
+
+    def user_values(self, raws: Mapping[str, float], axes: Mapping[str, Axis]) -> dict[str, Any]:
+        known = self._distributions
+        return {
+            n: to_value(known[n], axes[n], r) for n, r in raws.items() if n in axes and n in known
+        }
+
+    def within(self, space: Space, settled: Mapping[str, Any]) -> AllowedSet:
+        """The allowed points of `space`, for a trial that already has the values `settled`."""
+        constants = {}
+        for name, distribution in self._distributions.items():
+            if name not in space.axes and (axis := to_axis(name, distribution)).size == 1:
+                constants[name] = to_value(distribution, axis, axis.low)
+        constants |= {name: value for name, value in settled.items() if name not in space.axes}
+
+        def accepts(raws: Mapping[str, float]) -> bool:
+            try:
+                return as_verdict(
+                    self._allowed(Params(constants, **self.user_values(raws, space.axes)))
+                )
+            except NotAskedError:
+                return True
+
+        return AllowedSet(space, accepts)
+
+    def objection(self, values: Mapping[str, Any]) -> Objection | None:
+        """None if the rule accepts a trial with these values so far, or cannot tell yet."""
+        params = ParamsSoFar(values)
+        try:
+            answer = self._allowed(params)
+        except NotAskedError:
+            return None
+        except TypeError:  # as from f(**params), or from comparing what params.get returned
+            if params.taken_as_whole:
+                return None
+            raise
+        return None if as_verdict(answer) else Objection(not params.taken_as_whole, params.read)
+
+    def mend(
+        self, settled: Mapping[str, Any], name: str, axis: Axis, wanted: float
+    ) -> float | Objection:
+        """The raw value nearest to `wanted` that meets no objection, or else all objections."""
+        joined = Objection(True, set())
+        for raw in nearest_first(axis, wanted):
+            found = self.objection({**settled, **self.user_values({name: raw}, {name: axis})})
+            if found is None:
+                return raw
+            joined = Objection(joined.is_final and found.is_final, joined.names | found.names)
+        return joined
+
+    def check_names(self, study: Study, trial: FrozenTrial) -> None:
+        """Warn if the rule still cannot judge a whole trial, for a name that no trial has had."""
+        try:
+            self._allowed(Params(trial.params))
+        except NotAskedError as error:
+            (name,) = error.args
+            if name in self._warned or name in self._distributions:
+                return
+            self.learn(private.all_trials(study), {})
+            if name not in self._distributions:
+                self._warned.add(name)
+                warnings.warn(
+                    f"allowed reads the parameter {name!r}, which no trial has asked for, so it "
+                    f"did not apply to trial {trial.number}. Unless {name!r} belongs to a branch "
+                    "that has not run yet, it is misspelt. The trials have "
+                    f"{sorted(self._distributions)}.",
+                    stacklevel=2,
+                )
+
+
+def nearest_first(axis: Axis, start: float) -> list[float]:
+    """`start` and the other raw values of `axis`, or MOST_LEVELS of them, by their distance."""
+    raws = [start, *axis.from_unit(np.linspace(0, 1, int(min(axis.size, MOST_LEVELS))))]
+    if axis.step:
+        reach = int(min(axis.size, MOST_LEVELS))
+        raws += [axis.nearest(start + k * axis.step) for k in range(-reach, reach + 1)]
+    return sorted(dict.fromkeys(map(float, raws)), key=lambda raw: abs(raw / 2 - start / 2))

@@ -1,0 +1,53 @@
+"""Holds a running trial to the rule where its plan could not: it asks for something unforeseen."""
+
+from __future__ import annotations
+
+import warnings
+
+from optuna import TrialPruned
+
+from miso_samplers._optuna.allowed import Objection, ParameterRule
+from miso_samplers._optuna.plan import Plan, Request
+from miso_samplers._space.allowed import NothingAllowedError
+from miso_samplers._study import private
+from miso_samplers._study.distributions import to_value
+
+
+def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
+    """Change the planned value of the one parameter that is asked for, if the rule objects."""
+    ((name, axis),) = request.axes.items()
+    rule.learn((), request.asked)
+    wanted = axis.nearest(plan.point.get(name, axis.low))
+    settled = {**rule.user_values(plan.given, plan.given_axes), **request.settled()}
+    planned = rule.user_values({**plan.point, name: wanted}, {**plan.axes, name: axis})
+    if rule.objection({**planned, **settled}) is None:
+        return
+    found = rule.mend(settled, name, axis, wanted)
+    if not isinstance(found, Objection):
+        plan.point[name] = found
+    elif found.is_final:
+        enqueued = private.enqueued_params(request.trial)
+        our_fault = not found.names.isdisjoint(plan.given) if enqueued else bool(plan.given)
+        give_up_rule(request, plan, our_fault)
+
+
+def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
+    """No value is allowed any more. If the user's enqueued values are why, the trial goes on.
+
+    Raises:
+        TrialPruned: If values that the sampler has handed out are why.
+        NothingAllowedError: If the trial has no values yet.
+    """
+    study, trial = request.study, request.trial
+    if our_fault:
+        # Later trials must know of this parameter, to choose it together with the others.
+        for name, distribution in request.asked.items():
+            axis = request.axes[name]
+            value = to_value(distribution, axis, plan.give(name, axis))
+            private.set_param(study, trial, name, distribution, value)
+        raise TrialPruned(f"allowed is false for all {list(request.asked)} with {trial.params}.")
+    if not (enqueued := private.enqueued_params(trial)):
+        raise NothingAllowedError from None
+    plan.obeys_rule = False
+    message = f"No trial with {enqueued} is allowed. It runs all the same, since you enqueued it."
+    warnings.warn(message, stacklevel=2)

@@ -1,0 +1,285 @@
+"""The option `allowed`, with no host and in Optuna. Tune's tests are beside its others."""
+
+import math
+import pickle
+from itertools import product
+
+import numpy as np
+import optuna
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from optuna.trial import TrialState
+
+from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize
+from tests.support import ALL_STRATEGIES, distinct, drive
+
+BLOCKS = {"width": Integer(20, 300), "groups": Integer(2, 12), "depth": Integer(1, 12)}
+
+
+def divides(p):
+    return p["width"] % p["groups"] == 0
+
+
+def fits(p):
+    return divides(p) and p["width"] * p["depth"] <= 1000
+
+
+def block_loss(p):
+    """Among the points that fit, it is least at a width of 196, 7 groups and a depth of 5."""
+    return (
+        ((p["width"] - 220) / 100) ** 2 + ((p["groups"] - 7) / 4) ** 2 + (p["depth"] / 3 - 2) ** 2
+    )
+
+
+def block_objective(trial):
+    for name, variable in BLOCKS.items():
+        trial.suggest_int(name, variable.low, variable.high)
+    return block_loss(trial.params)
+
+
+def run(objective, n_trials, allowed, seed=0, **options):
+    study = optuna.create_study(sampler=MisoSampler(seed=seed, allowed=allowed), **options)
+    study.optimize(objective, n_trials=n_trials)
+    return study
+
+
+def completed(study):
+    return [trial.params for trial in study.trials if trial.state == TrialState.COMPLETE]
+
+
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
+def test_no_strategy_breaks_the_rule_whatever_its_warm_start_says(strategy):
+    space = {**BLOCKS, "rate": Real(0, 1)}
+
+    def loss(p):
+        return block_loss(p) + (p["rate"] - 0.8) ** 2
+
+    def allowed(p):
+        return fits(p) and p["rate"] < 0.6
+
+    drive(free := Optimizer(space, seed=0), loss, 15)
+    optimizer = Optimizer(space, strategy=strategy, seed=0, warm_start=free, allowed=allowed)
+    points = drive(optimizer, loss, 30, workers=2)
+    assert all(map(allowed, points))
+    assert distinct(points) == 30
+    assert sum(point.step == "spread" for point in points) < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strategy", ["cstv-local", "cstv-orbit"])
+def test_a_local_solver_gets_past_the_points_that_it_may_not_run(strategy):
+    result = minimize(
+        lambda x: (x[0] - 0.8) ** 2,
+        [(0, 1)],
+        strategy=strategy,
+        seed=0,
+        max_evals=200,
+        allowed=lambda x: x[0] <= 0.5,
+    )
+    steps = [trial.step for trial in explain(result)]
+    assert max(entry.x[0] for entry in result.history) <= 0.5
+    assert "target-value" in steps[steps.index("local") :]
+    assert result.x[0] > 0.499
+
+
+def test_a_rule_that_allows_everything_changes_no_trial_and_is_asked_once_for_each():
+    asked = []
+    ruled = Optimizer(BLOCKS, seed=0, allowed=lambda p: asked.append(p) is None)
+    points = drive(ruled, block_loss, 15)
+    assert points == drive(Optimizer(BLOCKS, seed=0), block_loss, 15)
+    assert distinct(asked) == 15
+
+
+@pytest.mark.slow
+def test_the_optimum_is_found_where_two_variables_must_move_together():
+    grid = (dict(zip(BLOCKS, v, strict=True)) for v in product(range(20, 301), *[range(1, 13)] * 2))
+    best = min(block_loss(p) for p in grid if fits(p))
+    studies = [run(block_objective, 40, fits, seed) for seed in range(5)]
+    assert sum(study.best_value == best for study in studies) >= 4
+    for study in studies:
+        assert all(map(fits, completed(study)))
+        assert len(completed(study)) >= 38  # each parameter that is first seen may cost a trial
+
+
+def test_one_point_in_a_thousand_is_enough():
+    space = {"a": Integer(0, 999), "b": Integer(0, 999), "rate": Real(0, 1)}
+    optimizer = Optimizer(space, seed=0, allowed=lambda p: p["a"] + p["b"] == 999)
+    points = drive(optimizer, lambda p: (p["a"] / 999 - 0.3) ** 2 + (p["rate"] - 0.5) ** 2, 25)
+    assert {point["a"] + point["b"] for point in points} == {999}
+    assert optimizer.best.values[0] < 1e-3
+
+
+@settings(max_examples=15)
+@given(st.sets(st.tuples(st.integers(0, 5), st.integers(0, 40)), min_size=1, max_size=9))
+def test_a_finite_space_is_used_up_when_its_allowed_points_are(cells):
+    result = minimize(
+        sum, [(0, 5), (0, 40)], integrality=True, seed=0, allowed=lambda x: tuple(x) in cells
+    )
+    assert sorted(tuple(entry.x) for entry in result.history) == sorted(cells)
+
+    def objective(trial):
+        return trial.suggest_int("a", 0, 5) + trial.suggest_int("b", 0, 40)
+
+    study = run(objective, len(cells) + 4, lambda p: (p["a"], p["b"]) in cells)
+    ran = [(params["a"], params["b"]) for params in completed(study)]
+    assert len(ran) >= len(cells) + 3
+    assert set(ran[: len(cells)]) == set(ran) == cells
+
+
+@pytest.mark.parametrize("rule", [lambda p: False, lambda p: p["width"] + p["depth"] < 0])
+def test_a_rule_that_allows_nothing_is_named(rule):
+    optimizer = Optimizer({**BLOCKS, "rate": Real(0, 1)}, allowed=rule)
+    with pytest.raises(ValueError, match="allowed is false at every point"):
+        optimizer.ask()
+    assert not explain(optimizer)
+    with pytest.raises(ValueError, match="allowed is false at every point"):
+        run(block_objective, 2, rule)
+
+
+@pytest.mark.parametrize(
+    ("rule", "error", "message"),
+    [
+        (True, TypeError, "allowed must be callable"),
+        (lambda p: None, TypeError, "allowed must return True or False"),
+        (lambda p: p["width"] - 0.5, TypeError, "allowed must return True or False"),
+        (lambda p: {}[p["width"]], KeyError, r"\d+"),
+        (lambda p: p["depth"] / 0, ZeroDivisionError, "by zero"),
+    ],
+)
+def test_a_faulty_rule_reaches_the_user(rule, error, message):
+    with pytest.raises(error, match=message):
+        Optimizer(BLOCKS, allowed=rule).ask()
+    with pytest.raises(error, match=message):
+        run(block_objective, 1, rule)
+
+
+def test_a_misspelt_name_does_not_pass_in_silence():
+    with pytest.raises(KeyError, match="widht"):
+        Optimizer(BLOCKS, allowed=lambda p: p["widht"] > 50).ask()
+    with pytest.warns(UserWarning, match="'widht', which no trial has asked for.*'width'") as seen:
+        run(block_objective, 3, lambda p: p["widht"] > 50)
+    assert len(seen) == 1
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda p: sum(p.values()) % 7 == 0,
+        lambda p: p.get("depth", 0) >= 11,
+        lambda p: p.get("depth") >= 11,
+        lambda p: (lambda width, groups, depth: depth > groups - 2)(**p),
+    ],
+)
+def test_a_rule_may_read_its_dict_in_any_way(rule):
+    params = completed(run(block_objective, 10, rule))
+    assert len(params) == 10
+    assert all(map(rule, params))
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_trial_that_no_value_can_mend_is_pruned_before_it_trains(stored, tmp_path):
+    trained = []
+
+    def objective(trial):
+        trained.append(block_objective(trial))
+        return trained[-1]
+
+    storage = f"sqlite:///{tmp_path}/study.db" if stored else None
+    study = run(objective, 6, lambda p: p["groups"] * 25 == p["width"], storage=storage)
+    assert [trial.state for trial in study.trials] == [TrialState.PRUNED] + [
+        TrialState.COMPLETE
+    ] * 5
+    assert len(trained) == 5
+
+
+@pytest.mark.filterwarnings("ignore:allowed reads the parameter")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rule_holds_in_its_branch_and_gets_choices_and_constants_as_they_are(seed):
+    def objective(trial):
+        width = trial.suggest_int("width", 8, 64)
+        if trial.suggest_categorical("model", ["cnn", "mlp", "attention"]) != "attention":
+            return 1 + trial.suggest_float("rate", 0, 1)
+        trial.suggest_int("least", 3, 3)
+        return abs(width / trial.suggest_categorical("heads", [3, 5, 8]) - 6) / 10
+
+    def allowed(p):
+        return p["width"] % p["heads"] == 0 and p["width"] // p["heads"] >= p["least"]
+
+    params = completed(study := run(objective, 30, allowed, seed))
+    assert len(params) >= 28
+    assert all(allowed(p) for p in params if p["model"] == "attention")
+    assert study.best_value == 0
+
+
+def test_enqueued_values_are_the_users_own():
+    study = run(block_objective, 8, fits)
+    forbidden = {"width": 220, "groups": 7, "depth": 6}
+    for params in (forbidden, {"groups": 11}, {"width": 211}):
+        study.enqueue_trial(params)
+    with pytest.warns(UserWarning, match="No trial with {'width': 211} is allowed") as seen:
+        study.optimize(block_objective, n_trials=25)
+    whole, mended, impossible, *later = (trial.params for trial in study.trials[8:])
+    assert (len(seen), whole, mended["groups"], impossible["width"]) == (1, forbidden, 11, 211)
+    assert all(map(fits, [mended, *later]))
+
+
+def test_an_enqueued_first_trial_is_not_pruned_for_its_own_values():
+    study = run(block_objective, 0, fits)
+    study.enqueue_trial({"width": 211})
+    with pytest.warns(UserWarning, match="since you enqueued it"):
+        study.optimize(block_objective, n_trials=1)
+    assert completed(study)[0]["width"] == 211
+
+
+def test_a_rule_that_is_added_later_rules_out_the_best_trial_so_far():
+    def objective(trial):
+        return math.dist([trial.suggest_float(name, 0, 1) for name in "xy"], (0.8, 0.8))
+
+    study = run(objective, 20, None)
+    study.sampler = MisoSampler(seed=0, allowed=lambda p: p["x"] + p["y"] <= 1)
+    study.optimize(objective, n_trials=25)
+    assert min(t.value for t in study.trials[20:]) == pytest.approx(0.3 * 2**0.5, abs=0.01)
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+def test_a_rule_holds_with_a_limit_two_objectives_crashes_and_threads():
+    def objective(trial):
+        loss = block_objective(trial)
+        trial.set_constraint("groups", trial.params["groups"] - 6)
+        return math.nan if trial.params["depth"] > 9 else loss, trial.params["width"]
+
+    study = run(objective, 0, fits, directions=["minimize"] * 2)
+    study.optimize(objective, n_trials=40, n_jobs=3)
+    ran = [trial.params for trial in study.trials if trial.state != TrialState.PRUNED]
+    assert len(ran) >= 34
+    assert all(map(fits, ran))
+
+
+def test_a_pickle_keeps_the_rule():
+    optimizer = pickle.loads(pickle.dumps(Optimizer(BLOCKS, seed=0, allowed=fits)))
+    assert all(map(fits, drive(optimizer, block_loss, 10)))
+    study = pickle.loads(pickle.dumps(run(block_objective, 3, fits)))
+    study.optimize(block_objective, n_trials=10)
+    assert all(map(fits, completed(study)))
+
+
+def test_a_file_asks_for_the_rule_again(tmp_path):
+    Optimizer(BLOCKS, allowed=fits).save(path := tmp_path / "search.json")
+    with pytest.raises(ValueError, match="Pass it again as `allowed`"):
+        Optimizer.load(path)
+    assert all(map(fits, drive(Optimizer.load(path, allowed=fits), block_loss, 10)))
+
+    call = {"fun": np.sum, "bounds": [(0, 1)], "checkpoint": tmp_path / "run.json"}
+    minimize(**call, max_evals=3, allowed=lambda x: x[0] > 0.5)
+    with pytest.raises(ValueError, match="Pass it again as `allowed`"):
+        minimize(**call, max_evals=12)
+    assert minimize(**call, max_evals=12, allowed=lambda x: x[0] > 0.5).fun > 0.5
+
+
+def test_a_study_that_is_loaded_without_its_rule_warns(tmp_path):
+    where = {"storage": f"sqlite:///{tmp_path}/study.db", "study_name": "ruled"}
+    run(block_objective, 3, fits, **where)
+    with pytest.warns(UserWarning, match=r"pass it again as MisoSampler\(allowed") as seen:
+        optuna.load_study(**where, sampler=MisoSampler()).optimize(block_objective, n_trials=3)
+    assert len(seen) == 1
