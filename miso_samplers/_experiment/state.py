@@ -41,6 +41,7 @@ class SearchState:
         queue: Raw values of the points to run first.
         to_run, to_record: The user's points wait here, as given, until space and mode are known.
         former: By number, the config and the parameters of each trial from before an edit.
+        allowed: The user's rule, still packed: to read the results needs none of its imports.
     """
 
     settings: Settings
@@ -55,6 +56,7 @@ class SearchState:
     to_run: list[Any] = field(default_factory=list)
     to_record: list[dict[str, Any]] = field(default_factory=list)
     former: dict[int, tuple[Any, dict[str, Any]]] = field(default_factory=dict)
+    allowed: dict[str, Any] | None = None
 
     def history(self) -> list[Record]:
         """A trial that the edited space could not propose informs the model, but does not lead."""
@@ -227,6 +229,7 @@ class SearchState:
             "to_run": [pack(point) for point in self.to_run],
             "to_record": [pack(entry) for entry in self.to_record],
             "former": [[number, pack(was)] for number, was in self.former.items()],
+            "allowed": self.allowed,
         }
         return files.stamped("searcher", copy.deepcopy(content))
 
@@ -251,6 +254,7 @@ class SearchState:
                 [unpack(point) for point in state["to_run"]],
                 [unpack(entry) for entry in state["to_record"]],
                 {int(number): unpack(was) for number, was in state["former"]},
+                state.get("allowed"),
             )
             loaded.snapshot()  # the trials must fit the space
             if loaded.template:

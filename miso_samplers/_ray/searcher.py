@@ -20,13 +20,15 @@ from miso_samplers._experiment.results import replayed, saved_state
 from miso_samplers._experiment.state import SearchState
 from miso_samplers._experiment.template import Template
 from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._ray.allowed import Allowed, allowed_configs, packed_rule, unpacked_rule
 from miso_samplers._ray.events import Events
 from miso_samplers._ray.sample_from import draws_at_random
+from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
 from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
+from miso_samplers._trials.records import Note, Record
 from miso_samplers._trials.sources import warn_of_unrelated
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
@@ -60,6 +62,8 @@ class MisoSearch(Searcher):
         n_startup_trials: The size of the starting design.
         warm_start: An earlier search to learn from, or a list: anything that `explain` takes, or
             what `from_table` returns.
+        allowed: A cheap function of the config that says whether it may be run. Only
+            `points_to_evaluate` can break it.
 
     Example:
         >>> from ray import tune
@@ -85,8 +89,10 @@ class MisoSearch(Searcher):
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
         warm_start: Any = None,
+        allowed: Allowed | None = None,
     ) -> None:
         super().__init__()
+        self._allowed = allowed
         points = checked_points(points_to_evaluate, evaluated_rewards)
         if space is not None and not isinstance(space, Mapping):
             raise TypeError(f"space must be a dict of Tune domains, got {space!r}")
@@ -99,13 +105,19 @@ class MisoSearch(Searcher):
             n_startup_trials,
             sources_of(warm_start),
         )
-        state = SearchState(settings, Goal.checked(metric, mode, constraints), time_attr=time_attr)
+        state = SearchState(
+            settings,
+            Goal.checked(metric, mode, constraints),
+            time_attr=time_attr,
+            allowed=packed_rule(allowed),
+        )
         self._events = Events(state)
         # What this object was given outranks what it restores.
         given = {**vars(settings), "strategy": strategy, "seed": seed, "constraints": constraints}
         self._given = {name for name, v in given.items() if v is not None and v is not AUTO}
         self._unpickled = False
         self._space_from: str | None = None  # "constructor" or "Tune"; None if restored
+        self._constants: Template | None = None  # Tune's `param_space`, if it has no domains
         self._max_concurrent: int | None = None
         self._random: bool | None = None
         if space:
@@ -145,6 +157,7 @@ class MisoSearch(Searcher):
                     f"param_space fixes {sorted(both)}, which MisoSearch is to search."
                 )
         self._state.set_goal(metric, mode, spec)
+        self._constants = None if given.space.dimension else given
         if given.space.dimension or own is None:
             self._set_space(given, self._space_from or "Tune")
         try:
@@ -179,8 +192,7 @@ class MisoSearch(Searcher):
         if len(live) >= (self._max_concurrent or math.inf) and not (run and run.unlimited):
             return None
         fixed = state.queue[0] if state.queue else {}
-        history = History(template.space.fixing(fixed), state.history())
-        params, note = propose(state.proposal_settings(template), history, len(history))
+        history, params, note = self._propose(template, fixed)
         if state.queue:
             state.queue.pop(0)
             note = {} if params == fixed else note
@@ -188,12 +200,36 @@ class MisoSearch(Searcher):
             self._events.warn_once(
                 "used up",
                 f"MisoSearch ends the run early: the {len(history)} trials so far cover every "
-                f"point of the search space, and {history.failed.sum()} of them failed.",
+                f"{'allowed ' if self._allowed else ''}point of the search space, and "
+                f"{history.failed.sum()} of them failed.",
             )
             return Searcher.FINISHED
         log.add(Record(0, params, note=note), trial_id)
         live.add(trial_id)
         return template.config(params)
+
+    def _propose(
+        self, template: Template, fixed: Mapping[str, float]
+    ) -> tuple[History, dict[str, float], Note]:
+        """The values that the user has `fixed` outrank the rule."""
+        state, space = self._state, template.space.fixing(fixed)
+        settings, records = state.proposal_settings(template), state.history()
+        if self._allowed is not None and not template.is_whole(fixed):
+            run = self._events.run
+            allowed = allowed_configs(self._allowed, space, template, self._constants, run)
+            history = History(space, records, allowed)
+            try:
+                return history, *propose(settings, history, len(history))
+            except NothingAllowedError:
+                if not fixed:
+                    raise
+                message = (
+                    f"No config with {template.user_params(fixed)} is allowed. It runs all the "
+                    "same, since it is in points_to_evaluate."
+                )
+                warnings.warn(message, stacklevel=2)
+        history = History(space, records)
+        return history, *propose(settings, history, len(history))
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
         self._events.tell(trial_id, "running", result)
@@ -282,6 +318,7 @@ class MisoSearch(Searcher):
     def __setstate__(self, state: dict[str, Any]) -> None:
         MisoSearch.__init__(self)
         self._events.state = SearchState.load(state, "the pickle")
+        self._allowed = unpacked_rule(self._state.allowed)
         self._space_from = "constructor" if state.get("own_space") else None
         self._given, self._unpickled = set(state.get("given", ())), True
         self._max_concurrent = state.get("max_concurrent")
@@ -297,6 +334,10 @@ class MisoSearch(Searcher):
         stored.set_limits(own.goal.continuing(stored.goal, "constraints" in self._given))
         options = {name: v for name, v in vars(own.settings).items() if name in self._given}
         stored.settings = replace(stored.settings, **options)
+        if self._allowed is None:
+            self._allowed = unpacked_rule(stored.allowed)
+        else:
+            stored.allowed = own.allowed
         stored.time_attr = own.time_attr or stored.time_attr
         if own.template is not None and self._space_from and own.template.space.dimension:
             stored.adopt(own.template)
