@@ -28,7 +28,7 @@ from benchmarks.experiments import (
 )
 from benchmarks.problems import families, family_of
 from benchmarks.regret import CostRegrets, Regrets, Side, final_ratio, speed_up
-from benchmarks.runs import costs
+from benchmarks.runs import costs, rules
 from benchmarks.runs.methods import PEERS
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import HARNESS, LIBRARY, Snapshot
@@ -47,8 +47,8 @@ class Part(NamedTuple):
     variant: str = ""
 
     @property
-    def has_cost(self) -> bool:
-        return self.variant in costs.PERCENTS
+    def stores_regret(self) -> bool:
+        return self.variant in (*costs.PERCENTS, *rules.WAYS)
 
     def side(self, method: str, rounds: Sequence[int]) -> Side:
         seeds = [SEEDS_PER_ROUND * r + seed for r in rounds for seed in range(self.seeds)]
@@ -80,6 +80,10 @@ PARTS = {
         for group, kinds in COST_STUDIES.items()
         for kind in kinds
     },
+    **{
+        f"kernels-{way}": Part(families.tuning("kernels"), COST_BUDGET, 25, way)
+        for way in rules.WAYS
+    },
 }
 USUAL_PARTS = [name for name, part in PARTS.items() if name != "trained" and not part.variant]
 
@@ -102,7 +106,7 @@ def run_missing(cache: Cache, contender: Contender, parts: list[Part], processes
         with closing(Validator(cache, contender.snapshot, execute)) as validator:
             references = medians(dict.fromkeys(task for part in parts for task in part.tasks))
             validator.check_problems(references)
-        scaled = {task for part in parts if part.has_cost for task in part.tasks}
+        scaled = {task for part in parts if part.stores_regret for task in part.tasks}
         references = [run for run in references if run.problem not in scaled]
         for run, record in execute(run for run in references if not cache.holds(run)):
             cache.add(run, record)
@@ -119,7 +123,7 @@ def table(
     yield ["Tasks", "Trials", "Runs", "Regret ratio", "Speed-up", "Best trial afresh"]
     afresh = Regrets(cache, "afresh")
     for name, part in parts.items():
-        seen = CostRegrets(cache) if part.has_cost else Regrets(cache)
+        seen = CostRegrets(cache) if part.stores_regret else Regrets(cache)
         sides = [part.side(contender.name, contender.rounds) for contender in (ours, baseline)]
         rows = {name: part.tasks}
         for family in dict.fromkeys(map(family_of, part.tasks)):

@@ -23,6 +23,7 @@ from benchmarks.runs import (
     pruning,
     recommendations,
     references,
+    rules,
     scaling,
     solvers,
     studies,
@@ -49,6 +50,8 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
         return pruning.under_pruner(run, make_sampler())
     if run.variant in costs.PERCENTS:
         return costs.outcome(run, make_sampler())
+    if run.variant in rules.WAYS:
+        return rules.outcome(run, make_sampler)
     if run.variant:
         return warm_starts.outcome(run, make_sampler)
     return studies.outcome(run, make_sampler())
