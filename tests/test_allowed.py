@@ -144,6 +144,7 @@ def test_a_rule_that_allows_nothing_is_named(rule):
         (lambda p: None, TypeError, "allowed must return True or False"),
         (lambda p: p["width"] - 0.5, TypeError, "allowed must return True or False"),
         (lambda p: {}[p["width"]], KeyError, r"\d+"),
+        (lambda p: p.get("dpeth") > 3, TypeError, "NoneType"),
         (lambda p: p["depth"] / 0, ZeroDivisionError, "by zero"),
     ],
 )
@@ -172,7 +173,10 @@ def test_a_misspelt_name_does_not_pass_in_silence():
     ],
 )
 def test_a_rule_may_read_its_dict_in_any_way(rule):
-    params = completed(run(block_objective, 10, rule))
+    study = run(block_objective, 0, rule)
+    study.ask().suggest_int("width", 20, 300)  # another worker has got only this far
+    study.optimize(block_objective, n_trials=10)
+    params = completed(study)
     assert len(params) == 10
     assert all(map(rule, params))
 

@@ -97,8 +97,11 @@ class ParameterRule:
             n: to_value(known[n], axes[n], r) for n, r in raws.items() if n in axes and n in known
         }
 
-    def within(self, space: Space, settled: Mapping[str, Any]) -> AllowedSet:
-        """The allowed points of `space`, for a trial that already has the values `settled`."""
+    def within(self, space: Space, settled: Mapping[str, Any], is_whole: bool) -> AllowedSet:
+        """The allowed points of `space`, for a trial that already has the values `settled`.
+
+        Unless the space `is_whole`, parameters that nobody has asked for yet may mend a point.
+        """
         constants = {}
         for name, distribution in self._distributions.items():
             if name not in space.axes and (axis := to_axis(name, distribution)).size == 1:
@@ -106,12 +109,8 @@ class ParameterRule:
         constants |= {name: value for name, value in settled.items() if name not in space.axes}
 
         def accepts(raws: Mapping[str, float]) -> bool:
-            try:
-                return as_verdict(
-                    self._allowed(Params(constants, **self.user_values(raws, space.axes)))
-                )
-            except NotAskedError:
-                return True
+            found = self.objection(constants | self.user_values(raws, space.axes))
+            return found is None or not (found.is_final or is_whole)
 
         return AllowedSet(space, accepts)
 
@@ -141,7 +140,10 @@ class ParameterRule:
         return joined
 
     def check_names(self, study: Study, trial: FrozenTrial) -> None:
-        """Warn if the rule still cannot judge a whole trial, for a name that no trial has had."""
+        """Warn if the rule still cannot judge a whole trial, for a name that no trial has had.
+
+        Any error of the rule that `objection` took for a missing parameter is raised here.
+        """
         try:
             self._allowed(Params(trial.params))
         except NotAskedError as error:

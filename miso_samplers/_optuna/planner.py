@@ -203,9 +203,10 @@ class Planner:
         found = discover([*others, own], certain=axes)
         *others, own = found.trials
         space = found.space.fixing(own.record.params)
-        allowed = (
-            self._rule.within(space, request.settled()) if self._rule and plan.obeys_rule else None
-        )
+        allowed = None
+        if self._rule and plan.obeys_rule:
+            is_whole = any(other.asked_all for other in others)
+            allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
