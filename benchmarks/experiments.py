@@ -157,11 +157,6 @@ ABLATION_STUDIES = {
     "dead-ends": [Study(("heads",), 80, 40)],
     "constraint-warp": [Study("measured", COST_BUDGET, variant="limit")],
     "steep-warps": [Study("measured", COST_BUDGET, variant=kind) for kind in ("limit", "front")],
-    "correlation": [
-        Study(group, COST_BUDGET, variant=kind)
-        for group in ("costed", "measured")
-        for kind in ("limit", "front")
-    ],
     "pull": [
         Study("yahpo", 50, variant="five"),
         Study("everyday", 30, 33, variant="again"),

@@ -71,10 +71,6 @@ def blind_to_running(acqf: ModuleType) -> dict[str, Any]:
     return {"Acquisition": Blind}
 
 
-def independent_columns(acqf: ModuleType) -> dict[str, Any]:
-    return {"factor_loadings": lambda models: None}
-
-
 def plain_only(y: Any) -> Any:
     from miso_samplers._acquisition.columns import no_warp
 
@@ -112,7 +108,6 @@ PARTS = {
     "running": Ablation("Running points", "_steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
     "dead-ends": setting("Dead ends", "_trials.history", dead_ends=no_dead_ends),
-    "correlation": Ablation("Correlated columns", "_acquisition.acqf", independent_columns),
     "steep-warps": setting(
         "The warps for trade-offs", "_surrogates.warps", STEEP_FUNNEL_OFFSETS=()
     ),

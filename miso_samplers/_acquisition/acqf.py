@@ -9,7 +9,6 @@ import numpy as np
 from miso_samplers._acquisition.columns import (
     ColumnModel,
     WarpChoice,
-    factor_loadings,
     fit_column,
     no_warp,
     predict_columns,
@@ -81,8 +80,6 @@ class Acquisition:
         self.objectives = [
             self._fit_objective(k, rows, warps, fantasies) for k in range(history.n_objectives)
         ]
-        self._columns = self.objectives + self._feasibility.models
-        self._loadings = factor_loadings(self._columns) if is_trade_off else None
         # The uncertainties of several columns add up to enough exploration.
         self._boldness = min(boldness, 1.0) if is_trade_off else boldness
 
@@ -168,27 +165,13 @@ class Acquisition:
             score -= pull * self._transfer.predict(features)
         if self._plateaus:
             score += self._plateaus.log_novelty(features)
-        means, deviations = predict_columns(self._columns, x)
-        deviations[:, : len(self.objectives)] *= self._boldness
-        if self._loadings is None:
-            return score + self._log_gain(means, deviations)
-        # Given the shared factor, the columns are independent. It is integrated out at the two
-        # nodes of Gauss-Hermite quadrature, -1 and 1.
-        shared = deviations * self._loadings
-        own = deviations * np.sqrt(1 - self._loadings**2)
-        gains = self._log_gain(means - shared, own), self._log_gain(means + shared, own)
-        return np.asarray(score + np.logaddexp(*gains))
-
-    def _log_gain(self, means: Floats, deviations: Floats) -> Floats:
-        """The log of the expected feasible gain, for independent predictions of all columns."""
-        count = len(self.objectives)
-        if count == 1:
+        means, deviations = predict_columns(self.objectives, x)
+        deviations *= self._boldness
+        if len(self.objectives) == 1:
             gain = log_expected_improvement(means[:, 0], deviations[:, 0], self._best)
         else:
-            gain = log_hypervolume_improvement(
-                means[:, :count], deviations[:, :count], *self._boxes
-            )
-        return gain + self._feasibility.log_chance_given(means[:, count:], deviations[:, count:])
+            gain = log_hypervolume_improvement(means, deviations, *self._boxes)
+        return score + (gain + self._feasibility.log_chance(x))
 
     def proposal(self, point: Floats, step: str) -> Proposal:
         x = self._framed(self._context.space.embed(point[None]))

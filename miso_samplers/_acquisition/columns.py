@@ -16,9 +16,6 @@ from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.warps import Warp
 from miso_samplers._trials.values import Scaled
 
-UNCORRELATED_TRIALS = 5  # the weight of the prior that two columns' errors are independent
-LARGEST_LOADING = 0.98  # each column keeps some error of its own
-
 # From a column's scaled values to the warps that its model may choose among.
 WarpChoice = Callable[[Floats], Sequence[Warp]]
 
@@ -87,27 +84,3 @@ def predict_columns(models: Sequence[ColumnModel], x: Floats) -> tuple[Floats, F
     for k, model in enumerate(models):
         predictions[:, :, k] = model.posterior.predict(x)
     return predictions[0], predictions[1]
-
-
-def factor_loadings(models: Sequence[ColumnModel]) -> Floats:
-    """How strongly each model's error follows one factor that all share, shape (len(models),).
-
-    Columns j and k then have errors with the correlation loadings[j] * loadings[k]. That is fitted
-    to the correlations of the standardized leave-one-out residuals, by their first principal
-    component, and is exact for two columns.
-
-    A point that is more accurate than predicted is mostly slower too. Independent models would
-    expect it to be lucky in both, and so overrate what they know least.
-    """
-    count = len(models)
-    residuals = np.zeros((count, max(int(model.rows.max()) for model in models) + 1))
-    for own, model in zip(residuals, models, strict=True):
-        errors, variances = model.kernel.left_out(model.y)
-        standardized = errors / np.sqrt(variances)
-        own[model.rows] = standardized / (np.linalg.norm(standardized) or 1)
-    size = min(len(model.rows) for model in models)
-    correlations = residuals @ residuals.T * size / (size + UNCORRELATED_TRIALS)
-    np.fill_diagonal(correlations, 0)
-    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
-    loadings = eigenvectors[:, -1] * math.sqrt(max(eigenvalues[-1], 0) * count / (count - 1))
-    return np.asarray(np.clip(loadings, -LARGEST_LOADING, LARGEST_LOADING))

@@ -55,10 +55,7 @@ class Feasibility:
 
     def log_chance(self, x: Floats) -> Floats:
         """The log of the chance that each of `x` is feasible, shape (len(x),)."""
-        return self.log_chance_given(*predict_columns(self.models, x))
-
-    def log_chance_given(self, means: Floats, deviations: Floats) -> Floats:
-        """The same for independent predictions, each of shape (n, len(models))."""
+        means, deviations = predict_columns(self.models, x)
         margins = (self._limits - means) / np.maximum(deviations, SMALLEST_DEVIATION)
         return np.asarray(log_ndtr(margins).sum(axis=1))
 

@@ -10,14 +10,12 @@ from hypothesis import strategies as st
 from miso_samplers import Integer, Optimizer, Real, explain
 from miso_samplers._acquisition import hypervolume
 from miso_samplers._acquisition.acqf import Acquisition
-from miso_samplers._acquisition.columns import factor_loadings, fit_column, no_warp
 from miso_samplers._acquisition.hypervolume import log_hypervolume_improvement, undominated_boxes
 from miso_samplers._acquisition.progress import successes
 from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.neighbours import contradicted
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.sources import Source
-from miso_samplers._trials.values import Scaled
 from tests.support import make_context
 
 LINE = {"x": Real(0, 1)}
@@ -107,16 +105,6 @@ def test_a_value_too_good_to_be_true_is_found_in_any_objective(objective):
     values = np.column_stack([places, 1 - places])
     values[20, objective] = -5
     assert contradicted(context_of(values).history) == [20]
-
-
-@pytest.mark.parametrize("correlation", [-0.8, 0, 0.8])
-def test_loadings_give_the_correlation_of_two_columns(correlation):
-    rng = np.random.default_rng(0)
-    values = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 150)
-    context, rows = context_of(values), np.arange(150)
-    x = context.history.features(rows)
-    models = [fit_column(context, "column", rows, x, Scaled.of(y), no_warp) for y in values.T]
-    assert factor_loadings(models).prod() == pytest.approx(correlation, abs=0.2)
 
 
 def history_of(*trials):
