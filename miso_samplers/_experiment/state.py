@@ -30,6 +30,7 @@ from miso_samplers._trials.serialize import as_numbers
 LATER_KEYS: dict[int, dict[str, Any]] = {
     2: {"time_attr": None, "former": []},
     4: {"repeated": False},
+    5: {"allowed": None},
 }
 
 
@@ -254,7 +255,7 @@ class SearchState:
                 [unpack(point) for point in state["to_run"]],
                 [unpack(entry) for entry in state["to_record"]],
                 {int(number): unpack(was) for number, was in state["former"]},
-                state.get("allowed"),
+                state["allowed"],
             )
             loaded.snapshot()  # the trials must fit the space
             if loaded.template:

@@ -89,11 +89,13 @@ class MisoSampler(BaseSampler):
         files.check_stamp("sampler", state, "the pickle")
         with files.reading("sampler", "the pickle"):
             options = state["options"]
+            if state["version"] < 4:
+                options = {**options, "allowed": None, "seed_is_drawn": False}
             MisoSampler.__init__(
-                self, allowed=options.get("allowed"), constraints_func=options["constraints_func"]
+                self, allowed=options["allowed"], constraints_func=options["constraints_func"]
             )
             self._settings = Settings.load(options)
-            self._seed_is_drawn = state["version"] >= 4 and bool(options["seed_is_drawn"])
+            self._seed_is_drawn = bool(options["seed_is_drawn"])
 
     def reseed_rng(self) -> None:
         """Draw another seed for the studies to come, unless a seed was given.
