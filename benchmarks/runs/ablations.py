@@ -55,10 +55,6 @@ def no_forecasts(history: ModuleType) -> dict[str, Any]:
     return {"forecast": lambda _, finals: history.Forecasts(*np.full((3, len(finals)), np.nan))}
 
 
-def no_dead_ends(space: Any, *_: Any) -> tuple[Any, Any]:
-    return np.empty(0, int), np.empty((0, space.dimension), bool)
-
-
 def no_evidence(*_: Any) -> SimpleNamespace:
     return SimpleNamespace(log_evidence=-math.inf)
 
@@ -107,7 +103,11 @@ PARTS = {
     "forecasts": Ablation("Forecasts of stopped trials", "_trials.history", no_forecasts),
     "running": Ablation("Running points", "_steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
-    "dead-ends": setting("Dead ends", "_trials.history", dead_ends=no_dead_ends),
+    "rules": Ablation(
+        "Its terms for discrete values",
+        "_acquisition.failures",
+        lambda module: {"RULES": module.RULES._replace(value=0, pair=0, combination=0)},
+    ),
     "steep-warps": setting(
         "The warps for trade-offs", "_surrogates.warps", STEEP_FUNNEL_OFFSETS=()
     ),

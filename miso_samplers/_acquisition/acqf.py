@@ -149,17 +149,17 @@ class Acquisition:
         return rows[near], x[near]
 
     def score(self, points: Floats) -> Floats:
-        """The log of expected improvement times the chance of feasibility; higher is better.
+        """The log of expected improvement times the chances of feasibility and of success.
 
-        Until a feasible point is known, only that chance counts.
+        Higher is better. Until a feasible point is known, only those chances count.
         """
         features = self._context.space.embed(points)
         x = self._framed(features)
-        score = -PENALTY * self._risk.excess(features)
+        score = np.zeros(len(points))
         if self._running is not None:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
         if not self._feasible_known:
-            return score + self._feasibility.log_chance(x)
+            return score + self._risk.weighed(self._feasibility.log_chance(x), points)
         if self._transfer:  # it steers less as results come in
             pull = TRANSFER_PULL * self._transfer.trust / len(self._context.history)
             score -= pull * self._transfer.predict(features)
@@ -171,7 +171,7 @@ class Acquisition:
             gain = log_expected_improvement(means[:, 0], deviations[:, 0], self._best)
         else:
             gain = log_hypervolume_improvement(means, deviations, *self._boxes)
-        return score + (gain + self._feasibility.log_chance(x))
+        return score + self._risk.weighed(gain + self._feasibility.log_chance(x), points)
 
     def proposal(self, point: Floats, step: str) -> Proposal:
         x = self._framed(self._context.space.embed(point[None]))

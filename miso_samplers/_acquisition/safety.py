@@ -27,4 +27,4 @@ class Safety:
         """0 for all points that are safe enough, and negative for the others."""
         features = self._space.embed(points)
         chance = np.minimum(self._feasibility.log_chance(features) - math.log(SAFE_CHANCE), 0)
-        return np.asarray(chance - PENALTY * self._risk.excess(features))
+        return np.asarray(chance - PENALTY * self._risk.excess(points))

@@ -53,9 +53,12 @@ class Surface:
         self._risk = FailureRisk(history)
         self._failed = history.features(history.failed, MAX_POINTS)
 
-    def barrier(self, features: Floats, outputs: Floats) -> Floats:
-        """Zero where a point is predicted feasible and safe. `outputs` are those of `model`."""
-        excess = self._risk.excess(features) + np.maximum(outputs[:, 1:], 0).sum(axis=1)
+    def barrier(self, points: Floats, features: Floats, outputs: Floats) -> Floats:
+        """Zero where a point is predicted feasible and safe.
+
+        `features` is the embedding of `points`, and `outputs` are those of `model` there.
+        """
+        excess = self._risk.excess(points) + np.maximum(outputs[:, 1:], 0).sum(axis=1)
         for model in self._partial_models:
             excess += np.maximum(model.predict(features), 0)
         return np.asarray(BARRIER * ((excess > 0) + 100 * excess))
@@ -65,7 +68,7 @@ class Surface:
         features = self.space.embed(points)
         outputs, distances = self.model.predict_with_distance(features)
         crowding = BARRIER * np.maximum(clearance - distances, 0)
-        return np.asarray(outputs[:, 0] + crowding + self.barrier(features, outputs))
+        return np.asarray(outputs[:, 0] + crowding + self.barrier(points, features, outputs))
 
     def distance_to_failures(self, features: Floats) -> Floats | float:
         return Distances(self._failed).nearest(features) if len(self._failed) else np.inf

@@ -64,7 +64,7 @@ def best_candidate(
     features = surface.space.embed(candidates)
     outputs, distances = surface.model.predict_with_distance(features)
     distances = np.minimum(distances, surface.distance_to_failures(features))
-    barrier = surface.barrier(features, outputs)
+    barrier = surface.barrier(candidates, features, outputs)
     allowed = np.flatnonzero(barrier == barrier.min())
     scores = weight * spanning_unit(outputs[allowed, 0])
     scores += (1 - weight) * spanning_unit(-distances[allowed])

@@ -31,7 +31,7 @@ def least_bumpy(context: Context, surface: Surface, target: float | None, start:
         features = context.space.embed(points)
         outputs, mu = surface.model.predict_with_mu(features)
         gaps = 1.0 if target is None else (outputs[:, 0] - target) ** 2 + 1e-30
-        return np.asarray(np.log(mu * gaps) + surface.barrier(features, outputs))
+        return np.asarray(np.log(mu * gaps) + surface.barrier(points, features, outputs))
 
     return evolve(context.space, log_bumpiness, start[None], context.rng, context.history.allowed)[
         0

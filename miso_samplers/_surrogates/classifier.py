@@ -6,53 +6,113 @@ fit is Laplace's approximation, with Newton steps on f and EM steps on the backg
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import expit
+from scipy.spatial.distance import cdist
+from scipy.special import expit, log_ndtr
 
 from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._space.box import Space
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import matern
 
 ITERATIONS = 12
 FIRST_BACKGROUND = 0.05
+PROBIT_SCALE = 1.6  # sigmoid(f) is close to Φ(f / 1.6)
+DEVIATION_SHARE = 0.5  # Laplace's approximation overstates the deviation; tuned on log loss
+
+
+class ClassifierPrior(NamedTuple):
+    """The standard deviations of the terms that add up to f.
+
+    The last three are independent effects of discrete values, whatever their order. They let f
+    learn a rule such as "the heads must divide the width", which no smooth term can.
+
+    Attributes:
+        slope: Of a plane.
+        bump: Of a Matérn term with the length scale `length`.
+        value: Of the effects of all single values together.
+        pair: Of those of all pairs of values together.
+        combination: Of the effect of the whole combination.
+    """
+
+    slope: float
+    bump: float
+    length: float
+    value: float = 0.0
+    pair: float = 0.0
+    combination: float = 0.0
 
 
 class Classifier:
-    """The prior of f is a plane with slopes of size `slope`, plus bumps of height `bump`."""
+    """Fitted to trials at `points`, of which some `failed`.
 
-    def __init__(self, x: Floats, failed: Mask, slope: float, bump: float, length: float) -> None:
-        self._x, self._slope, self._bump, self._length = x, slope, bump, length
+    Attributes:
+        log_evidence: The approximate log marginal likelihood of those outcomes.
+    """
+
+    def __init__(self, space: Space, points: Floats, failed: Mask, prior: ClassifierPrior) -> None:
+        self.prior = prior
+        self._space = space
+        self._x = x = space.embed(points)
         self._distances = Distances(x)
-        prior = self._covariances(x)
+        self._columns = np.flatnonzero(space.discrete & (space.sizes > 1))
+        self._cells = self._cells_of(points)
+        kernel = self._covariances(points, x)
         f, background = np.zeros(len(x)), FIRST_BACKGROUND
         for _ in range(ITERATIONS):
             p = expit(f)
             blamed = failed * p / (background + (1 - background) * p)  # on the point, not on luck
             background = float(((failed - blamed).sum() + 0.01) / ((1 - blamed).sum() + 1))
             self._root = np.sqrt(p * (1 - p))
-            self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * prior * self._root)
+            self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * kernel * self._root)
             target = self._root**2 * f + blamed - p
-            solved = lapack.dpotrs(self._factor, self._root * (prior @ target), lower=True)[0]
+            solved = lapack.dpotrs(self._factor, self._root * (kernel @ target), lower=True)[0]
             self._weights = target - self._root * solved
-            f = prior @ self._weights
+            f = kernel @ self._weights
         survival = (1 - background) * expit(-f)
         fit = np.log(np.maximum(np.where(failed, 1 - survival, survival), 1e-300)).sum()
         self.log_evidence = float(fit - self._weights @ f / 2 - np.log(np.diag(self._factor)).sum())
         # To Laplace's approximation a clearly classified trial says nothing, which would leave f
         # unknown even among successes. It does fix the sign: f is known to about its own size.
         self._root = np.maximum(self._root, 1 / (np.abs(f) + 2))
-        self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * prior * self._root)
+        self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * kernel * self._root)
 
-    def _covariances(self, x: Floats) -> Floats:
-        bumps = matern(self._distances.squared(x) * (5 / self._length**2))
-        return np.asarray(self._slope**2 * (x @ self._x.T + 0.25) + self._bump**2 * bumps)
+    def _cells_of(self, points: Floats) -> Floats:
+        """The discrete values, rounded so that equal ones compare equal. Unused ones are alike."""
+        return np.asarray(np.nan_to_num(points[:, self._columns], nan=-99).round(9))
 
-    def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of f; failure is the likelier outcome above 0."""
-        cross = self._covariances(x)
+    def _covariances(self, points: Floats, x: Floats) -> Floats:
+        """Those of `points`, whose embedding is `x`, with the trials; shape (len(points), n)."""
+        prior = self.prior
+        bumps = matern(self._distances.squared(x) * (5 / prior.length**2))
+        smooth = prior.slope**2 * (x @ self._x.T + 0.25) + prior.bump**2 * bumps
+        if not prior.value or not len(self._columns):
+            return np.asarray(smooth)
+        differing = cdist(self._cells_of(points), self._cells, "hamming") * len(self._columns)
+        return np.asarray(smooth + self._shared_effects(len(self._columns) - np.rint(differing)))
+
+    def _shared_effects(self, matches: Floats | int) -> Floats | float:
+        """The covariance of two points that agree in `matches` of their discrete values."""
+        prior, count = self.prior, len(self._columns)
+        if not count:
+            return 0.0
+        return (
+            prior.value**2 * matches / count
+            + prior.pair**2 * matches * (matches - 1) / max(count * (count - 1), 1)
+            + prior.combination**2 * (matches == count)
+        )
+
+    def log_chance_of_success(self, points: Floats) -> Floats:
+        """The log of the chance that each point is not itself a cause of failure, shape (n,)."""
+        prior, x = self.prior, self._space.embed(points)
+        cross = self._covariances(points, x)
         whitened = lapack.dtrtrs(self._factor, (cross * self._root).T, lower=True)[0]
-        own = self._slope**2 * (np.einsum("ij,ij->i", x, x) + 0.25) + self._bump**2
-        left = own - np.einsum("ij,ij->j", whitened, whitened)
-        return cross @ self._weights, np.sqrt(np.maximum(left, 0))
+        variance = prior.slope**2 * (np.einsum("ij,ij->i", x, x) + 0.25) + prior.bump**2
+        variance += self._shared_effects(len(self._columns))
+        variance -= np.einsum("ij,ij->j", whitened, whitened)
+        deviation = DEVIATION_SHARE * np.sqrt(np.maximum(variance, 0))
+        return np.asarray(log_ndtr(-(cross @ self._weights) / np.hypot(deviation, PROBIT_SCALE)))

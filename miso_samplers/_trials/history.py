@@ -36,6 +36,7 @@ class History:
         sure: Its value is observed, or as good as that.
         pruned: Stopped early, after reports that end in a number.
         failed: Finished with no usable value, at a point that has never given one.
+        rejected: Failed by being pruned before any report, which cost next to nothing.
         running: Expected to deliver a value.
         spent: Its values are not to be proposed again while others are left.
         excesses: Shape (n, constraints), finite, NaN where unknown, feasible at <= 0.
@@ -119,6 +120,8 @@ class History:
         self.failed = relevant & ~unfinished & ~self.valued & ~self.pruned
         if self.failed.any():
             self.failed &= ~np.isin(self.keys, self.keys[self.valued | self.pruned])
+        unreported = np.array([not record.reports for record in self.records], dtype=bool)
+        self.rejected = self.failed & (states == "p") & unreported
         overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
         patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
         self.running = relevant & unfinished & (overtaken_by < patience)
@@ -150,13 +153,11 @@ class History:
         self.spent = ~outdated & (~self.failed | asked[:, ~space.discrete].any(axis=1))
         self._blamed = np.empty((0, space.dimension), dtype=bool)
         if self.failed.any() and space.discrete.any():
-            ends, blamed = dead_ends(
-                space, self.points, asked, self.failed, self.valued | self.pruned
-            )
-            self.spent[ends] = True
-            self._blamed, which = np.unique(blamed, axis=0, return_inverse=True)
+            ends = dead_ends(space, self.points, asked, self.failed, self.valued | self.pruned)
+            self.spent |= ends
+            self._blamed, which = np.unique(asked[ends], axis=0, return_inverse=True)
             keys = space.keys(self.points[ends], self._blamed)
-            self._dead_keys = np.sort(keys[np.arange(len(ends)), which.ravel()])
+            self._dead_keys = np.sort(keys[np.arange(len(keys)), which.ravel()])
         self._spent_keys = np.sort(self.keys[self.spent])
 
     def without_values(self, rows: Sequence[int]) -> History:
