@@ -52,11 +52,14 @@ class Part(NamedTuple):
 
     def side(self, method: str, rounds: Sequence[int]) -> Side:
         seeds = [SEEDS_PER_ROUND * r + seed for r in rounds for seed in range(self.seeds)]
-        return Side(method, self.budget, 1, self.variant, seeds)
+        variant = rules.peers_way(self.variant) if method in PEERS else self.variant
+        return Side(method, self.budget, 1, variant, seeds)
 
     def runs(self, method: str, rounds: Sequence[int]) -> list[Run]:
-        seeds = self.side(method, rounds).seeds
-        return [Run(method, t, s, self.budget, 1, self.variant) for s in seeds for t in self.tasks]
+        side = self.side(method, rounds)
+        return [
+            Run(method, t, s, self.budget, 1, side.variant) for s in side.seeds for t in self.tasks
+        ]
 
 
 def whole(group: str, seeds: int) -> Part:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
-from benchmarks.runs import costs, pruning, warm_starts
+from benchmarks.runs import costs, pruning, rules, warm_starts
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
 from benchmarks.runs.scaling import GOALS
@@ -46,6 +46,7 @@ COST_STUDIES = {
     "choices": ("limit", "front"),
     "kernels": ("alone",),
 }
+KERNELS = published("kernels")
 WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
 
@@ -154,7 +155,7 @@ ABLATION_STUDIES = {
         Study(("layers", "branches"), SHORT, 20, 16),
     ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
-    "dead-ends": [Study(("heads",), 80, 40)],
+    "rules": [Study(("heads",), 80, 40), Study("kernels", COST_BUDGET, variant="alone")],
     "constraint-warp": [Study("measured", COST_BUDGET, variant="limit")],
     "steep-warps": [Study("measured", COST_BUDGET, variant=kind) for kind in ("limit", "front")],
     "pull": [
@@ -169,6 +170,8 @@ OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
     **{group: against_peers(group) for group in BUDGETS},
     **{group: with_costs(group) for group in COST_STUDIES},
+    "rules": enough(["miso"], KERNELS, COST_BUDGET, variants=("alone", *rules.WAYS))
+    + enough(["tpe"], KERNELS, COST_BUDGET, variants=("alone", "rejected")),
     "workers": [
         run
         for group in PARALLEL_GROUPS

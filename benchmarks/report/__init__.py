@@ -28,6 +28,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "peers": real_tables.against_peer(regrets, "gp", BUDGETS),
         "costs": cost_tables.against_peers(cache),
         "cost-families": cost_tables.by_family(cache),
+        "rules": cost_tables.with_rules(cache),
         "workers": real_tables.against_peer(regrets, "tpe", PARALLEL_GROUPS, WORKERS),
         "pruning": real_tables.pruning(regrets),
         "warm": real_tables.warm_starts(regrets),

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from statistics import mean
+
 from benchmarks.cache import Cache
-from benchmarks.experiments import COST_BUDGET, COST_STUDIES
+from benchmarks.experiments import COST_BUDGET, COST_STUDIES, KERNELS
 from benchmarks.problems.families import members, published
 from benchmarks.regret import CostRegrets, Duel, Side
 from benchmarks.report.real_tables import EVIDENCE, evidence, figure
 from benchmarks.report.tables import Table, label
+from benchmarks.runs.rules import peers_way
 
 PEERS = ("tpe", "gp", "nsga")
 STUDIES = {"alone": "One objective", "limit": "A limit", "front": "Two objectives"}
+FORBIDDEN_POINTS = {
+    "alone": "Crash, and cost a run",
+    "rejected": "Are pruned at once, and cost no run",
+    "allowed": "Are ruled out by `allowed`, and pruned under TPE",
+}
 
 
 def duel(regrets: CostRegrets, tasks: str, kind: str, peer: str) -> Duel | None:
@@ -38,4 +46,18 @@ def by_family(cache: Cache) -> Table:
         duels = [duel(regrets, family, kind, "tpe") for kind in kinds]
         if duels[0]:
             rows.append([family, evidence(duels[0]), *map(figure, duels)])
+    return rows
+
+
+def with_rules(cache: Cache) -> Table:
+    def pruned(side: Side) -> str:
+        records = [record for task in KERNELS for record in side.records(cache, task).values()]
+        return f"{mean(record.get('rejected', 0) for record in records):.0f}"
+
+    regrets = CostRegrets(cache)
+    rows = [["Forbidden points", EVIDENCE, "Over TPE", "Our pruned trials", "TPE's"]]
+    for way, title in FORBIDDEN_POINTS.items():
+        sides = Side("miso", COST_BUDGET, 1, way), Side("tpe", COST_BUDGET, 1, peers_way(way))
+        if found := regrets.duel(KERNELS, *sides):
+            rows.append([title, evidence(found), figure(found), *map(pruned, sides)])
     return rows

@@ -22,6 +22,11 @@ WAYS = ("rejected", "allowed")
 MOST_TRIALS_PER_RUN = 20  # a sampler that keeps to forbidden points ends its study early
 
 
+def peers_way(way: str) -> str:
+    """No peer can be given a rule, so its users prune the forbidden points."""
+    return "rejected" if way == "allowed" else way
+
+
 def outcome(run: Run, make_sampler: Callable[..., BaseSampler]) -> Outcome:
     """Pruned trials do not count as runs. Their number is the measure "rejected"."""
     task = task_named(run.problem)
