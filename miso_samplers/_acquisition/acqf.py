@@ -18,7 +18,7 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.expected_improvement import log_expected_improvement
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.hypervolume import log_hypervolume_improvement, undominated_boxes
-from miso_samplers._acquisition.plateaus import Plateaus
+from miso_samplers._acquisition.plateaus import Plateaus, record_weight
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.warps import trade_off_warps_for, warps_for
@@ -134,6 +134,7 @@ class Acquisition:
         margin = REFERENCE_MARGINS[self._context.number % len(REFERENCE_MARGINS)]
         reference = worst + margin * (worst - front.min(axis=0)) + 1e-6
         self._boxes = undominated_boxes(front, reference)
+        self._record_weights = np.array([record_weight(m.scaled.values) for m in self.objectives])
 
     def _framed(self, features: Floats) -> Floats:
         return (features - self._frame.origin) / self._frame.extent if self._frame else features
@@ -170,7 +171,9 @@ class Acquisition:
         if len(self.objectives) == 1:
             gain = log_expected_improvement(means[:, 0], deviations[:, 0], self._best)
         else:
-            gain = log_hypervolume_improvement(means, deviations, *self._boxes)
+            gain = log_hypervolume_improvement(
+                means, deviations, *self._boxes, self._record_weights
+            )
         return score + self._risk.weighed(gain + self._feasibility.log_chance(x), points)
 
     def proposal(self, point: Floats, step: str) -> Proposal:

@@ -48,16 +48,20 @@ def undominated_boxes(front: Floats, reference: Floats) -> tuple[Floats, Floats]
 
 
 def log_hypervolume_improvement(
-    means: Floats, deviations: Floats, lower: Floats, upper: Floats
+    means: Floats, deviations: Floats, lower: Floats, upper: Floats, record_weights: Floats
 ) -> Floats:
     """The logarithm of the expected gain, for independent predictions of shape (n, objectives).
 
     The gain in one box is a product over objectives of differences of expected improvements.
+
+    Args:
+        record_weights: For each objective, how much a gain beyond the front's best value counts.
     """
     gains = np.ones((len(means), len(lower)))
     for k in range(means.shape[1]):
         levels, index = np.unique(np.append(lower[:, k], upper[:, k]), return_inverse=True)
         z = np.maximum((levels - means[:, [k]]) / deviations[:, [k]], -37)
         expected = deviations[:, [k]] * (z * ndtr(z) + np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi))
+        expected[:, 1:] -= (1 - record_weights[k]) * expected[:, [1]]  # level 0 is -inf
         gains *= np.maximum(expected[:, index[len(lower) :]] - expected[:, index[: len(lower)]], 0)
     return np.asarray(np.log(gains.sum(axis=1) + 1e-300))

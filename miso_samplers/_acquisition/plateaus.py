@@ -9,6 +9,7 @@ from miso_samplers._surrogates.distances import Distances
 from miso_samplers._trials.history import History
 
 FEWEST_TIES = 3
+NEAR_TIE = 1e-5  # as a share of the values' range
 SHARPNESS = 4  # a trial's weight falls with this power of its squared distance
 
 
@@ -28,6 +29,15 @@ class Plateaus:
         squared = self._distances.squared(features) + 1e-4
         weights = (squared.min(axis=1, keepdims=True) / squared) ** SHARPNESS
         return np.asarray(np.log(weights @ self._novelty / weights.sum(axis=1)))
+
+
+def record_weight(scaled: Floats) -> float:
+    """The weight of a gain beyond the best of these values: 1, or less if several tie with it.
+
+    Ties show a floor, such as an error of 0. A model does not know that, and under a log warp it
+    expects a great deal below it.
+    """
+    return 1 / int((scaled < NEAR_TIE).sum()) ** 2
 
 
 def count_equal(values: Floats, among: Floats) -> Ints:

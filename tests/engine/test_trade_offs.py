@@ -16,7 +16,7 @@ from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.neighbours import contradicted
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.sources import Source
-from tests.support import make_context
+from tests.support import drive, make_context
 
 LINE = {"x": Real(0, 1)}
 
@@ -46,7 +46,7 @@ def test_hypervolume_improvement_matches_sampling(objectives):
     probes = rng.uniform(-0.2, 1, (400_000, objectives))
     gained = (rng.normal(mean, deviation, probes.shape) <= probes).all(axis=1)
     gained &= ~(front[:, None] <= probes).all(axis=2).any(axis=0)
-    found = np.exp(log_hypervolume_improvement(mean, deviation, *boxes))
+    found = np.exp(log_hypervolume_improvement(mean, deviation, *boxes, np.ones(objectives)))
     assert found[0] == pytest.approx(gained.mean() * 1.2**objectives, rel=0.05)
 
 
@@ -179,3 +179,16 @@ def test_no_values_in_any_column_end_a_search(results):
     for *values, excess in results:
         optimizer.tell(optimizer.ask(), values, constraints=[excess])
     assert all(0 <= trial.params["x"] <= 1 for trial in explain(optimizer))
+
+
+def test_objectives_with_a_floor_do_not_draw_the_search_to_the_rim_of_the_front():
+    def on_a_sphere(p):
+        a, b = p["a"] * np.pi / 2, p["b"] * np.pi / 2
+        radius = 1 + 2 * (p["y"] - 0.7) ** 2
+        return [radius * x for x in (np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a))]
+
+    shares = []
+    for seed in range(3):
+        points = drive(Optimizer(dict.fromkeys("aby", Real(0, 1)), seed=seed), on_a_sphere, 60)
+        shares.append(np.mean([min(on_a_sphere(point)) > 0.1 for point in points[20:]]))
+    assert np.mean(shares) > 0.18
