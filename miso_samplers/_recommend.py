@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import logging
 import math
+import pickle
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from miso_samplers._explain import snapshot_of
+from miso_samplers._inspect import sentences
 from miso_samplers._inspect.luck import Estimate, Luck
 from miso_samplers._inspect.points import Points
 from miso_samplers._inspect.range_ends import improving_ends
-from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
+from miso_samplers._inspect.requirements import Requirement, constraints_of, limits_of
+from miso_samplers._inspect.results import Results
+from miso_samplers._inspect.shortlist import Front, as_measured, sure_enough
+from miso_samplers._space.arrays import Mask
 from miso_samplers._strategies.propose import one_thread
 
+PICKLE_VERSION = 2
 FEWEST_TRIALS, FEWEST_POINTS = 10, 3
 NOTABLE_LUCK = 0.005  # as a share of the way from the best value to a poor one
 
@@ -29,11 +36,16 @@ class Recommendation:
     Attributes:
         number: The complete, feasible trial that is most likely best when it is run again.
         params: Its parameter values by name.
-        expected: Its mean score over new runs, in your own units and direction.
+        expected: Its mean score over new runs, in your own units and direction. For a
+            balanced pick, that of the first objective.
         deviation: The uncertainty of `expected`. The mean is within twice this about nine times
             in ten.
         at_bounds: By name, "low" or "high" where results still improve towards that end of a range.
         remarks: The summary's sentences on the best trial and on the ranges.
+        values: What the trial measured, one for each objective.
+        trial_id: The id of Tune's trial; None elsewhere.
+        config: The nested config that Tune's trial ran with; elsewhere the same as `params`.
+        details: The summary's sentences on the trial's other objectives and its limits.
 
     Example:
         >>> from miso_samplers import minimize, recommend
@@ -49,19 +61,78 @@ class Recommendation:
     deviation: float
     at_bounds: dict[str, str]
     remarks: tuple[str, ...] = field(default=(), repr=False)
+    values: tuple[float, ...] = field(default=(), compare=False)
+    trial_id: str | None = field(default=None, compare=False)
+    config: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
+    details: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "config", self.config or dict(self.params))
 
     def __str__(self) -> str:
-        params = [f"  {name} = {shown(value)}" for name, value in self.params.items()]
-        score = f"Expected score in new runs: {self.expected:.5g} ± {self.deviation:.2g}."
-        return "\n".join([f"Recommended: trial {self.number}", *params, score, *self.remarks])
+        trial = self.number if self.trial_id is None else f"{self.number} ({self.trial_id})"
+        lines = [
+            f"Recommended: trial {trial}",
+            *(f"  {name} = {shown(value)}" for name, value in self.params.items()),
+            f"Expected score in new runs: {self.expected:.5g} ± {self.deviation:.2g}.",
+        ]
+        return "\n".join([*lines, *self.details, *self.remarks])
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**vars(self), "version": PICKLE_VERSION}
+        if self.trial_id is not None:  # Tune's configs may hold lambdas, which `pickle` refuses
+            from ray import cloudpickle
+
+            objects = {name: state.pop(name) for name in ("params", "config")}
+            state["objects"] = cloudpickle.dumps(objects)  # type: ignore[no-untyped-call]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 1 had no key `version`, and ended with `remarks`."""
+        if state.pop("version", 1) > PICKLE_VERSION:
+            raise ValueError("this Recommendation is from a later release; upgrade miso-samplers")
+        if "objects" in state:
+            state.update(pickle.loads(state.pop("objects")))
+        vars(self).update({"config": dict(state["params"]), **state})
 
 
-def recommend(source: Any, *, objective: int | None = None) -> Recommendation:
-    """The trial to ship. Where scores are noisy, the best trial is often just the luckiest.
+class Pick(NamedTuple):
+    """A trial and its score in new runs, which is signed so that lower is better.
+
+    Attributes:
+        luck: The model behind the estimate; None if there were too few results for one.
+        is_lucky: The trial's own score is notably better than `expected`.
+    """
+
+    row: int
+    expected: float
+    deviation: float
+    luck: Luck | None = None
+    is_lucky: bool = False
+
+
+def recommend(
+    source: Any,
+    *,
+    objective: int | str | None = None,
+    limits: Mapping[Any, float] | None = None,
+) -> Recommendation:
+    """The trial to ship. Where results are noisy, the best trial is often just the luckiest.
+
+    The pick is likely to meet all constraints and `limits` again, and of the trials that are, none
+    dominates it.
 
     Args:
         source: Anything that `explain` takes, from any sampler. It is not changed.
-        objective: Which of several objectives, by position.
+        objective: Which of several objectives is to be best, by position or by its metric's name.
+            By default, the pick is a balanced point of their front.
+        limits: By position or name, the worst value accepted for an objective, as in `{1: 50}`.
+
+    Returns:
+        A `Recommendation`. Print it for a summary.
+
+    Raises:
+        ValueError: If no trial qualifies. The message says how near the nearest came.
 
     Example:
         >>> from miso_samplers import minimize, recommend
@@ -70,55 +141,99 @@ def recommend(source: Any, *, objective: int | None = None) -> Recommendation:
         {'x0': 3}
     """
     snapshot = snapshot_of(source)
-    if objective is None and len(snapshot.signs) > 1:
-        raise ValueError(
-            f"the search has {len(snapshot.signs)} objectives; say which one to recommend for, "
-            "as in recommend(source, objective=0)"
-        )
-    objective = snapshot.checked_objective(0 if objective is None else objective)
-    best, sign = best_trial(snapshot, objective), snapshot.signs[objective]
-    score = (best.values or ())[objective]
-    scored = f"The best trial, {best.number}, scored {score:.5g}."
-    if math.isinf(score):
-        return Recommendation(best.number, best.params, score, math.inf, {}, (scored,))
+    position = snapshot.checked_objective(0 if objective is None else objective)
+    results = Results(snapshot)
+    constraints, ceilings = constraints_of(results), limits_of(results, limits)
+    requirements = [*constraints, *ceilings.values()]
+    qualified = as_measured(results, requirements)
+    if not qualified.any():
+        raise ValueError(sentences.why_none(results, constraints, list(ceilings.values())))
 
-    points = Points.of(snapshot, objective)
     with one_thread():
-        if luck := modelled(snapshot, points):
-            point, estimate = int(luck.ranking[0]), luck.estimate(int(luck.ranking[0]))
-            ends = improving_ends(snapshot.space, luck)
+        eligible = sure_enough(qualified, requirements)
+        front = Front(results, eligible) if len(snapshot.signs) > 1 else None
+        if front is not None and objective is None:
+            pick = best_of(results, position, np.arange(len(eligible)) == front.balanced())
+            guide = modelled(results, Points.of(results, front.imbalance, eligible))
+            verdict = sentences.BALANCE_RULE
         else:
-            point, ends = int(points.eligible.argmax()), {}
-            estimate = plain_estimate(points, point)
-    pick = snapshot.describe(int(points.rows[point]))
-    expected = sign * points.scaled.restore(estimate.mean)
-    remarks: tuple[str, ...] = (f"{scored} There are too few different results to tell more.",)
-    if luck:
-        lucky = sign * (expected - score) / 2 > NOTABLE_LUCK * luck.reach * points.scaled.half_range
-        remarks = f"{scored} {verdict(pick.number == best.number, lucky)}", range_advice(ends)
-    deviation = 2 * estimate.deviation * points.scaled.half_range
-    return Recommendation(pick.number, pick.params, expected, deviation, ends, remarks)
+            pick = best_of(results, position, eligible if front is None else front.members)
+            guide = pick.luck
+            verdict = on_best_trial(results, position, pick, qualified, eligible, requirements)
+        ends = improving_ends(snapshot.space, guide, requirements) if guide else {}
+        details = sentences.outlooks(results, requirements, pick.row)
+
+    remarks = [verdict, sentences.range_advice(ends)] if guide else [verdict]
+    remarks += sentences.better_pruned(snapshot, position, pick.row, ceilings)
+    if front is not None:
+        details.insert(0, sentences.measured(snapshot, pick.row, position))
+        remarks += sentences.alternatives(snapshot, front.alternatives(pick.row).tolist())
+    trial = snapshot.describe(pick.row)
+    return Recommendation(
+        trial.number,
+        trial.params,
+        snapshot.signs[position] * pick.expected,
+        pick.deviation,
+        ends,
+        tuple(remarks),
+        trial.values or (),
+        trial.trial_id,
+        snapshot.config_of(trial.number) if snapshot.config_of else {},
+        tuple(details),
+    )
 
 
-def best_trial(snapshot: Snapshot, objective: int) -> TrialInfo:
-    records = snapshot.records
-    valued = [
-        i for i, r in enumerate(records) if r.state == "complete" and max(r.values) < math.inf
-    ]
-    if not (feasible := [row for row in valued if records[row].feasible]):
-        cause = f"none of the {len(records)} trials is complete with a finite value"
-        if valued:
-            cause = f"all {len(valued)} trials with a result break a constraint"
-        raise ValueError(f"there is no feasible result to recommend: {cause}")
-    return snapshot.describe(min(feasible, key=lambda row: records[row].values[objective]))
+def best_of(results: Results, objective: int, eligible: Mask) -> Pick:
+    """The eligible trial that is most likely best in one objective when it is run again."""
+    best = best_measured(results, objective, eligible)
+    if math.isinf(results.values[best, objective]):
+        return Pick(best, -math.inf, math.inf)
+    points = Points.of(results, results.scores(objective), eligible)
+    luck = modelled(results, points)
+    point = int(luck.ranking[0] if luck else points.eligible.argmax())
+    estimate = luck.estimate(point) if luck else plain_estimate(points, point)
+    row, half_range = int(points.rows[point]), points.scaled.half_range
+    expected = points.scaled.restore(estimate.mean)
+    half_gap = expected / 2 - float(results.values[row, objective]) / 2
+    is_lucky = luck is not None and half_gap > NOTABLE_LUCK * luck.reach * half_range
+    return Pick(row, expected, 2 * estimate.deviation * half_range, luck, is_lucky)
 
 
-def modelled(snapshot: Snapshot, points: Points) -> Luck | None:
+def best_measured(results: Results, objective: int, among: Mask) -> int:
+    """The row with the best value of one objective. The other objectives break ties."""
+    rows = np.flatnonzero(among)
+    values = results.values[rows]
+    return int(rows[np.lexsort((*values.T[::-1], values[:, objective]))[0]])
+
+
+def on_best_trial(
+    results: Results,
+    objective: int,
+    pick: Pick,
+    qualified: Mask,
+    eligible: Mask,
+    requirements: Sequence[Requirement],
+) -> str:
+    """What the best trial scored, and whether that would come again."""
+    snapshot, best = results.snapshot, best_measured(results, objective, qualified)
+    score = snapshot.signs[objective] * results.values[best, objective]
+    scored = f"The best trial, {sentences.trial_name(snapshot, best)}, scored {score:.5g}."
+    if not eligible[best]:
+        return f"{scored} {sentences.passed_over(results, requirements, best)}"
+    if math.isinf(score):
+        return scored
+    if pick.luck is None:
+        return f"{scored} {sentences.TOO_FEW}"
+    return f"{scored} {sentences.luck_verdict(pick.row == best, pick.is_lucky)}"
+
+
+def modelled(results: Results, points: Points) -> Luck | None:
+    space = results.snapshot.space
     enough = points.counts.sum() >= FEWEST_TRIALS and len(points.rows) >= FEWEST_POINTS
-    if not enough or not np.ptp(points.means) or not snapshot.space.dimension:
+    if not enough or not np.ptp(points.means) or not space.dimension:
         return None
     try:
-        return Luck(snapshot.space, points)
+        return Luck(space, points)
     except np.linalg.LinAlgError as error:
         logger.warning("The recommendation is made without a model: %s.", error)
         return None
@@ -130,19 +245,6 @@ def plain_estimate(points: Points, point: int) -> Estimate:
     if not freedom:
         variance = float(points.means.var(ddof=1)) if len(points.rows) > 1 else math.inf
     return Estimate(float(points.means[point]), math.sqrt(variance / points.counts[point]))
-
-
-def verdict(is_pick: bool, lucky: bool) -> str:
-    if not is_pick:
-        return "Its lead looks like luck."
-    return "Part of that looks like luck." if lucky else "That does not look like luck."
-
-
-def range_advice(ends: dict[str, str]) -> str:
-    if not ends:
-        return "No range looks too narrow."
-    names = ", ".join(f"{name} ({'lower' if e == 'low' else 'higher'})" for name, e in ends.items())
-    return f"Results still improve at the end of a range. Widen it if you can: {names}."
 
 
 def shown(value: Any) -> str:

@@ -147,12 +147,10 @@ def test_only_complete_feasible_trials_are_picked():
     assert (0.5 <= advice.params["x"] < 0.6, advice.at_bounds) == (True, {})
 
 
-def test_several_objectives_need_a_choice():
+def test_one_of_several_objectives_is_chosen_by_position():
     study = study_of(
         lambda p: (p["x"], p["x"]), RandomSampler(0), 20, directions=["minimize", "maximize"]
     )
-    with pytest.raises(ValueError, match=r"2 objectives.*objective=0"):
-        recommend(study)
     with pytest.raises(ValueError, match="objective must be below 2"):
         recommend(study, objective=2)
     xs = [trial.params["x"] for trial in study.trials]
@@ -210,3 +208,9 @@ def test_any_results_give_a_feasible_trial_and_numbers(results):
     assert advice.expected < math.inf
     assert advice.deviation >= 0
     assert str(advice).startswith("Recommended")
+
+
+def test_a_study_with_no_parameters_still_has_a_best_trial():
+    study = optuna.create_study()
+    study.optimize(lambda trial: abs(trial.number - 4), n_trials=12)
+    assert (recommend(study).number, recommend(study).params) == (4, {})

@@ -229,3 +229,19 @@ def test_optimizer_version_4_knows_that_it_had_a_rule():
     optimizer = Optimizer.load(SAMPLES / "optimizer-v4.json", allowed=lambda p: p["n"] % 2 == 0)
     assert optimizer.best.params == {"n": 4}
     assert optimizer.ask()["n"] % 2 == 0
+
+
+def test_a_recommendation_a_trial_and_a_table_pickled_by_release_0_3():
+    advice, trial, table = unpickled("values-0.3.0.pickle").values()
+    assert (advice.number, advice.params, advice.expected) == (1, {"n": 2}, 1.0)
+    assert (advice.config, advice.trial_id, advice.values) == ({"n": 2}, None, ())
+    assert str(advice).splitlines()[2] == "Expected score in new runs: 1 ± 1."
+    assert (trial.number, trial.values, trial.trial_id) == (1, (1.0,), None)
+    assert Optimizer({"n": Integer(0, 9)}, warm_start=table).ask() == {"n": 7}
+
+
+def test_recommendation_version_2_keeps_tunes_config():
+    advice = unpickled("recommendation-v2.pickle")
+    assert (advice.trial_id, advice.values) == ("abc", (0.5, 3.0))
+    assert advice.config == {"model": {"activation": abs}}
+    assert "measured loss = 0.5, size = 3." in str(advice)

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from miso_samplers._acquisition.columns import ColumnModel, fit_column, predict_columns
 from miso_samplers._acquisition.context import Context
 from miso_samplers._space.arrays import Floats, Ints
-from miso_samplers._surrogates.warps import trade_off_warps_for
+from miso_samplers._surrogates.warps import Warp, trade_off_warps_for
 from miso_samplers._trials.values import Scaled
 
 # Equal values, as from a yes-or-no constraint, leave a model falsely certain.
@@ -51,7 +51,7 @@ class Feasibility:
                         fantasies=running,
                     )
                 )
-        self._limits = np.array([limit_in(model) for model in self.models])
+        self._limits = np.array([limit_in(model.scaled, model.warp) for model in self.models])
 
     def log_chance(self, x: Floats) -> Floats:
         """The log of the chance that each of `x` is feasible, shape (len(x),)."""
@@ -60,13 +60,14 @@ class Feasibility:
         return np.asarray(log_ndtr(margins).sum(axis=1))
 
 
-def limit_in(model: ColumnModel) -> float:
-    """A constraint's limit, 0, in the units of its model.
+def limit_in(scaled: Scaled, warp: Warp) -> float:
+    """A constraint's limit, 0, in the units of a model of its `scaled` and warped values.
 
     Counts often sit right on their limit, and max(excess, 0) does wherever it is met. The limit
     then moves halfway to the least broken value, or such points would get only an even chance.
     """
-    limit = float(model.transform(np.zeros(1))[0])
-    on_limit = model.scaled.values == model.scaled.apply(np.zeros(1))
-    beyond = model.y[~on_limit & (model.y > limit)]
+    zero, y = scaled.apply(np.zeros(1)), warp.apply(scaled.values)
+    limit = float(warp.extended(zero)[0])
+    on_limit = scaled.values == zero
+    beyond = y[~on_limit & (y > limit)]
     return (limit + float(beyond.min())) / 2 if on_limit.any() and len(beyond) else limit

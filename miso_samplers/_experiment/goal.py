@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
 
 from miso_samplers._experiment.limits import Limit
+from miso_samplers._inspect.snapshot import Bound
 
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
 TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}
@@ -94,6 +95,15 @@ class Goal:
     @property
     def names(self) -> list[str]:
         return as_list(self.metric or DEFAULT_METRIC)
+
+    @property
+    def bounds(self) -> dict[str, Bound]:
+        """By the name of each constraint."""
+        return {
+            side: Bound(name, *end)
+            for name, limit in self.constraints.items()
+            for side, end in limit.sides(name).items()
+        }
 
     def raw_values(self, result: Mapping[str, Any]) -> list[float | None]:
         return [lookup(result, name) for name in self.names]

@@ -16,7 +16,7 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._experiment import private
 from miso_samplers._experiment.goal import Goal
 from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.trial_log import Rules, TrialLog
+from miso_samplers._experiment.trial_log import Rules, TrialLog, config_run_by
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
@@ -36,7 +36,7 @@ def results_snapshot(results: ResultGrid) -> Snapshot:
     for trial in () if state.repeated else analysis.trials:
         if trial.trial_id in state.log.numbers:
             state.log.tell_status(trial, state.rules(None))
-    return state.snapshot()
+    return state.snapshot(analysis.trials)
 
 
 def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
@@ -94,7 +94,7 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
     """The space is not stored, so it is taken to be what the configs span."""
     if not goal.mode:
         raise ValueError("these results have no direction; give TuneConfig a metric and a mode")
-    configs = [flatten_dict(trial.config) for trial in trials]
+    configs = [flatten_dict(config_run_by(trial)) for trial in trials]
     axes = {}
     for name in dict.fromkeys(name for config in configs for name in config if name != TRIAL_INDEX):
         seen = list({choice_key(c[name]): c[name] for c in configs if name in c}.values())
@@ -105,7 +105,15 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
         replace(record, params={name: raw_value(axes[name], params[name]) for name in params})
         for record, params in zip(replayed(trials, goal, None), shown, strict=True)
     ]
-    return Snapshot(Space(axes), records, goal.signs, shown)
+    return Snapshot(
+        Space(axes),
+        records,
+        goal.signs,
+        shown,
+        metric_names=goal.names,
+        trial_ids={number: trial.trial_id for number, trial in enumerate(trials)},
+        config_of=lambda number: config_run_by(trials[number]),
+    )
 
 
 def spanning_axis(values: list[Any]) -> Axis:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from miso_samplers._experiment.packing import pack, unpack
 from miso_samplers._experiment.private import TuneRun
 from miso_samplers._experiment.sources import flattened, localized
 from miso_samplers._experiment.template import Template
-from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial
+from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial, config_run_by
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
@@ -75,12 +75,27 @@ class SearchState:
         sources = own.warm_start and tuple(localized(source, template) for source in own.warm_start)
         return replace(own, max_evals=own.max_evals or self.num_samples, warm_start=sources)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, trials: Sequence[Any] = ()) -> Snapshot:
+        """Tune's own `trials`, where they are at hand, hold the real objects of each config."""
         template, records = self.template or Template.parse({}), self.history()
         params = [
             self.former[r.number][1] if r.number in self.former else template.user_params(r.params)
             for r in records
         ]
+        trial_ids = {number: trial_id for trial_id, number in self.log.numbers.items()}
+        by_id = {trial.trial_id: trial for trial in trials}
+
+        def config_of(number: int) -> dict[Any, Any]:
+            if trial_ids.get(number) in by_id:
+                return config_run_by(by_id[trial_ids[number]])
+            if number in self.former:
+                return dict(self.former[number][0])
+            point = records[number].params
+            is_whole = template.is_whole(point)
+            return dict(
+                template.reveal(template.config(point)) if is_whole else template.described(point)
+            )
+
         return Snapshot(
             template.space,
             records,
@@ -88,6 +103,10 @@ class SearchState:
             params,
             template.labels,
             partial(flattened, template),
+            self.goal.names,
+            self.goal.bounds,
+            trial_ids,
+            config_of,
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:

@@ -152,6 +152,11 @@ class TrialLog:
         return cls(trials, numbers, float(data["continued"]))
 
 
+def config_run_by(trial: Any) -> dict[Any, Any]:
+    """A restore draws `trial.config` anew, but the last result keeps the one that was run."""
+    return dict(trial.last_result.get("config") or trial.config)
+
+
 def with_statuses(data: dict[str, Any]) -> dict[str, Any]:
     """Versions before 4 kept each trial's state, and when a scheduler may have ended it."""
     statuses = {"running": "running", "pruned": "abandoned", "failed": "error", "complete": "done"}

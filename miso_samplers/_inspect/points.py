@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._inspect.results import Results
 from miso_samplers._space.arrays import Floats, Ints, Mask
-from miso_samplers._space.choices import choice_key
-from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
 from miso_samplers._trials.values import Scaled
 
 BEST_KEPT, OTHERS_KEPT = 100, 200
@@ -20,8 +18,8 @@ class Points:
     """One entry for each point, best first. Values are those of `scaled`.
 
     Attributes:
-        rows: Each point's best feasible trial, or else any of its trials.
-        eligible: That trial is complete and feasible.
+        rows: Each point's best eligible trial, or else any of its trials.
+        eligible: That trial may be recommended.
         scatter: The sum of the squared distances of its values from their mean.
         doubt: The noise of a forecast, as in `History`.
     """
@@ -36,19 +34,15 @@ class Points:
     scaled: Scaled
 
     @classmethod
-    def of(cls, snapshot: Snapshot, objective: int) -> Points:
-        """There must be a feasible result. Pruned trials count by their forecasts."""
-        history = History(snapshot.space, snapshot.records)
-        values = history.values[:, objective]
-        complete = np.array([record.state == "complete" for record in snapshot.records])
-        known = ~np.isnan(values) & (complete | (history.pruned & (objective == 0)))
-        eligible = complete & [record.feasible for record in snapshot.records]
+    def of(cls, results: Results, values: Floats, eligible: Mask) -> Points:
+        """From one value for each trial, NaN if it has none. Some trial must be `eligible`."""
+        complete, known = results.complete, ~np.isnan(values)
         scaled, shares = Scaled.of(values[known]), np.zeros(len(values))
         shares[known] = scaled.values
 
-        groups: dict[object, list[int]] = {}
+        groups: dict[int, list[int]] = {}
         for row in np.lexsort((values, ~eligible, ~complete, ~known))[: known.sum()].tolist():
-            trials = groups.setdefault(identity(snapshot, row), [])
+            trials = groups.setdefault(results.groups[row], [])
             if complete[row] or not trials:
                 trials.append(row)
         pooled = sorted(groups.values(), key=lambda trials: shares[trials].mean())
@@ -56,14 +50,14 @@ class Points:
         rows = np.array([trials[0] for trials in pooled])
         return cls(
             rows,
-            np.clip(history.points[rows], -FARTHEST_OUTSIDE, 1 + FARTHEST_OUTSIDE),
+            results.points[rows],
             eligible[rows],
             np.array([len(trials) for trials in pooled], dtype=float),
             np.array([shares[trials].mean() for trials in pooled]),
             np.array(
                 [((shares[trials] - shares[trials[0]]).var()) * len(trials) for trials in pooled]
             ),
-            history.noise[rows],
+            results.history.noise[rows],
             scaled,
         )
 
@@ -72,12 +66,6 @@ class Points:
         good = slice((len(self.rows) + 1) // 2)
         freedom = float((self.counts[good] - 1).sum())
         return float(self.scatter[good].sum()) / max(freedom, 1), freedom
-
-
-def identity(snapshot: Snapshot, row: int) -> object:
-    """Raw values leave out choices that are gone, and names cannot tell all objects apart."""
-    raw = frozenset(snapshot.records[row].params.items())
-    return raw, choice_key(snapshot.user_params[row]) if snapshot.user_params else None
 
 
 def kept(eligible: Mask) -> list[int]:

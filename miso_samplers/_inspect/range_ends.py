@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from miso_samplers._inspect.excess_model import ExcessModel
 from miso_samplers._inspect.luck import Luck
+from miso_samplers._inspect.requirements import Requirement
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._space.box import Space
@@ -17,18 +21,41 @@ NEAR, INSIDE = 0.3, 0.3
 # In standard deviations: the end beats the inside by this, and loses to no place by more than that.
 EVIDENCE, TOLERANCE = 1.5, 2.0
 LEAST_GAIN = 0.5  # in normal scores
+LEAST_RISE = 0.02  # of an excess towards the end, in standard deviations of its values
 
 
-def improving_ends(space: Space, luck: Luck) -> dict[str, str]:
+def improving_ends(space: Space, luck: Luck, requirements: Sequence[Requirement]) -> dict[str, str]:
     """Each parameter of the best point is varied, in all leading points that use it."""
     ends, leaders = {}, luck.points.units[luck.ranking[:LEADERS]]
     for j in np.flatnonzero(~np.isnan(leaders[0])).tolist():
         name, using = space.names[j], leaders[~np.isnan(leaders[:, j])]
         rising = ordered_levels(space.axes[name])
         for end, levels in (("low", rising), ("high", rising[::-1])):
-            if len(levels) >= FEWEST_LEVELS and improves(space, luck, using, j, levels):
+            if len(levels) < FEWEST_LEVELS or not improves(space, luck, using, j, levels):
+                continue
+            models = (requirement.model for requirement in requirements)
+            if not any(model and forbids_more(space, model, using, j, levels) for model in models):
                 ends[name] = end
     return ends
+
+
+def forbids_more(space: Space, model: ExcessModel, leaders: Floats, j: int, levels: Floats) -> bool:
+    """Whether the excess rises towards the first of `levels`, and would pass 0 one level beyond."""
+    last, before = places_along(space, leaders, j, levels[:2])[:2]
+    posterior = model.posterior
+    rise, error = gain_over(posterior, before, last)
+    rises = rise > max(EVIDENCE * error, LEAST_RISE * float(posterior.fitted.std()))
+    return rises and float(posterior.mean(last[:1])[0]) + rise > model.limit
+
+
+def places_along(space: Space, leaders: Floats, j: int, levels: Floats) -> Floats:
+    """The embedded leaders with variable `j` at each level, and last as they are.
+
+    The shape is (len(levels) + 1, len(leaders), features).
+    """
+    points = np.tile(np.nan_to_num(leaders, nan=0.5), (len(levels) + 1, 1))
+    points[: -len(leaders), j] = np.repeat(levels, len(leaders))
+    return space.embed(space.snap(points)).reshape(len(levels) + 1, len(leaders), -1)
 
 
 def improves(space: Space, luck: Luck, leaders: Floats, j: int, levels: Floats) -> bool:
@@ -42,11 +69,7 @@ def improves(space: Space, luck: Luck, leaders: Floats, j: int, levels: Floats) 
     gaps = np.abs(leaders[:, j] - levels[0])
     if gaps.min() > np.ptp(gaps) + 1e-3:  # they agree on a place short of the end
         return False
-    # The last place is where the leaders are, which may be between two levels.
-    points = np.tile(np.nan_to_num(leaders, nan=0.5), (len(levels) + 1, 1))
-    points[: -len(leaders), j] = np.repeat(levels, len(leaders))
-    places = space.embed(space.snap(points)).reshape(len(levels) + 1, len(leaders), -1)
-
+    places = places_along(space, leaders, j, levels)
     inside = np.vstack(list(places[round(INSIDE * last) : -1]))
     gain, doubt = gain_over(luck.by_rank.posterior, places[0], inside)
     if gain <= max(EVIDENCE * doubt, LEAST_GAIN):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from miso_samplers._space.box import Space
 from miso_samplers._trials.records import Record
@@ -26,6 +26,7 @@ class TrialInfo:
         step: The step that proposed the point; "external" if something else did.
         predicted: What the model expected beforehand; None for steps that use no model.
         deviation: The uncertainty of `predicted`. About nine values in ten lie within twice this.
+        trial_id: The id of Tune's trial; None elsewhere.
 
     Example:
         >>> from miso_samplers import explain, minimize
@@ -43,25 +44,64 @@ class TrialInfo:
     step: str
     predicted: tuple[float, ...] | None
     deviation: tuple[float, ...] | None = None
+    trial_id: str | None = field(default=None, compare=False)  # Tune draws it at random
+
+
+class Bound(NamedTuple):
+    """The quantity `label` must be at most `value`; or at least that, if `sign` is -1."""
+
+    label: str
+    sign: float
+    value: float
+
+    @property
+    def demand(self) -> str:
+        return f"at {'most' if self.sign > 0 else 'least'} {self.value:.5g}"
+
+    def value_at(self, excess: float) -> float:
+        return self.value + self.sign * float(excess)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A search in the engine's terms. `signs` is -1 for each objective that is maximized."""
+    """A search in the engine's terms.
+
+    Attributes:
+        signs: -1 for each objective that is maximized, else 1.
+        user_params: Each trial's parameters, if the space cannot tell them.
+        labels: The options of each category, likewise.
+        keys_of: Names a trial's values for other searches, if the space's names mean nothing there.
+        metric_names: Those of the objectives, if they have names.
+        bounds: By constraint, the limit on a metric from which its excess came, if that is known.
+        trial_ids: Tune's ids, by number.
+        config_of: Gives the config that a trial of Tune ran with, by number.
+    """
 
     space: Space
     records: Sequence[Record]
     signs: tuple[float, ...]
-    user_params: Sequence[Mapping[str, Any]] | None = None  # if the space cannot tell them
-    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # of categories, likewise
-    keys_of: KeysOf | None = None  # if the space's names mean nothing to other searches
+    user_params: Sequence[Mapping[str, Any]] | None = None
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    keys_of: KeysOf | None = None
+    metric_names: Sequence[str] = ()
+    bounds: Mapping[str, Bound] = field(default_factory=dict)
+    trial_ids: Mapping[int, str] = field(default_factory=dict)
+    config_of: Callable[[int], dict[Any, Any]] | None = None
 
-    def checked_objective(self, objective: int) -> int:
-        if objective not in range(len(self.signs)):
+    def checked_objective(self, objective: int | str, argument: str = "objective") -> int:
+        """The position of an objective that the user gave by position or by name."""
+        if isinstance(objective, str) and objective in self.metric_names:
+            return self.metric_names.index(objective)
+        if isinstance(objective, str) or objective not in range(len(self.signs)):
+            names = f", or one of {list(self.metric_names)}" if self.metric_names else ""
             raise ValueError(
-                f"objective must be below {len(self.signs)}, counting from 0; got {objective!r}"
+                f"{argument} must be below {len(self.signs)}, counting from 0{names}; "
+                f"got {objective!r}"
             )
         return int(objective)
+
+    def label(self, objective: int) -> str:
+        return self.metric_names[objective] if self.metric_names else f"objective {objective}"
 
     def trials(self) -> list[TrialInfo]:
         return [self.describe(row) for row in range(len(self.records))]
@@ -82,4 +122,5 @@ class Snapshot:
             record.note.get("step", "external"),
             signed(record.note.get("predicted", ())),
             tuple(record.note.get("deviation", ())) or None,
+            self.trial_ids.get(record.number),
         )

@@ -326,7 +326,8 @@ class MisoSearch(Searcher):
 
     def _snapshot(self) -> Snapshot:
         self._events.catch_up()
-        return self._state.snapshot()
+        run = self._events.run
+        return self._state.snapshot(run.trials if run else ())
 
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""

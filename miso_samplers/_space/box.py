@@ -101,6 +101,8 @@ class Space:
 
     def encode(self, params: Sequence[Mapping[str, float]]) -> Floats:
         """Points from raw values. Those far outside the box are brought nearer."""
+        if not self.names:
+            return np.empty((len(params), 0))
         try:
             rows = list(map(itemgetter(*self.names), params))
         except KeyError:

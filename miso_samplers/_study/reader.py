@@ -110,4 +110,5 @@ def study_snapshot(study: Study) -> Snapshot:
         and isinstance(axis := found.space.axes.get(name), ChoiceAxis)
     }
     params = [trial.params for trial in trials]
-    return Snapshot(found.space, found.records, directions, params, labels)
+    names = study.metric_names or ()
+    return Snapshot(found.space, found.records, directions, params, labels, metric_names=names)

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler
 from ray.tune.search.optuna import OptunaSearch
 from ray.tune.stopper import TrialPlateauStopper
 
-from miso_samplers import MisoSampler, MisoSearch, explain, from_table
+from miso_samplers import MisoSampler, MisoSearch, explain, from_table, recommend
 from tests.ray_adapter.support import SPACE, fit
 from tests.support import ROOT, distinct
 
@@ -195,6 +196,29 @@ class TestOnOneNode:
         fit(trainable, heir, tmp_path / "again", 1, space(np.cos, np.sin))
         options = [record.params["m"] for record in heir._snapshot().records[:6]]
         assert options == [m["f"] is np.sin for m in used]
+
+    @pytest.mark.parametrize("ours", [True, False])
+    def test_the_pick_names_tunes_trial_and_has_its_real_config(self, ours, tmp_path):
+        space = {
+            "model": tune.choice([{"f": lambda x: x, "depth": tune.randint(1, 9)}, {"f": np.exp}]),
+            "seed": tune.sample_from(lambda _: np.random.rand()),
+            "x": tune.uniform(0, 1),
+            "data": np.arange(3),
+        }
+
+        def trainable(config):
+            return {"loss": float(config["model"]["f"](config["x"])) + config["seed"] / 100}
+
+        searcher = MisoSearch(seed=0) if ours else None
+        results = fit(trainable, searcher, tmp_path, 4, space)
+        best = results.get_best_result().metrics
+        restored = tune.Tuner.restore(str(tmp_path / "run"), trainable).get_results()
+        for source in [results, restored] + [searcher] * ours:
+            advice = pickle.loads(pickle.dumps(recommend(source)))
+            assert advice.trial_id == explain(source)[advice.number].trial_id == best["trial_id"]
+            assert trainable(advice.config) == {"loss": best["loss"]}
+            assert advice.config["data"].tolist() == [0, 1, 2]
+            assert advice.trial_id in str(advice)
 
     def test_the_job_joins_an_existing_cluster(self, tmp_path):
         address = ray.get_runtime_context().gcs_address

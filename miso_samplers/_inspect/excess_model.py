@@ -1,0 +1,79 @@
+"""A Gaussian process of one constraint's excess, which tells a noisy one from an exact one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import stdtr
+
+from miso_samplers._acquisition.constraints import limit_in
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.box import Space
+from miso_samplers._surrogates.kriging import N_SHARED, NOISE_BOUNDS, Kriging, Posterior, Prior, fit
+from miso_samplers._surrogates.warps import Warp, warps_for
+from miso_samplers._trials.values import Scaled, cap_constraint
+
+FIT_EVALUATIONS = 15
+FIT_ROUNDS = 3
+
+
+class ExcessModel:
+    """Fitted to the `excesses` of trials at `points`. Each repeat of a point is a row of its own.
+
+    Attributes:
+        evidence_for_noise: The log marginal likelihood with noise, less that without.
+        posterior: In the model's own units, which rise with the excess.
+        limit: An excess of 0 in those units.
+    """
+
+    def __init__(self, space: Space, points: Floats, excesses: Floats) -> None:
+        self._space = space
+        self._scaled = Scaled.of(cap_constraint(excesses), including=0.0)
+        x, y = space.embed(points), self._scaled.values
+        scales = space.embedding.scales
+        noisy = fit_with_warp(Kriging(x, scales, prior=Prior.of(scales, noisy=True)), y)
+        exact = fit_with_warp(Kriging(x, scales, prior=noise_free(Prior.of(scales))), y)
+        self.evidence_for_noise = exact[1].misfit(exact[0], y) - noisy[1].misfit(noisy[0], y)
+
+        kernel, self._warp = noisy if self.evidence_for_noise > 0 else exact
+        self.posterior = Posterior(kernel, self._warp.apply(y))
+        self.limit = limit_in(self._scaled, self._warp)
+        # Under a log warp the noise is log-normal, and its mean lies σ²/2 from its median.
+        direction = 0 if self._warp == Warp() else math.copysign(1, self._warp.offset)
+        self._median_to_mean = direction * self.posterior.variance * kernel.noise / 2
+
+    def chance(self, points: Floats) -> Floats:
+        """The chance that the mean excess over new runs is at most 0, shape (len(points),)."""
+        mean, deviation = self._predict(points)
+        freedom = len(self.posterior.fitted) - 1
+        return np.asarray(stdtr(freedom, (self.limit - mean) / deviation))
+
+    def expected(self, point: Floats) -> tuple[float, float]:
+        """The mean excess over new runs, and its standard error."""
+        mean, deviation = (float(output[0]) for output in self._predict(point[None]))
+        low, middle, high = (
+            self._scaled.restore(self._warp.undo(mean + k * deviation)) for k in (-1, 0, 1)
+        )
+        return middle, high / 2 - low / 2
+
+    def _predict(self, points: Floats) -> tuple[Floats, Floats]:
+        median, deviation = self.posterior.predict(self._space.embed(points))
+        return median + self._median_to_mean, deviation
+
+
+def noise_free(prior: Prior) -> Prior:
+    means, deviations = prior.means.copy(), prior.deviations.copy()
+    means[-N_SHARED] = NOISE_BOUNDS[0]
+    deviations[-N_SHARED] = 0.1
+    return Prior(means, deviations)
+
+
+def fit_with_warp(kernel: Kriging, y: Floats) -> tuple[Kriging, Warp]:
+    """The warp and the kernel, fitted in turn. No outlier is discounted: slow runs count too."""
+    warp = Warp()
+    for _ in range(FIT_ROUNDS):
+        misfits = {other: other.misfit(kernel, y) for other in warps_for(y)}
+        warp = min(misfits, key=misfits.__getitem__)
+        kernel = fit(kernel, warp.apply(y), FIT_EVALUATIONS)
+    return kernel, warp

@@ -1,0 +1,116 @@
+"""What a trial must meet to be shipped: the search's constraints, and limits on its objectives."""
+
+from __future__ import annotations
+
+import logging
+import math
+import numbers
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from miso_samplers._inspect.excess_model import ExcessModel
+from miso_samplers._inspect.results import Results
+from miso_samplers._inspect.snapshot import Bound
+from miso_samplers._space.arrays import Floats
+from miso_samplers._trials.history import never_reached
+
+MOST_MODELLED = 300
+FEWEST_TO_SHOW_NOISE = 10  # results, if there are no repeats
+EVIDENCE_FOR_NOISE = 1.0  # in log likelihood; tuned
+MOST_VERDICTS = 3  # a constraint with so few distinct values is a verdict, and no measurement
+UNKNOWN_CHANCE = 0.5
+
+logger = logging.getLogger("miso_samplers")
+
+
+class Requirement:
+    """One bound, and how likely each trial's point is to meet it on average over new runs.
+
+    Attributes:
+        excesses: By how much each trial passed the bound, shape (n,); NaN if not measured.
+        pooled: The same, averaged over the repeats of each point.
+    """
+
+    def __init__(self, results: Results, bound: Bound, excesses: Floats) -> None:
+        self._results = results
+        self.bound = bound
+        self.excesses = excesses
+        self.pooled = results.pooled(excesses)
+        self._measured = np.flatnonzero(~np.isnan(excesses))
+
+    @cached_property
+    def model(self) -> ExcessModel | None:
+        """None if all trials are alike, or the fit fails."""
+        results, rows = self._results, self._measured
+        if len(np.unique(self.excesses[rows])) < 2 or not results.snapshot.space.dimension:
+            return None
+        closest = int(rows[np.argmin(np.abs(self.excesses[rows]))])
+        kept = results.history.thinned(rows, closest, MOST_MODELLED)
+        try:
+            return ExcessModel(results.snapshot.space, results.points[kept], self.excesses[kept])
+        except np.linalg.LinAlgError as error:
+            logger.warning("%s is taken as it was measured: %s.", self.bound.label, error)
+            return None
+
+    @cached_property
+    def noise_model(self) -> ExcessModel | None:
+        """The model, if it is to be believed over the measurements. Real repeats decide that."""
+        values, groups = self.excesses[self._measured], self._results.groups[self._measured]
+        # max(excess, 0) and a yes or no do not show how near a feasible trial came.
+        if not (values < 0).any() or np.isin(values, [-1, 0, 1]).all():
+            return None
+        point_count = len(np.unique(groups))
+        if point_count < len(values):
+            repeats_differ = len(set(zip(groups, values, strict=True))) > point_count
+            return self.model if repeats_differ else None
+        if len(values) < FEWEST_TO_SHOW_NOISE or len(np.unique(values)) <= MOST_VERDICTS:
+            return None
+        shown = self.model is not None and self.model.evidence_for_noise > EVIDENCE_FOR_NOISE
+        return self.model if shown else None
+
+    @cached_property
+    def chance(self) -> Floats:
+        """For each trial, shape (n,). It is 0 or 1 where the values are taken as exact."""
+        model = self.noise_model
+        chance = model.chance(self._results.points) if model else (self.pooled <= 0) * 1.0
+        # The model must not explain away a point that breaks the bound on average.
+        chance[self.pooled > 0] = np.minimum(chance[self.pooled > 0], UNKNOWN_CHANCE)
+        missing = np.isnan(self.pooled)
+        unknown = never_reached(np.isnan(self.excesses), self._results.complete)
+        chance[missing] = np.where(unknown[missing], UNKNOWN_CHANCE, 1)
+        return chance
+
+
+def constraints_of(results: Results) -> list[Requirement]:
+    snapshot = results.snapshot
+    return [
+        Requirement(
+            results,
+            snapshot.bounds.get(name, Bound(f"constraint {name!r}", 1.0, 0.0)),
+            np.array([record.constraints.get(name, np.nan) for record in snapshot.records]),
+        )
+        for name in results.history.constraint_names
+    ]
+
+
+def limits_of(results: Results, limits: Mapping[Any, float] | None) -> dict[int, Requirement]:
+    """The user's `limits`, by the position of their objective."""
+    if limits is not None and not isinstance(limits, Mapping):
+        raise TypeError(f"limits must be a dict such as {{1: 50}}, got {limits!r}")
+    snapshot = results.snapshot
+    found: dict[int, Requirement] = {}
+    for key, limit in (limits or {}).items():
+        position = snapshot.checked_objective(key, "a key of limits")
+        if not isinstance(limit, numbers.Real) or math.isnan(limit):
+            raise ValueError(f"limits[{key!r}] must be the worst value accepted, got {limit!r}")
+        bound = Bound(snapshot.label(position), snapshot.signs[position], float(limit))
+        if position in found:
+            raise ValueError(f"limits names {bound.label} twice")
+        signed = results.values[:, position]
+        with np.errstate(over="ignore", invalid="ignore"):
+            excesses = np.where(signed == bound.sign * bound.value, 0, signed - bound.sign * limit)
+        found[position] = Requirement(results, bound, excesses)
+    return found

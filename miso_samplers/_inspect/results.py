@@ -1,0 +1,61 @@
+"""What the trials of a search measured, as arrays, and which of them repeat a point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._space.arrays import Floats
+from miso_samplers._space.choices import choice_key
+from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
+
+
+class Results:
+    """Row i of each array belongs to `snapshot.records[i]`.
+
+    Unlike `History`, it counts a trial however far it lies from today's ranges.
+
+    Attributes:
+        points: In the unit box or near it, shape (n, d).
+        complete: Has a value for each objective, and none is the worst infinity.
+        values: Signed so that lower is better, shape (n, objectives); NaN unless `complete`.
+        groups: Equal for the trials of one point, shape (n,).
+    """
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.history = History(snapshot.space, snapshot.records)
+        self.points = np.clip(self.history.points, -FARTHEST_OUTSIDE, 1 + FARTHEST_OUTSIDE)
+        self.values = np.full((len(snapshot.records), len(snapshot.signs)), np.nan)
+        for row, record in enumerate(snapshot.records):
+            if record.state == "complete" and all(value < math.inf for value in record.values):
+                self.values[row] = record.values
+        self.complete = ~np.isnan(self.values).any(axis=1)
+        first_rows: dict[object, int] = {}
+        rows = range(len(snapshot.records))
+        self.groups = np.array([first_rows.setdefault(identity(snapshot, r), r) for r in rows], int)
+
+    def scores(self, objective: int) -> Floats:
+        """Finite values of one objective, shape (n,), or NaN. Pruned trials count by forecasts."""
+        known = self.complete | (self.history.pruned & (objective == 0))
+        return np.where(known, self.history.values[:, objective], np.nan)
+
+    def pooled(self, column: Floats) -> Floats:
+        """For each trial, the mean of `column` over its point's trials; NaN if all of them are."""
+        known = ~np.isnan(column)
+        groups = self.groups[known]
+        counts = np.bincount(groups, minlength=len(column))
+        means = np.bincount(groups, column[known] / counts[groups], len(column))
+        # Equal repeats keep their very value, which the sum would round.
+        lowest, highest = np.full((2, len(column)), np.nan)
+        np.fmin.at(lowest, groups, column[known])
+        np.fmax.at(highest, groups, column[known])
+        return np.asarray(np.maximum(np.fmin(means, highest), lowest)[self.groups])
+
+
+def identity(snapshot: Snapshot, row: int) -> object:
+    """Raw values leave out choices that are gone, and names cannot tell all objects apart."""
+    raw = frozenset(snapshot.records[row].params.items())
+    return raw, choice_key(snapshot.user_params[row]) if snapshot.user_params else None
