@@ -13,7 +13,10 @@ import numpy as np
 try:
     from matplotlib import pyplot as plt
     from matplotlib.axes import Axes
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
     from matplotlib.ticker import MaxNLocator
+    from matplotlib.transforms import Transform
 except ImportError as error:
     raise ImportError(
         "The plots need matplotlib (the extra miso-samplers[plot]). Run: pip install matplotlib"
@@ -23,7 +26,8 @@ from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices
 from miso_samplers._inspect.magnifier import Magnifier
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
-from miso_samplers._space.axes import ChoiceAxis
+from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._trials.records import is_feasible
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
@@ -44,12 +48,12 @@ _STEP_COLOURS = {
 }
 
 
-def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
+def plot_progress(source: Any, *, objective: int | str = 0, ax: Axes | None = None) -> Axes:
     """Each trial's value, coloured by the step that proposed it, and the best so far.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
-        objective: Which of several objectives, by position.
+        objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
 
     Example:
@@ -58,7 +62,8 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
         >>> result = minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
         >>> ax = plot_progress(result)
     """
-    snapshot, ax = _prepare(source, objective, ax)
+    snapshot, objective = _checked(source, objective)
+    ax = ax or _new_axes()
     trials, sign = snapshot.trials(), snapshot.signs[objective]
     points = [(t, t.number, t.values[objective]) for t in trials if t.values]
     _scatter_by_step(ax, points)
@@ -80,12 +85,12 @@ def plot_progress(source: Any, *, objective: int = 0, ax: Axes | None = None) ->
     return ax
 
 
-def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None) -> Axes:
+def plot_predictions(source: Any, *, objective: int | str = 0, ax: Axes | None = None) -> Axes:
     """What the model predicted before each trial, with its uncertainty, against what was observed.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
-        objective: Which of several objectives, by position.
+        objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
 
     Example:
@@ -94,13 +99,18 @@ def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None)
         >>> result = minimize(sum, [(0, 1)] * 2, max_evals=12, seed=0)
         >>> ax = plot_predictions(result)
     """
-    snapshot, ax = _prepare(source, objective, ax)
+    snapshot, objective = _checked(source, objective)
+    ax = ax or _new_axes()
     points = [
         (trial, trial.predicted[objective], trial.values[objective])
         for trial in snapshot.trials()
         if trial.values and trial.predicted
     ]
     _scatter_by_step(ax, points)
+    shown = [value for _, *pair in points for value in pair if np.isfinite(value)] or [0, 1]
+    ends = [min(shown), max(shown)]
+    ax.plot(ends, ends, color="black", linewidth=1, label="exact")
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # the points set the axes, and not the bars
     unsure = [(x, y, 2 * t.deviation[objective]) for t, x, y in points if t.deviation]
     if unsure:
         ax.plot(
@@ -111,9 +121,6 @@ def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None)
             zorder=0,
             label="± 2 deviations",
         )
-    shown = [value for _, *pair in points for value in pair if np.isfinite(value)] or [0, 1]
-    ends = [min(shown), max(shown)]
-    ax.plot(ends, ends, color="black", linewidth=1, label="exact")
     sign = snapshot.signs[objective]
     worst_first = sorted((y for _, _, y in points), reverse=sign > 0)  # magnifies the better half
     for letter in "xy":
@@ -124,14 +131,16 @@ def plot_predictions(source: Any, *, objective: int = 0, ax: Axes | None = None)
 
 
 def plot_surrogate(
-    source: Any, params: str | Sequence[str], *, objective: int = 0, ax: Axes | None = None
+    source: Any, params: str | Sequence[str], *, objective: int | str = 0, ax: Axes | None = None
 ) -> Axes:
     """The model over one or two parameters, with the others as in the best trial that uses them.
+
+    What is predicted to break a constraint is hatched, and trials that broke one are hollow.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
         params: One name or two. The variables of `minimize` are "x0", "x1", and so on.
-        objective: Which of several objectives, by position.
+        objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
 
     Example:
@@ -141,51 +150,76 @@ def plot_surrogate(
         >>> ax = plot_surrogate(result, "x0")
     """
     names = [params] if isinstance(params, str) else list(params)
-    snapshot = _snapshot(source, objective)
+    snapshot, objective = _checked(source, objective)
     view = slices.model_slice(snapshot, names, objective)
     ax = ax or _new_axes()
+    axes = [snapshot.space.axes[name] for name in names]
     if len(names) == 1:
-        ax.plot(view.trials, view.observed, ".", color="tab:gray", alpha=0.6, label="trials")
-        if snapshot.space.axes[names[0]].size <= slices.MAX_LEVELS:
-            errors = [view.mean - view.low, view.high - view.mean]
-            ax.errorbar(view.axes[0], view.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
-        else:
-            ax.plot(view.axes[0], view.mean, label="model")
-            ax.fill_between(view.axes[0], view.low, view.high, alpha=0.2, label="± 2 sd")
-        ax.set_ylabel("objective")
+        _draw_curve(ax, view, axes[0])
     else:
-        edges = [
-            slices.cell_edges(snapshot.space.axes[n], x)
-            for n, x in zip(names, view.axes, strict=True)
-        ]
-        colours = "viridis" if snapshot.signs[objective] < 0 else "viridis_r"  # bright is good
-        mesh = ax.pcolormesh(edges[0], edges[1], view.mean.T, cmap=colours)
-        ax.figure.colorbar(mesh, ax=ax, label="predicted objective")
-        dots: dict[str, Any] = {
-            "markeredgecolor": "black",
-            "markeredgewidth": 0.5,
-            "clip_on": False,
-        }
-        ax.plot(*view.trials.T, "o", markersize=4, color="white", label="trials", **dots)
-        ax.plot(*view.best, "*", markersize=13, color="tab:red", label="best", **dots)
+        _draw_map(ax, view, axes, snapshot.signs[objective])
     for name, letter in zip(names, "xy", strict=False):
         _dress_axis(ax, letter, snapshot, name)
     ax.legend(fontsize="small")
     return ax
 
 
-def _snapshot(source: Any, objective: int) -> Snapshot:
+def _draw_curve(ax: Axes, view: slices.Slice, axis: Axis) -> None:
+    for among, face, label in _trial_styles(view, "tab:gray"):
+        dots: dict[str, Any] = {"markerfacecolor": face, "color": "tab:gray", "label": label}
+        ax.plot(view.trials[among], view.observed[among], "o", markersize=4, alpha=0.6, **dots)
+    if axis.size <= slices.MAX_LEVELS:
+        errors = [view.mean - view.low, view.high - view.mean]
+        ax.errorbar(view.axes[0], view.mean, errors, fmt="D", capsize=3, label="model ± 2 sd")
+    else:
+        ax.plot(view.axes[0], view.mean, label="model")
+        ax.fill_between(view.axes[0], view.low, view.high, alpha=0.2, label="± 2 sd")
+    edges = slices.cell_edges(axis, view.axes[0])
+    _hatch(ax, edges, np.array([0.0, 1.0]), view.forbidden[:, None], ax.get_xaxis_transform())
+    ax.set_ylabel("objective")
+
+
+def _draw_map(ax: Axes, view: slices.Slice, axes: list[Axis], sign: float) -> None:
+    x_edges, y_edges = map(slices.cell_edges, axes, view.axes)
+    colours = "viridis" if sign < 0 else "viridis_r"  # bright is good
+    mesh = ax.pcolormesh(x_edges, y_edges, view.mean.T, cmap=colours)
+    ax.figure.colorbar(mesh, ax=ax, label="predicted objective")
+    _hatch(ax, x_edges, y_edges, view.forbidden, ax.transData)
+    dots: dict[str, Any] = {"markeredgewidth": 0.8, "clip_on": False}
+    for among, face, label in _trial_styles(view, "black"):
+        rim = "black" if face == "none" else "white"
+        style: dict[str, Any] = {"markerfacecolor": face, "markeredgecolor": rim, "label": label}
+        ax.plot(*view.trials[among].T, "o", markersize=6, **style, **dots)
+    star: dict[str, Any] = {"color": "tab:red", "markeredgecolor": "black", "label": "best"}
+    ax.plot(*view.best, "*", markersize=13, **star, **dots)
+
+
+def _trial_styles(view: slices.Slice, colour: str) -> list[tuple[Mask, str, str]]:
+    """Which trials, their fill, and their label."""
+    styles = [(view.feasible, colour, "trials"), (~view.feasible, "none", "infeasible")]
+    return [style for style in styles if style[0].any()]
+
+
+def _hatch(ax: Axes, x_edges: Floats, y_edges: Floats, cells: Mask, transform: Transform) -> None:
+    """One veil over all `cells`, shape (x, y), so that no seams show."""
+    corners = [
+        np.column_stack([x_edges[[i, i + 1, i + 1, i]], y_edges[[j, j, j + 1, j + 1]]])
+        for i, j in zip(*np.nonzero(cells), strict=True)
+    ]
+    if corners:
+        outline = Path.make_compound_path_from_polys(np.array(corners))
+        veil = PathPatch(outline, hatch="//", facecolor=(1, 1, 1, 0.45), edgecolor="tab:gray")
+        veil.set(linewidth=0, transform=transform, label="predicted infeasible", zorder=1)
+        ax.add_patch(veil)
+
+
+def _checked(source: Any, objective: int | str) -> tuple[Snapshot, int]:
     snapshot = snapshot_of(source)
-    snapshot.checked_objective(objective)
-    return snapshot
+    return snapshot, snapshot.checked_objective(objective)
 
 
 def _new_axes() -> Axes:
     return plt.figure(layout="constrained").add_subplot()
-
-
-def _prepare(source: Any, objective: int, ax: Axes | None) -> tuple[Snapshot, Axes]:
-    return _snapshot(source, objective), ax or _new_axes()
 
 
 def _segments(bars: list[tuple[float, float, float]]) -> tuple[list[float], list[float]]:

@@ -5,7 +5,7 @@ import optuna
 import pytest
 from matplotlib import pyplot as plt
 
-from miso_samplers import MisoSampler, Optimizer, explain, minimize
+from miso_samplers import MisoSampler, Optimizer, Real, explain, minimize
 from miso_samplers.plots import plot_predictions, plot_progress, plot_surrogate
 from tests.support import MIXED, drive, mixed_loss
 
@@ -124,3 +124,42 @@ def test_optunas_own_plots_and_importances_work(study):
     assert visualization.plot_optimization_history(study).collections
     assert visualization.plot_contour(study, ["rate", "depth"]).collections
     assert sum(optuna.importance.get_param_importances(study).values()) == pytest.approx(1)
+
+
+@pytest.fixture(scope="module")
+def limited():
+    """More is better, and x + y must stay below 1."""
+    optimizer = Optimizer({"x": Real(0, 1), "y": Real(0, 1)}, seed=0)
+    for x, y in np.random.default_rng(0).random((30, 2)):
+        optimizer.tell({"x": x, "y": y}, -x * y, constraints=[x + y - 1])
+    return optimizer
+
+
+def test_the_surrogate_hatches_what_is_infeasible_and_draws_such_trials_hollow(limited):
+    ax = plot_surrogate(limited, ["x", "y"])
+    (veil,) = ax.patches
+    hatched = veil.get_path().contains_points([(0.9, 0.3), (0.55, 0.55), (0.45, 0.45), (0.1, 0.7)])
+    assert (bool(veil.get_hatch()), hatched.tolist()) == (True, [True, True, False, False])
+    lines = {line.get_label(): line for line in ax.lines}
+    assert lines["infeasible"].get_markerfacecolor() == "none"
+    assert (lines["infeasible"].get_xydata().sum(axis=1) > 1).all()
+    assert (lines["trials"].get_xydata().sum(axis=1) <= 1).all()
+
+    (veil,) = plot_surrogate(limited, "x").patches
+    assert veil.get_path().get_extents().x0 == pytest.approx(1 - limited.best.params["y"], abs=0.03)
+
+
+def test_without_a_constraint_nothing_is_hatched(study):
+    assert not plot_surrogate(study, ["rate", "depth"]).patches
+
+
+def test_wide_bars_do_not_stretch_the_axes_of_predictions():
+    study = optuna.create_study()
+    for number, value in enumerate([10.0, 100.0, 40.0, 70.0]):
+        note = {"version": 2, "number": number, "step": "global"}
+        note |= {"predicted": [value + 1], "deviation": [90.0], "calibration": [1.0]}
+        study.add_trial(optuna.create_trial(value=value, system_attrs={"miso:note": note}))
+    ax = plot_predictions(study)
+    assert "± 2 deviations" in [line.get_label() for line in ax.lines]
+    for low, high in (ax.get_xlim(), ax.get_ylim()):
+        assert 0 < low < 10 < 101 < high < 111

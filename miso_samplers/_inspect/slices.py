@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from miso_samplers._inspect.requirements import constraints_of
+from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
 from miso_samplers._surrogates.warps import Warp, fit_afresh, mild_warps_for, reach_of
-from miso_samplers._trials.history import History
 from miso_samplers._trials.values import Scaled
 
 MAX_LEVELS = 60
@@ -21,7 +22,12 @@ FIT_EVALUATIONS = 15
 
 @dataclass(frozen=True)
 class Slice:
-    """Positions are raw values and predictions are in the user's units, on the grid of `axes`."""
+    """Positions are raw values and predictions are in the user's units, on the grid of `axes`.
+
+    Attributes:
+        forbidden: Where on the grid some constraint is predicted to be broken.
+        feasible: Which of `trials` broke no constraint.
+    """
 
     axes: list[Floats]
     mean: Floats
@@ -30,6 +36,8 @@ class Slice:
     trials: Floats
     observed: Floats
     best: Floats
+    forbidden: Mask
+    feasible: Mask
 
 
 def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
@@ -40,7 +48,8 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
         or not set(names) <= set(space.names)
     ):
         raise ValueError(f"params must be one or two of {space.names}, got {names}")
-    history, columns = History(space, snapshot.records), [space.column[name] for name in names]
+    results = Results(snapshot)
+    history, columns = results.history, [space.column[name] for name in names]
     using = np.flatnonzero(history.complete & ~np.isnan(history.points[:, columns]).any(axis=1))
     if len(using) < 2:
         raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
@@ -59,8 +68,9 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     points = np.tile(np.nan_to_num(history.points[best], nan=0.5), (grids[0].size, 1))
     for name, grid in zip(names, grids, strict=True):
         points[:, space.column[name]] = space.axes[name].to_unit(grid.ravel())
+    points = space.snap(points)
     model = kriging.Posterior(kernel, warp.apply(scaled.values))
-    mean, deviation = model.predict(space.embed(space.snap(points)))
+    mean, deviation = model.predict(space.embed(points))
     sign = snapshot.signs[objective]
     restore = np.vectorize(lambda y: sign * scaled.restore(warp.undo(y)))
     low, middle, high = (
@@ -69,7 +79,26 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     trials = np.array(
         [[history.records[row].params[name] for name in names] for row in using.tolist()]
     )
-    return Slice(axes, middle, low, high, trials, sign * values[using], trials[using == best][0])
+    return Slice(
+        axes,
+        middle,
+        low,
+        high,
+        trials,
+        sign * values[using],
+        trials[using == best][0],
+        predicted_infeasible(results, points).reshape(grids[0].shape),
+        history.violations[using] == 0,
+    )
+
+
+def predicted_infeasible(results: Results, points: Floats) -> Mask:
+    """Where a constraint that some trial broke is likelier to be broken than met."""
+    infeasible = np.zeros(len(points), dtype=bool)
+    for constraint in constraints_of(results):
+        if (constraint.excesses > 0).any():
+            infeasible |= constraint.model.chance(points) < 0.5 if constraint.model else True
+    return infeasible
 
 
 def likeliest_model(start: kriging.Kriging, y: Floats) -> tuple[kriging.Kriging, Warp]:
