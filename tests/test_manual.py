@@ -31,6 +31,7 @@ def run(folder, *arguments):
         ("examples/conditional_pipeline.py", 14, "Best accuracy 0.9"),
         ("examples/search_cv.py", 14, "Best accuracy 0.9"),
         ("examples/warm_start.py", 8, "0 warm-start  0.8"),
+        ("examples/ship_a_model.py", 14, "The limit on nodes is at most 2000"),
         ("examples/reliability.py", 40, "Best reliability 0.99"),
         pytest.param("examples/tune_asha.py", 3, "Best accuracy", marks=WITH_RAY),
         pytest.param("integrations/ray_job/job.py", 2, "Best accuracy", marks=WITH_RAY),
