@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
-from benchmarks.runs import costs, pruning, rules, warm_starts
+from benchmarks.runs import costs, noisy_limits, pruning, rules, warm_starts
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
 from benchmarks.runs.scaling import GOALS
@@ -39,6 +39,7 @@ TIMINGS = {
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 PRUNED_GROUPS = ("trained", "lcbench")
 COST_BUDGET = 60
+NOISY_LIMIT_BUDGET = 40
 # The kinds of study on each group. The models' loss alone is in the groups above.
 COST_STUDIES = {
     "costed": ("limit", "front"),
@@ -191,7 +192,8 @@ EXPERIMENTS = {
     + enough(["recommend"], TABLES, 60)
     + grid(["recommend"], published("agents"), 80, 60, variants=["seeds"])
     + grid(["recommend"], WITH_RANGES, 12, 60, variants=["cut"])
-    + grid(["recommend"], WITH_RANGES, 8, 60, variants=["whole"]),
+    + grid(["recommend"], WITH_RANGES, 8, 60, variants=["whole"])
+    + enough(["recommend"], published("costed"), NOISY_LIMIT_BUDGET, variants=noisy_limits.NOISE),
     "ablations": [
         run for part, studies in ABLATION_STUDIES.items() for s in studies for run in s.runs(part)
     ],

@@ -36,6 +36,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "warm-enqueued": real_tables.against_enqueuing(regrets),
         "picks": advice_tables.picks(cache),
         "ranges": advice_tables.ranges(cache),
+        "noisy-limits": advice_tables.limits(cache),
         "coverage": real_tables.coverage(cache),
         "ablations": real_tables.ablations(regrets),
         "timing": real_tables.timing(cache),

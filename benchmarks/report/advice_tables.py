@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.cache import Cache
-from benchmarks.experiments import WITH_RANGES
+from benchmarks.experiments import NOISY_LIMIT_BUDGET, WITH_RANGES
 from benchmarks.problems.base import Vector
 from benchmarks.problems.families import published
 from benchmarks.regret import Duel, Match, Regrets, final_ratio
 from benchmarks.report.tables import NOT_RUN, Table, measure
+from benchmarks.runs.noisy_limits import NOISE
 
 BUDGET = 60
 STUDIES = {
@@ -78,4 +79,26 @@ def ranges(cache: Cache) -> Table:
             for key in (kind, f"{kind}_named")
         )
         rows.append([label, f"{count:.0f}", f"{named / count:.0%}" if count else NOT_RUN])
+    return rows
+
+
+def limits(cache: Cache) -> Table:
+    def column(key: str, variant: str) -> Vector:
+        return np.concatenate(
+            [
+                measure(cache, key, "recommend", task, NOISY_LIMIT_BUDGET, 1, variant)
+                for task in published("costed")
+            ]
+        )
+
+    rows = [["Noise of the cost", "Runs", "Trial", "Truly within the limit", "Given up"]]
+    for variant, noise in NOISE.items():
+        ideal = column("ideal_regret", variant)
+        for name, label in (
+            (("best", "`best_trial`"), ("pick", "`recommend`")) if len(ideal) else ()
+        ):
+            meets = column(f"{name}_meets", variant) == 1
+            given_up = (column(f"{name}_regret", variant) - ideal)[meets].mean()
+            cells = [f"{meets.mean():.0%}", f"{given_up:.3f}"]
+            rows.append([f"{noise:.0%}", str(len(ideal)), label, *cells])
     return rows
