@@ -245,3 +245,11 @@ def test_recommendation_version_2_keeps_tunes_config():
     assert (advice.trial_id, advice.values) == ("abc", (0.5, 3.0))
     assert advice.config == {"model": {"activation": abs}}
     assert "measured loss = 0.5, size = 3." in str(advice)
+
+
+def test_searcher_version_6_keeps_restarts_and_an_edit():
+    searcher = restored("searcher-v6.json")
+    searcher.on_trial_complete("running", {"loss": 0.5, "training_iteration": 1})
+    trials = explain(searcher)
+    assert [trial.state for trial in trials] == ["complete", "pruned", "complete"]
+    assert [trial.params["n"] for trial in trials] == [7, 8, 9]

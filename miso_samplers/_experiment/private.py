@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import inspect
-import pickletools
 from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any
 
 from ray.tune import ResultGrid
 from ray.tune.impl.placeholder import resolve_placeholders
-from ray.tune.schedulers import FIFOScheduler, HyperBandScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
 
 OBJECT_TOKEN, FUNCTION_TOKEN = "__ref_ph", "__fn_ph"
@@ -35,13 +32,10 @@ class TuneRun:
 
     def __init__(self, variables: Mapping[str, Any], started: bool = False) -> None:
         self._resolvers = variables.get("placeholder_resolvers") or {}
-        scheduler = variables.get("scheduler")
-        self._scheduled = type(scheduler) is not FIFOScheduler
+        self.scheduler = variables.get("scheduler")
         self.metric, self.mode = variables.get("metric"), variables.get("mode")
         self.spec = {name: variables.get(name) for name in SPEC}
         self.trials: list[Any] = getattr(variables.get("runner"), "_trials", [])
-        self.time_attr: str | None = getattr(scheduler, "_time_attr", None)
-        self._brackets: dict[Any, Any] = {}
         wrappers, searcher = [], variables.get("search_alg")
         while searcher := getattr(searcher, "searcher", None):
             wrappers.append(searcher)
@@ -52,9 +46,6 @@ class TuneRun:
         self.missing = [name for name in (*VARIABLES, *SPEC) if name not in variables]
         if started and not hasattr(variables.get("runner"), "_trials"):
             self.missing.append("runner._trials")
-        if isinstance(scheduler, HyperBandScheduler):
-            self._brackets = getattr(scheduler, "_trial_info", {})
-            self.missing += [] if hasattr(scheduler, "_trial_info") else ["scheduler._trial_info"]
 
     @classmethod
     def calling(cls, started: bool = True) -> TuneRun | None:
@@ -68,18 +59,6 @@ class TuneRun:
                 unknown = unknown or cls({})
                 unknown.missing = ["the frame of tune.run"]
         return unknown
-
-    @classmethod
-    def stored(cls, tuner: bytes) -> TuneRun:
-        """From the pickle that a `Tuner` leaves. To load it would run its searcher's code."""
-        run = cls({})
-        with contextlib.suppress(ValueError):  # it is damaged, and shows nothing
-            words = [word for _, word, _ in pickletools.genops(tuner) if word is not None]
-            clock = words[words.index("_time_attr") + 1] if "_time_attr" in words else None
-            named = any(isinstance(w, str) and w.startswith("ray.tune.schedulers") for w in words)
-            run.time_attr = clock if isinstance(clock, str) else None
-            run._scheduled = named or clock is not None
-        return run
 
     def hidden_objects(self) -> dict[str, Any]:
         """The objects that Tune has replaced with placeholders, by the placeholder's hash."""
@@ -96,13 +75,6 @@ class TuneRun:
         resolve_placeholders(config, self._resolvers)  # type: ignore[arg-type]
         return config
 
-    def lets_finish(self, trial_id: str, time: float | None) -> bool:
-        """Whether there is no scheduler, or the trial has finished its bracket of HyperBand."""
-        return not self._scheduled or any(
-            trial.trial_id == trial_id and not bracket._halves and (time or 0) >= bracket._cumul_r
-            for trial, (bracket, _) in self._brackets.items()
-        )
-
 
 def frames() -> Iterator[FrameType]:
     frame = inspect.currentframe()
@@ -116,5 +88,15 @@ def called_by_batching_limiter() -> bool:
     return next((bool(c.batch) for c in callers if isinstance(c, ConcurrencyLimiter)), False)
 
 
+def clock_of(scheduler: Any) -> str | None:
+    clock = getattr(scheduler, "_time_attr", None)
+    return clock if isinstance(clock, str) else None
+
+
 def analysis_of(results: ResultGrid) -> Any:
     return results._experiment_analysis
+
+
+def config_run_by(trial: Any) -> dict[Any, Any]:
+    """A restore draws `trial.config` anew, but the last result keeps the one that was run."""
+    return dict(trial.last_result.get("config") or trial.config)

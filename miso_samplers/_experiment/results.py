@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import json
 import numbers
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from pyarrow.fs import FileSelector
+from pyarrow.fs import FileSelector, FileType
 from ray.tune import ResultGrid
 from ray.tune.search.repeater import TRIAL_INDEX
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import private
 from miso_samplers._experiment.goal import Goal
+from miso_samplers._experiment.private import config_run_by
 from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.trial_log import Rules, TrialLog, config_run_by
+from miso_samplers._experiment.stops import Stops
+from miso_samplers._experiment.trial_log import Rules, TrialLog
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
@@ -28,15 +32,26 @@ from miso_samplers._trials.records import Record
 LOG_RATIO = 100  # positive values that span more are taken to be on a logarithmic scale
 
 
+# The search that proposed each of Tune's trials in this process, for when its files are gone.
+LIVE_STATES: WeakKeyDictionary[Any, SearchState] = WeakKeyDictionary()
+
+
 def results_snapshot(results: ResultGrid) -> Snapshot:
     analysis = private.analysis_of(results)
-    if (state := saved_state(analysis.trials)) is None:
+    trials = analysis.trials
+    if (state := saved_state(trials)) is None:
         goal = Goal.checked(analysis.default_metric, analysis.default_mode, None)
-        return foreign_snapshot(analysis.trials, goal)
-    for trial in () if state.repeated else analysis.trials:
+        return foreign_snapshot(trials, goal)
+    rules = state.rules(stored_stops(trials))
+    for trial in () if state.repeated else trials:
         if trial.trial_id in state.log.numbers:
-            state.log.tell_status(trial, state.rules(None))
-    return state.snapshot(analysis.trials)
+            state.log.tell_stored_status(trial, rules)
+    return state.snapshot(trials)
+
+
+def stored_stops(trials: Sequence[Any]) -> Stops:
+    tuners = contents(trials[0], "experiment", "tuner.pkl") if trials else {}
+    return next(map(Stops.stored, tuners.values()), Stops())
 
 
 def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
@@ -62,31 +77,47 @@ def saved_state(trials: Sequence[Any]) -> SearchState | None:
                 state = json.loads(content)
                 known = set(state["ledger"]["numbers"])
             found.append((len(known & ids), -len(known), path, state))
-    return SearchState.load(max(found)[3], max(found)[2]) if found else None
+    if found:
+        return SearchState.load(max(found)[3], max(found)[2])
+    if live := next((LIVE_STATES[trial] for trial in trials if trial in LIVE_STATES), None):
+        return live.copy()
+    if trials and not has_folder(trials[0]):
+        warnings.warn(
+            "The experiment's folder is gone, so these results no longer show their constraints, "
+            "nor which trials were stopped early. Pass the MisoSearch itself, or keep the folder.",
+            stacklevel=2,
+        )
+    return None
+
+
+def has_folder(trial: Any) -> bool:
+    """A trial that was built by hand has no storage, and so has lost none."""
+    if (storage := getattr(trial, "storage", None)) is None:
+        return True
+    found = storage.storage_filesystem.get_file_info(storage.experiment_fs_path)
+    return bool(found.type != FileType.NotFound)
 
 
 def replayed(
     trials: Sequence[Any], goal: Goal, saved: SearchState | None, time_attr: str | None = None
 ) -> list[Record]:
     """A record with no point for each trial, told all that a live searcher would have been."""
-    tuners = contents(trials[0], "experiment", "tuner.pkl") if trials else {}
-    run = next(map(private.TuneRun.stored, tuners.values()), None)
-    log = TrialLog()
-    time_attr = time_attr or (saved.time_attr if saved else run.time_attr if run else None)
+    stops, log = stored_stops(trials), TrialLog()
+    time_attr = time_attr or (saved.time_attr if saved else stops.time_attr)
     for trial in trials:
         stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
-        rules = Rules(goal, time_attr, stop_at, run)
+        rules = Rules(goal, time_attr, stop_at, stops)
         log.add(Record(0, {}), trial.trial_id)
         logged = b"".join(contents(trial, "trial", "result.json").values())
         # A line with no end is still being written. Tune passes on no report that it stops at.
         for result in map(json.loads, filter(None, logged.split(b"\n")[:-1])):
-            if not result.get("done"):
-                log.tell(trial.trial_id, "running", result, rules)
-        log.tell_status(trial, rules)
-        if saved and trial.trial_id in saved.log.numbers:  # no file shows HyperBand's brackets
+            log.tell(trial.trial_id, "done" if result.get("done") else "running", result, rules)
+        log.tell_stored_status(trial, rules)
+        if saved and trial.trial_id in saved.log.numbers:  # it saw what the files do not show
             own, seen_live = log[trial.trial_id], saved.log[trial.trial_id]
-            own.final |= seen_live.final
-            own.status = "stopped" if seen_live.status == "stopped" else own.status
+            own.final |= seen_live.status == "done" and seen_live.is_surely_finished
+            own.in_bracket |= seen_live.in_bracket
+            own.status = "abandoned" if seen_live.status == "abandoned" else own.status
     return log.records()
 
 

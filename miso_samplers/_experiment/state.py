@@ -13,13 +13,15 @@ from typing import Any
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import matching
+from miso_samplers._experiment.former import filled_in, warn_of_lost_options
 from miso_samplers._experiment.goal import Goal
 from miso_samplers._experiment.matching import Fault, match
 from miso_samplers._experiment.packing import pack, unpack
-from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.private import config_run_by
 from miso_samplers._experiment.sources import flattened, localized
+from miso_samplers._experiment.stops import Stops
 from miso_samplers._experiment.template import Template
-from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial, config_run_by
+from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
@@ -67,8 +69,12 @@ class SearchState:
                 records[number] = replace(records[number], outdated=True)
         return records
 
-    def rules(self, run: TuneRun | None = None) -> Rules:
-        return Rules(self.goal, self.time_attr, self.stop_at, run)
+    def copy(self) -> SearchState:
+        """One whose log can be told more without changing this one."""
+        return replace(self, log=copy.deepcopy(self.log))
+
+    def rules(self, stops: Stops) -> Rules:
+        return Rules(self.goal, self.time_attr, self.stop_at, stops)
 
     def proposal_settings(self, template: Template) -> Settings:
         own = self.settings
@@ -89,7 +95,7 @@ class SearchState:
             if trial_ids.get(number) in by_id:
                 return config_run_by(by_id[trial_ids[number]])
             if number in self.former:
-                return dict(self.former[number][0])
+                return dict(filled_in(self.former[number][0], template.described({})))
             point = records[number].params
             is_whole = template.is_whole(point)
             return dict(
@@ -114,8 +120,8 @@ class SearchState:
         if self.log.numbers and metric and len(goal.names) == 1 and [metric] != goal.names:
             message = f"MisoSearch keeps the metric of its trials, {goal.metric!r}, not {metric!r}."
             warnings.warn(message, stacklevel=1)
-        if 0 < (spec.get("num_samples") or 0) < sys.maxsize:
-            self.num_samples = int(spec["num_samples"])
+        if count := spec.get("num_samples"):
+            self.num_samples = int(count) if 0 < count < sys.maxsize else None
         if isinstance(spec.get("stop"), Mapping):
             self.stop_at = as_numbers(flatten_dict(spec["stop"]))
 
@@ -131,12 +137,16 @@ class SearchState:
         old, self.template = self.template, new
         if old is None or old.same_as(new):
             return
+        lost: dict[str, list[Any]] = {}
         for number, trial in enumerate(self.log.trials):
-            was = old.described(trial.record.params), old.user_params(trial.record.params)
-            config, _ = self.former.setdefault(number, was)
-            trial.record = replace(
-                trial.record, params=match(new, config, matching.BEFORE_EDIT).params
-            )
+            before = trial.record.params
+            config = self.former[number][0] if number in self.former else old.described(before)
+            params = match(new, config, matching.BEFORE_EDIT).params
+            self.former.setdefault(number, (old.outline(before), old.user_params(before)))
+            trial.record = replace(trial.record, params=params)
+            for name in (before.keys() & old.labels.keys() & new.labels.keys()) - params.keys():
+                lost.setdefault(name, []).append(old.labels[name][int(before[name])])
+        warn_of_lost_options(lost)
         waiting, self.queue = map(old.described, self.queue), []
         for config in waiting:
             try:
@@ -166,7 +176,7 @@ class SearchState:
         known = self.log[trial_id].record.params
         if any(params[name] != known.get(name) for name in params.keys() & self.template.labels):
             self.log.trials[number] = TuneTrial(Record(number, params))
-            self.former[number] = self.template.described(params), self.template.user_params(params)
+            self.former[number] = self.template.outline(params), self.template.user_params(params)
 
     def admit_points(self) -> None:
         """Check the user's points against the space, as early as it is known."""
@@ -248,7 +258,7 @@ class SearchState:
             "queue": self.queue,
             "to_run": [pack(point) for point in self.to_run],
             "to_record": [pack(entry) for entry in self.to_record],
-            "former": [[number, pack(was)] for number, was in self.former.items()],
+            "former": pack(self.former),  # in one piece, so that a shared object is stored once
             "allowed": self.allowed,
         }
         return files.stamped("searcher", copy.deepcopy(content))
@@ -273,10 +283,16 @@ class SearchState:
                 [as_numbers(params) for params in state["queue"]],
                 [unpack(point) for point in state["to_run"]],
                 [unpack(entry) for entry in state["to_record"]],
-                {int(number): unpack(was) for number, was in state["former"]},
+                loaded_former(state["former"], state["version"]),
                 state["allowed"],
             )
             loaded.snapshot()  # the trials must fit the space
             if loaded.template:
                 loaded.template.described({})
         return loaded
+
+
+def loaded_former(stored: Any, version: int) -> dict[int, tuple[Any, dict[str, Any]]]:
+    if version < 6:
+        return {int(number): unpack(was) for number, was in stored}
+    return dict(unpack(stored))

@@ -18,6 +18,7 @@ import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
+from miso_samplers._experiment.former import without_bulk
 from miso_samplers._experiment.packing import pack, unpack
 from miso_samplers._experiment.parser import Node, Parser
 from miso_samplers._experiment.private import FUNCTION_TOKEN, is_placeholder
@@ -107,6 +108,15 @@ class Template:
         """The config by its values, for another space to read. What `params` lacks is `...`."""
         return self.reveal(self._build(self.root, params, calling=False))
 
+    def outline(self, params: Mapping[str, float], node: Node | None = None) -> Any:
+        """Like `described`, with `...` for bulky constants too. They may be whole data sets."""
+        node = node or self.root
+        if node["kind"] in ("dict", "list", "tuple"):
+            built = {key: self.outline(params, child) for key, child in self.children(node).items()}
+            return container(node["kind"], built)
+        value = self.reveal(self._build(node, params, calling=False))
+        return without_bulk(value) if node["kind"] == "constant" else value
+
     def dump(self) -> dict[str, Any]:
         """A hidden object may be a whole data set, so only numbers and names are kept."""
         names = {
@@ -174,7 +184,11 @@ class Template:
         if kind == "choice":
             return self._build(node["children"][int(params[node["name"]])], params, calling)
         built = {k: self._build(child, params, calling) for k, child in self.children(node).items()}
-        return built if kind == "dict" else (list if kind == "list" else tuple)(built.values())
+        return container(kind, built)
+
+
+def container(kind: str, items: dict[Any, Any]) -> Any:
+    return items if kind == "dict" else (list if kind == "list" else tuple)(items.values())
 
 
 def placeholders(value: Any) -> Iterator[tuple[str, str]]:

@@ -1,23 +1,31 @@
-"""What Tune has said about each trial, and the one function that derives its state from that."""
+"""What Tune has said about each trial, and the one rule that derives its state from that.
+
+A trial that ended without an error is complete, unless there is evidence that it was cut short:
+something could have stopped it, and another trial went further.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from miso_samplers._experiment.goal import Goal, lookup
-from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.log_versions import with_marks, with_statuses
+from miso_samplers._experiment.stops import Stops
 from miso_samplers._trials.records import Record, State
 from miso_samplers._trials.serialize import dump_record, load_records
 
 TRAINING_ITERATION = "training_iteration"
 # Each outranks those before it, so the order of the news does not matter. A trial is "abandoned"
-# when the whole run ends, "stopped" between two reports, and "done" with a result. The state of one
-# that is "given" by the user is known.
+# when the whole run is seen to end under it, "stopped" between two reports, and "done" with a
+# result. The state of one that is "given" by the user is known.
 Status = Literal["running", "abandoned", "stopped", "error", "done", "given"]
 STATUSES: tuple[Status, ...] = get_args(Status)
+
+# A report's time, value and duration. A trial that restarts can report the same time again.
+Mark = tuple[float | None, ...]
 
 
 class Rules(NamedTuple):
@@ -26,18 +34,19 @@ class Rules(NamedTuple):
     goal: Goal
     time_attr: str | None
     stop_at: Mapping[str, float]
-    run: TuneRun | None
+    stops: Stops
+
+    @property
+    def counts_reports(self) -> bool:
+        return self.time_attr in (None, TRAINING_ITERATION)
 
     def time(self, result: Mapping[str, Any]) -> float | None:
         time = lookup(result, self.time_attr or TRAINING_ITERATION)
         return time if time is not None and math.isfinite(time) else None
 
-    def is_final(self, trial_id: str, result: Mapping[str, Any], time: float | None) -> bool:
-        """Whether a trial that ends here has not been cut short, whatever the others do."""
+    def meets_a_goal(self, result: Mapping[str, Any]) -> bool:
         reached = [(lookup(result, name), limit) for name, limit in self.stop_at.items()]
-        if any(value is not None and value >= limit for value, limit in reached):
-            return True
-        return self.run is not None and self.run.lets_finish(trial_id, time)
+        return any(value is not None and value >= limit for value, limit in reached)
 
 
 @dataclass
@@ -46,18 +55,33 @@ class TuneTrial:
 
     Attributes:
         record: Its point, its reports, and its latest values.
-        ended_at: The time of the result with which it was done.
-        passed_on: The latest time at which the scheduler saw a report and did not stop it.
+        last: The report with which it ended, if that is known.
+        passed_on: The reports at which the scheduler let it go on, as the keys of a dict.
+        iterations: How many reports it made, if the clock is not that count itself.
+        final: Nothing can have cut it short, whatever the others do.
+        in_bracket: It ran under HyperBand.
     """
 
     record: Record
     status: Status = "running"
-    ended_at: float | None = None
-    passed_on: float = -math.inf
+    last: Mark | None = None
+    passed_on: dict[Mark, None] = field(default_factory=dict)
+    iterations: float = 0.0
     final: bool = False
+    in_bracket: bool = False
 
-    def state(self, continued: float) -> State:
-        """`continued` is the latest time from which any trial has gone on."""
+    @property
+    def time(self) -> float | None:
+        """How far it has got."""
+        return self.last[0] if self.last else max(self.record.reports, default=None)
+
+    @property
+    def is_surely_finished(self) -> bool:
+        """When a function returns, Tune repeats its last report, which was passed on before."""
+        returned = self.status == "done" and self.last in self.passed_on
+        return self.final or returned or self.time is None
+
+    def state(self, at_finish_line: bool) -> State:
         record, status = self.record, self.status
         if status == "given":
             return record.state
@@ -67,14 +91,43 @@ class TuneTrial:
             return "running"
         if status == "abandoned" or not record.values:
             return "pruned"
-        end = self.ended_at if status == "done" else max(record.reports)
-        returned = status == "done" and end == self.passed_on
-        return "complete" if end is None or end > continued or returned or self.final else "pruned"
+        return "complete" if at_finish_line or self.is_surely_finished else "pruned"
+
+
+def at_finish_line(trials: Sequence[TuneTrial], continued: float) -> set[int]:
+    """The numbers of the ended trials that no other trial has outlasted.
+
+    That is judged on the scheduler's clock, and by the count of reports: a trial may be meant to
+    end by either. A line that only one trial reached is chance, if several reached the other.
+
+    Args:
+        continued: The latest time from which any trial has gone on.
+    """
+    ended = [trial for trial in trials if trial.status in ("done", "stopped")]
+    bracket_line = continued
+    if any(trial.in_bracket for trial in ended):
+        # Rounding ends the brackets at different times, but all beyond half of the longest. The
+        # last cut is at half of it or before.
+        furthest = max(trial.time or 0 for trial in trials if trial.status != "given")
+        bracket_line = min(continued, furthest / 2)
+    by_clock = {
+        trial.record.number
+        for trial in ended
+        if (trial.time or 0) > (bracket_line if trial.in_bracket else continued)
+    }
+    most = max((trial.iterations for trial in trials), default=0)
+    by_count = {trial.record.number for trial in ended if trial.iterations == most > 0}
+    fewer, more = sorted((by_clock, by_count), key=len)
+    return more if len(fewer) == 1 < len(more) else fewer | more
 
 
 @dataclass
 class TrialLog:
-    """`numbers` holds the place in `trials` of each of Tune's ids."""
+    """
+    Attributes:
+        numbers: The place in `trials` of each of Tune's ids.
+        continued: The latest time from which any trial has gone on.
+    """
 
     trials: list[TuneTrial] = field(default_factory=list)
     numbers: dict[str, int] = field(default_factory=dict)
@@ -91,28 +144,40 @@ class TrialLog:
             self.numbers[trial_id] = record.number
 
     def tell(self, trial_id: str, status: Status, result: Mapping[str, Any], rules: Rules) -> None:
-        trial, goal, time = self[trial_id], rules.goal, rules.time(result)
-        record, raw = trial.record, goal.raw_values(result)
-        values, is_latest = goal.signed(raw), status == "done"
+        trial, goal = self[trial_id], rules.goal
+        time, raw = rules.time(result), goal.raw_values(result)
+        values = goal.signed(raw)
+        ends = status == "done" or (status == "stopped" and trial.status != "done")
+        is_latest = status == "done"
         if time is not None and raw[0] is not None:
-            latest = max(record.reports, default=-math.inf)
-            counted = rules.time_attr in (None, TRAINING_ITERATION)
-            before = time - 1 if counted else min(time, latest) if time != latest else -math.inf
-            self.continued, is_latest = max(self.continued, before), is_latest or time >= latest
-            record = replace(record, reports={**record.reports, time: goal.signs[0] * raw[0]})
+            is_latest = ends or time >= max(trial.record.reports, default=-math.inf)
+            self._add_report(trial, time, goal.signs[0] * raw[0], rules)
+            mark = time, goal.signs[0] * raw[0], lookup(result, "time_this_iter_s")
             if status == "running":
-                trial.passed_on = max(trial.passed_on, time)
+                trial.passed_on[mark] = None
+            elif ends:
+                trial.last = mark
+        if status == "done" or (is_latest and trial.status != "done"):
+            trial.record = replace(trial.record, values=values, constraints=goal.excesses(result))
+            if not rules.counts_reports:
+                trial.iterations = lookup(result, TRAINING_ITERATION) or 0.0
+        if ends:
+            trial.final |= rules.meets_a_goal(result) or not rules.stops.scheduler
+            trial.in_bracket |= rules.stops.brackets
         if status == "done" and not values:
             status = "error"
-        if status == "done" or (is_latest and trial.status != "done"):
-            record = replace(record, values=values, constraints=goal.excesses(result))
-        if status in ("done", "stopped"):
-            trial.ended_at = time if status == "done" else trial.ended_at
-            trial.final |= rules.is_final(trial_id, result, max(record.reports, default=None))
-        trial.record, trial.status = record, max(trial.status, status, key=STATUSES.index)
+        trial.status = max(trial.status, status, key=STATUSES.index)
 
-    def tell_status(self, trial: Any, rules: Rules) -> None:
-        """From one of Tune's own trial objects, which also show the ends not announced."""
+    def _add_report(self, trial: TuneTrial, time: float, value: float, rules: Rules) -> None:
+        reports = trial.record.reports
+        if rules.counts_reports:
+            self.continued = max(self.continued, time - 1)
+        elif reports and time != max(reports):
+            self.continued = max(self.continued, min(time, max(reports)))
+        trial.record = replace(trial.record, reports={**reports, time: value})
+
+    def tell_live_status(self, trial: Any, rules: Rules) -> None:
+        """From a trial object of the running Tune, which also shows the ends not announced."""
         trial_id = trial.trial_id
         if trial.status == "TERMINATED" and self[trial_id].status != "done":
             result = trial.last_result
@@ -122,29 +187,63 @@ class TrialLog:
         elif self[trial_id].status == "error":  # a restore has brought it back
             self[trial_id].status = "running"
 
+    def tell_stored_status(self, trial: Any, rules: Rules) -> None:
+        """From a trial object in results. Its `done` may be stale, so False there shows nothing."""
+        own, result = self[trial.trial_id], trial.last_result
+        if trial.status != "TERMINATED" or result.get("done"):
+            self.tell_live_status(trial, rules)
+        elif own.status in ("running", "error"):
+            own.status = "running"
+            self.tell(trial.trial_id, "stopped", result, rules)
+            # It returned, unless something can end a trial between two reports.
+            stops = rules.stops
+            own.final = rules.meets_a_goal(result) or not (stops.brackets or stops.whole_run)
+
     def records(self) -> list[Record]:
+        finishers = at_finish_line(self.trials, self.continued)
         for trial in self.trials:
-            if (state := trial.state(self.continued)) != trial.record.state:
+            if (state := trial.state(trial.record.number in finishers)) != trial.record.state:
                 trial.record = replace(trial.record, state=state)
+            if trial.last and max(reports := trial.record.reports, default=0) > (
+                end := trial.time or 0
+            ):
+                kept = {time: value for time, value in reports.items() if time <= end}
+                trial.record = replace(trial.record, reports=kept)  # the others predate a restart
         return [trial.record for trial in self.trials]
 
     def dump(self) -> dict[str, Any]:
-        pairs = zip(self.records(), self.trials, strict=True)
-        records = [{**vars(trial), **dump_record(record)} for record, trial in pairs]
-        for record in records:
-            del record["record"]
+        records = [
+            {
+                **dump_record(record),
+                "status": trial.status,
+                "last": trial.last and list(trial.last),
+                # Only its last or latest report can yet turn out to have been its final one.
+                "passed_on": [
+                    list(mark)
+                    for mark in dict.fromkeys([trial.last, next(reversed(trial.passed_on), None)])
+                    if mark is not None and mark in trial.passed_on
+                ],
+                "iterations": trial.iterations,
+                "final": trial.final,
+                "in_bracket": trial.in_bracket,
+            }
+            for record, trial in zip(self.records(), self.trials, strict=True)
+        ]
         return {"records": records, "numbers": self.numbers, "continued": self.continued}
 
     @classmethod
     def load(cls, data: dict[str, Any], version: int) -> TrialLog:
         data = data if version >= 4 else with_statuses(data)
+        data = data if version >= 6 else with_marks(data)
         trials = [
             TuneTrial(
                 record,
                 STATUSES[STATUSES.index(facts["status"])],
-                facts["ended_at"] and float(facts["ended_at"]),
-                float(facts["passed_on"]),
+                facts["last"] and loaded_mark(facts["last"]),
+                dict.fromkeys(map(loaded_mark, facts["passed_on"])),
+                float(facts["iterations"]),
                 bool(facts["final"]),
+                bool(facts["in_bracket"]),
             )
             for record, facts in zip(load_records(data["records"]), data["records"], strict=True)
         ]
@@ -152,17 +251,6 @@ class TrialLog:
         return cls(trials, numbers, float(data["continued"]))
 
 
-def config_run_by(trial: Any) -> dict[Any, Any]:
-    """A restore draws `trial.config` anew, but the last result keeps the one that was run."""
-    return dict(trial.last_result.get("config") or trial.config)
-
-
-def with_statuses(data: dict[str, Any]) -> dict[str, Any]:
-    """Versions before 4 kept each trial's state, and when a scheduler may have ended it."""
-    statuses = {"running": "running", "pruned": "abandoned", "failed": "error", "complete": "done"}
-    ids = {number: trial_id for trial_id, number in data["numbers"].items()}
-    for number, record in enumerate(data["records"]):
-        end = data["cut_off"].get(ids.get(number))
-        status = statuses[record["state"]] if number in ids else "given"
-        record.update(status=status, ended_at=end, passed_on=-math.inf, final=False)
-    return {"continued": max(data["last_seen"].values(), default=0) - 1, **data}
+def loaded_mark(stored: Sequence[Any]) -> Mark:
+    time, *others = stored
+    return float(time), *(None if item is None else float(item) for item in others)

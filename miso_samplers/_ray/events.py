@@ -6,11 +6,15 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from ray.tune.schedulers import HyperBandForBOHB
+
 from miso_samplers._experiment.goal import reported
 from miso_samplers._experiment.matching import nested
 from miso_samplers._experiment.private import TuneRun
+from miso_samplers._experiment.results import LIVE_STATES
 from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.trial_log import TRAINING_ITERATION, Status
+from miso_samplers._experiment.stops import Stops
+from miso_samplers._experiment.trial_log import TRAINING_ITERATION, Rules, Status
 
 ENDED = ("TERMINATED", "ERROR")
 
@@ -20,12 +24,15 @@ class Events:
     Attributes:
         run: The run of Tune that the searcher serves, unless it is called by hand.
         live: The ids of the trials that count towards a limit on concurrency.
+        paused: Those that BOHB has paused, which do not count.
     """
 
     def __init__(self, state: SearchState) -> None:
         self.state = state
         self.run: TuneRun | None = None
         self.live: set[str] = set()
+        self.paused: set[str] = set()
+        self._stops = Stops()
         self._entered: dict[str, str] = {}  # Tune's status of each trial, so as to enter it once
         self._warned: set[str] = set()
 
@@ -46,23 +53,47 @@ class Events:
 
     def follow(self) -> None:
         """Tune sets a searcher up only if `param_space` is not empty, and never names its clock."""
-        run, state = self.calling_run(), self.state
+        run = self.calling_run()
         if run is not None and (self.run is None or self.run.trials is not run.trials):
-            self.catch_up()  # with the run before
-            self.run, self._entered, budget = run, {}, state.num_samples
-            state.set_goal(run.metric, run.mode, run.spec)
-            state.num_samples = budget or state.num_samples  # after a restore, Tune's is always 1
-            if state.time_attr and run.time_attr not in (None, state.time_attr):
-                message = (
-                    f"time_attr is {state.time_attr!r}, but the scheduler's is {run.time_attr!r}."
-                )
-                self.warn_once("clock", message)
-            state.time_attr, state.repeated = state.time_attr or run.time_attr, run.repeated
+            self._leave_run()
+            self._join(run)
         self.catch_up()
+
+    @property
+    def _rules(self) -> Rules:
+        return self.state.rules(self._stops if self.run else Stops())
+
+    def _leave_run(self) -> None:
+        """Trials that an interrupted run left behind will never end, and must not hold slots."""
+        self.catch_up()
+        for trial_id in self.live & self.state.log.numbers.keys() if self.run else ():
+            self.state.log.tell(trial_id, "abandoned", {}, self._rules)
+        self.live, self.paused, self._entered = set(), set(), {}
+
+    def _join(self, run: TuneRun) -> None:
+        if run.repeated and isinstance(run.scheduler, HyperBandForBOHB):
+            raise ValueError("HyperBandForBOHB cannot pause trials under Repeater; use ASHA.")
+        state = self.state
+        self.run = run
+        self._stops = Stops() if run.scheduler is None else Stops.of_scheduler(run.scheduler)
+        # After a restore, Tune's number of samples is always 1.
+        is_known = state.log.numbers or state.num_samples
+        state.set_goal(
+            run.metric, run.mode, {**run.spec, "num_samples": None} if is_known else run.spec
+        )
+        clock = self._stops.time_attr
+        if state.time_attr and clock not in (None, state.time_attr):
+            message = f"time_attr is {state.time_attr!r}, but the scheduler's is {clock!r}."
+            self.warn_once("clock", message)
+        state.time_attr = state.time_attr or clock
+        state.repeated = run.repeated
 
     def catch_up(self) -> None:
         """Tune does not announce the ends by a time budget, nor what a restore does to trials."""
-        if self.run is None or not self.run.trials or self.state.repeated:
+        if self.run is None or not self.run.trials:
+            return
+        LIVE_STATES[self.run.trials[0]] = self.state
+        if self.state.repeated:
             return
         self.live = {trial.trial_id for trial in self.run.trials if trial.status not in ENDED}
         for trial in self.run.trials:
@@ -71,7 +102,7 @@ class Events:
                 # After a restore, the config of a trial that has ended is not what it ran with.
                 over = trial.status in ENDED and trial.trial_id in self.state.log.numbers
                 if over or self._locate(trial.trial_id, trial.config):
-                    self.state.log.tell_status(trial, self.state.rules(self.run))
+                    self.state.log.tell_live_status(trial, self._rules)
 
     def tell(self, trial_id: str, status: Status, result: Mapping[str, Any] | None) -> None:
         if self.run is None:
@@ -84,7 +115,7 @@ class Events:
             trial_id, nested(result, {"config": None}).get("config")
         ):
             self._check(result, status)
-            self.state.log.tell(trial_id, status, result, self.state.rules(self.run))
+            self.state.log.tell(trial_id, status, result, self._rules)
 
     def _locate(self, trial_id: str, config: Any) -> bool:
         try:
@@ -98,7 +129,7 @@ class Events:
         advice = " Repeater passes on only the mean of the main metric." * state.repeated
         for name, message in state.goal.complaints(result).items() if status == "done" else ():
             self.warn_once(name, message + advice)
-        if state.time_attr and TRAINING_ITERATION in result and state.rules().time(result) is None:
+        if state.time_attr and TRAINING_ITERATION in result and self._rules.time(result) is None:
             self.warn_once(
                 "time_attr",
                 f"A result has no number for time_attr={state.time_attr!r}, so MisoSearch cannot "

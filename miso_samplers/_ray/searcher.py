@@ -11,7 +11,7 @@ from typing import Any
 
 from ray.tune import ResultGrid
 from ray.tune.result import DEFAULT_METRIC
-from ray.tune.search import Searcher
+from ray.tune.search import Repeater, Searcher
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._experiment import private
@@ -189,7 +189,8 @@ class MisoSearch(Searcher):
             )
         if trial_id in log.numbers and template.is_whole(log[trial_id].record.params):
             return template.config(log[trial_id].record.params)
-        if len(live) >= (self._max_concurrent or math.inf) and not (run and run.unlimited):
+        active = live - self._events.paused
+        if len(active) >= (self._max_concurrent or math.inf) and not (run and run.unlimited):
             return None
         fixed = state.queue[0] if state.queue else {}
         history, params, note = self._propose(template, fixed)
@@ -197,13 +198,16 @@ class MisoSearch(Searcher):
             state.queue.pop(0)
             note = {} if params == fixed else note
         elif note["step"] == "repeat" and not self._draws_at_random(template):
+            can_end = not state.repeated or repeater_can_finish()
+            action = "ends the run early" if can_end else "repeats points, as Repeater cannot stop"
             self._events.warn_once(
                 "used up",
-                f"MisoSearch ends the run early: the {len(history)} trials so far cover every "
+                f"MisoSearch {action}: the {len(history)} trials so far cover every "
                 f"{'allowed ' if self._allowed else ''}point of the search space, and "
                 f"{history.failed.sum()} of them failed.",
             )
-            return Searcher.FINISHED
+            if can_end:
+                return Searcher.FINISHED
         log.add(Record(0, params, note=note), trial_id)
         live.add(trial_id)
         return template.config(params)
@@ -241,6 +245,13 @@ class MisoSearch(Searcher):
             self._events.tell(trial_id, "error" if error else "stopped", result)
         else:  # under Repeater, `error` describes only the last repeat
             self._events.tell(trial_id, "done", result)
+
+    def on_pause(self, trial_id: str) -> None:
+        """For `HyperBandForBOHB`, whose brackets fill only if a paused trial frees its slot."""
+        self._events.paused.add(trial_id)
+
+    def on_unpause(self, trial_id: str) -> None:
+        self._events.paused.discard(trial_id)
 
     def add_evaluated_point(
         self,
@@ -361,6 +372,19 @@ class MisoSearch(Searcher):
             points = [record.params for record in self._state.log.records()]
             self._random = draws_at_random(template, points, self._events.run)
         return self._random
+
+
+def repeater_can_finish() -> bool:
+    """In older versions of Ray, `Repeater` takes `FINISHED` for a config."""
+
+    class Finished(Searcher):
+        def suggest(self, trial_id: str) -> Any:
+            return Searcher.FINISHED
+
+    try:
+        return isinstance(Repeater(Finished()).suggest("probe"), str)
+    except AssertionError:
+        return False
 
 
 def checked_points(points: Any, rewards: Any) -> list[Any]:

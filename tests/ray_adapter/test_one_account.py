@@ -1,6 +1,5 @@
 """A trial has one state and one point, whoever asks, and in whatever order the news comes."""
 
-import inspect
 import pickle
 import time
 import warnings
@@ -9,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from ray import cloudpickle, tune
-from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler
+from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
 from ray.tune.stopper import TrialPlateauStopper
 
@@ -123,10 +122,6 @@ def test_a_point_whose_option_is_gone_is_named_and_does_not_stop_a_restore(tmp_p
 def test_this_version_of_ray_has_every_private_name_that_we_read():
     variables = tune.run.__code__.co_varnames + tune.run.__code__.co_cellvars
     assert {*private.VARIABLES, *private.SPEC, "runner"} - set(variables) == set()
-    hyperband = inspect.getsource(inspect.getmodule(HyperBandScheduler))
-    assert [
-        n for n in ("_trial_info", "_halves", "_cumul_r") if f"self.{n} =" not in hyperband
-    ] == []
     assert ASHAScheduler(time_attr="epoch")._time_attr == "epoch"
 
 
