@@ -22,7 +22,7 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files, serialize
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.sources import warn_of_unrelated
+from miso_samplers._trials.source_reading import warn_of_misfits
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
 
@@ -89,7 +89,7 @@ class Optimizer:
         settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
-        warn_of_unrelated(settings.warm_start, box.names)
+        warn_of_misfits(settings.warm_start, box.axes)
         self._continue(Search(box, settings, []), allowed)
 
     def ask(self) -> Suggestion:

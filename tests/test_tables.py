@@ -22,6 +22,10 @@ from miso_samplers import (
     explain,
     from_table,
 )
+from miso_samplers._space.axes import axis_of
+from miso_samplers._trials.cells import means_no_value
+from miso_samplers._trials.source_reading import on_axes
+from miso_samplers._warm_start import source_of
 
 SPACE = {
     "lr": Real(1e-4, 1, log=True),
@@ -162,3 +166,181 @@ def test_one_warning_names_the_parameters_that_no_source_has():
     with pytest.warns(UserWarning, match=r"parameters \['learning_rate', 'new'\]") as caught:
         study.optimize(objective, n_trials=8)
     assert len(caught) == 1
+
+
+def read(cells, variable, header="p"):
+    """What a search makes of a column. Any warning is an error."""
+    source = from_table([{header: c, "y": y} for y, c in enumerate(cells)], metric="y", mode="min")
+    axis = axis_of(variable)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        Optimizer({"p": variable}, warm_start=source)
+    raws = on_axes(source, {"p": axis}).source.raw_values("p", axis)
+    return [... if math.isnan(raw) else axis.to_user(raw) for raw in raws]
+
+
+@pytest.mark.parametrize(
+    ("cells", "variable", "expected"),
+    [
+        (
+            ["Adam", " SGD ", "rms-prop"],
+            Categorical(["adam", "sgd", "RMSprop"]),
+            ["adam", "sgd", "RMSprop"],
+        ),
+        (["Adam", "adam"], Categorical(["adam", "Adam"]), ["Adam", "adam"]),
+        (["yes", "No", "TRUE", "off"], Categorical([False, True]), [True, False, True, False]),
+        ([True, "NO"], Categorical(["yes", "no"]), ["yes", "no"]),
+        ([None, "l2", "null"], Categorical(["l2", None]), [None, "l2", None]),
+        ([0.5, None, "N/A", "-"], Real(0, 1), [0.5, ..., ..., ...]),
+        (["0,003", "1,5e-3", "−0,5", "0.25"], Real(-1, 1), [0.003, 0.0015, -0.5, 0.25]),
+        (["15%", "0,7 %", 0.3], Real(0, 1), [0.15, 0.007, 0.3]),
+        (["15%", "0.5%"], Real(0, 100), [15, 0.5]),
+        (["15%"], Categorical([0.1, 0.15]), [0.15]),
+        (["1,024", "512", "2 048", "4'096"], Integer(1, 5000), [1024, 512, 2048, 4096]),
+        (["1.024", "2.048"], Categorical([1024, 2048]), [1024, 2048]),
+        ([1.024, 8.0, 256.0], Integer(16, 9000), [1024, 8, 256]),
+        (["1,024", "0,5"], Real(0, 5000), [1.024, 0.5]),
+        (["1,024"], Real(0, 2), [1.024]),
+        (["1.024"], Real(0, 5000), [1.024]),
+        (["1.024,5", "[7]", "np.float64(0.5)"], Real(0, 5000), [1024.5, 7, 0.5]),
+    ],
+)
+def test_cells_are_read_as_people_write_them(cells, variable, expected):
+    assert read(cells, variable) == expected
+
+
+@pytest.mark.parametrize("header", ["P", " p", "\ufeffp", "param_p", "Params_P", "config.p "])
+def test_headers_are_read_as_people_write_them(header):
+    assert read([0.5], Real(0, 1), header) == [0.5]
+
+
+@pytest.mark.parametrize(
+    ("cell", "variable", "message"),
+    [
+        ("ADAM", Categorical(["adam", "Adam"]), "'ADAM' could be 'adam' or 'Adam'"),
+        ("yes", Categorical([1, 2, 4]), "'yes' is none of"),
+        ("1,024", Real(0, 5000), "'1,024' could be 1024.0 or 1.024"),
+        ("10k", Real(0, 1e5), "'10k' is not a number"),
+        ("1,2,3", Real(0, 1e5), "'1,2,3' is not a number"),
+    ],
+)
+def test_one_message_names_the_column_and_a_cell_that_cannot_be_read(cell, variable, message):
+    source = from_table([{"params.P": cell, "y": 0}] * 2, metric="y", mode="min")
+    with pytest.warns(UserWarning, match=f"column 'params.P', {message}.*is not used") as caught:
+        Optimizer({"p": variable}, warm_start=source)
+    assert len(caught) == 1
+
+
+def test_a_header_is_not_taken_twice_or_guessed():
+    rows = [{"C": 0.25, "LR": 0.5, "Lr": 0.75, "y": 0}]
+    source = from_table(rows, metric="Y ", mode="min")
+    with pytest.warns(UserWarning, match="warm_start") as caught:
+        Optimizer(dict.fromkeys(["C", "c", "lr"], Real(0, 1)), warm_start=source)
+    assert "['LR', 'Lr'] all fit 'lr'" in str(caught[0].message)
+    assert "['c', 'lr'], so they start cold" in str(caught[1].message)
+    with pytest.raises(ValueError, match="all fit the metric"):
+        from_table(rows, metric="lr", mode="min")
+
+
+def test_an_untidy_table_starts_both_hosts_as_a_clean_one_would():
+    row = {"Model.Kind": "Net", "model.Weight Decay": "0,25", "Eval.Loss": "5%"}
+    source = from_table(
+        [{**row, "Model.Kind": "Tree", "Eval.Loss": "9%"}, row], metric="eval/loss", mode="min"
+    )
+    options = [{"kind": kind, "weight_decay": tune.uniform(0, 1)} for kind in ("tree", "net")]
+    space = {"model": tune.choice(options)}
+    searcher = MisoSearch(space, metric="y", mode="min", warm_start=source)
+    assert searcher.suggest("first") == {"model": {"kind": "net", "weight_decay": 0.25}}
+
+    def objective(trial):
+        trial.suggest_categorical("model/kind", ["tree", "net"])
+        return trial.suggest_float("model/weight_decay", 0, 1)
+
+    study = optuna.create_study(sampler=MisoSampler(warm_start=source))
+    study.optimize(objective, n_trials=1)
+    assert study.best_params == {"model/kind": "net", "model/weight_decay": 0.25}
+
+    bad = from_table(
+        [{"model/kind": "net", "model/weight_decay": "some", "y": 0}], metric="y", mode="min"
+    )
+    with pytest.warns(UserWarning, match="'some' is not a number"):
+        MisoSearch(space, warm_start=bad)
+    with pytest.warns(UserWarning, match="'some' is not a number"):
+        optuna.create_study(sampler=MisoSampler(warm_start=bad)).optimize(objective, n_trials=2)
+
+
+@pytest.mark.parametrize(
+    ("cells", "order"),
+    [
+        (["0,3", "null", "[0.1]", [0.2], "tensor(0.4)", "#DIV/0!"], [2, 3, 0, 4, 1, 5]),
+        (["93%", 91.2, "crashed", np.array([90.0])], [3, 1, 0, 2]),
+        (["93%", 0.95, "[nan]"], [0, 1, 2]),
+        (["2,048", "1,024"], [1, 0]),
+    ],
+)
+def test_a_metric_is_read_as_people_and_tune_write_it(cells, order):
+    rows = [{"x": x, "y": cell} for x, cell in enumerate(cells)]
+    assert from_table(rows, metric="y", mode="min").params["x"] == order
+
+
+def test_an_unclear_metric_is_refused():
+    with pytest.raises(ValueError, match=r"row 0 has '1,024', which could be 1024.0 or 1.024"):
+        from_table([{"x": 0, "y": "1,024"}, {"x": 1, "y": "999"}], metric="y", mode="min")
+
+
+def test_only_axs_completed_rows_are_results():
+    states = ["FAILED", "ABANDONED", "EARLY_STOPPED", "COMPLETED", "TrialStatus.RUNNING"]
+    rows = [{"x": x, "trial_status": s, "y": s == "COMPLETED"} for x, s in enumerate(states)]
+    assert from_table(rows, metric="y", mode="min").params == {"x": [3, 0]}
+    with pytest.warns(UserWarning, match="'trial_status' has a state .* 'odd'"):
+        from_table([*rows, {"trial_status": "odd", "y": 1}], metric="y", mode="min")
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, through_pandas_csv, through_plain_csv])
+@pytest.mark.parametrize("named", [False, True])
+def test_a_constrained_study_and_its_table_give_the_same_source(form, named):
+    if named and not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("new in Optuna 5")
+
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if named:
+            trial.set_constraint("low", 0.5 - x)
+        return math.nan if trial.number == 3 else x
+
+    limits = None if named else lambda trial: [0.5 - trial.params["x"], -math.inf]
+    study = optuna.create_study(sampler=MisoSampler(seed=0, constraints_func=limits))
+    study.optimize(objective, n_trials=12)
+    table = from_table(form(study.trials_dataframe()), metric="value", mode="min")
+    axes = {"x": axis_of(Real(0, 1))}
+    own, read_back = (on_axes(source_of(s), axes).source for s in (study, table))
+    assert read_back.params["x"] == pytest.approx(own.params["x"])
+    assert read_back.params["x"][0] >= 0.5
+    assert (read_back.quantiles, read_back.values) == (own.quantiles, pytest.approx(own.values))
+
+
+@given(
+    st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=6),
+    st.integers(0, 5),
+    st.sampled_from([("", "."), (",", "."), (".", ","), ("", ","), ("\u202f", ","), ("'", ".")]),
+)
+def test_a_number_in_any_style_is_read_rightly(wholes, decimals, marks):
+    values = [round(whole / 10**decimals, decimals) for whole in wholes]
+    texts = [
+        f"{value:,.{decimals}f}".translate(dict(zip(b",.", marks, strict=True))) for value in values
+    ]
+    # One cell shows the style, as some cell of a real column does.
+    assert read([*texts, f"0{marks[1]}5"], Real(-1e9, 1e9)) == [*values, 0.5]
+
+
+@given(st.lists(st.text() | st.text("0123456789.,%[]()e- '"), min_size=1, max_size=4))
+def test_any_cell_gives_a_value_a_warning_or_means_nothing(cells):
+    source = from_table(
+        [{"p": cell, "y": y} for y, cell in enumerate(cells)], metric="y", mode="min"
+    )
+    axis = axis_of(Real(0, 1))
+    found, complaints = on_axes(source, {"p": axis})
+    unread = [
+        c for c, raw in zip(cells, found.raw_values("p", axis), strict=True) if math.isnan(raw)
+    ]
+    assert bool(complaints) == any(not means_no_value(repr(cell)) for cell in unread)

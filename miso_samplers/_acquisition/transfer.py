@@ -14,6 +14,7 @@ from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
 from miso_samplers._surrogates.warps import Warp, fit_afresh, warps_for
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
+from miso_samplers._trials.source_reading import on_axes
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import mean_ranks
 
@@ -52,7 +53,8 @@ class SourceModel:
 @lru_cache(maxsize=8)
 def source_models(sources: tuple[Source, ...], layout: HashedSpace) -> list[SourceModel]:
     space, models = layout.space, []
-    for source in sources:
+    for given in sources:
+        source = on_axes(given, space.axes).source
         with np.errstate(over="ignore"):
             columns = [
                 axis.to_unit(np.array(source.raw_values(name, axis)))

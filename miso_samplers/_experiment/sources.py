@@ -13,6 +13,7 @@ from miso_samplers._experiment.matching import OTHER_SEARCH, match
 from miso_samplers._experiment.parser import Node
 from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import Key, Name, by_path, choice_key
+from miso_samplers._trials.source_reading import Expected, Reading, read_against
 from miso_samplers._trials.sources import Source, key_of
 
 
@@ -34,16 +35,41 @@ def flattened(template: Template, params: Mapping[str, float]) -> dict[str, Key]
     return dict(entries(template.root, "", False))
 
 
+def on_paths(source: Source, template: Template) -> Reading:
+    """The source with a clean column for each path that the template searches."""
+
+    def entries(node: Node, path: str, in_option: bool) -> Iterator[tuple[str, Expected]]:
+        if node["kind"] == "constant" and in_option:
+            for place, item in by_path(template.reveal(template.objects[node["object"]]), path):
+                yield (
+                    place,
+                    Expected(choices=(choice_key(item),), is_open=isinstance(item, Mapping)),
+                )
+        elif node["kind"] == "number":
+            yield path, Expected.of(template.space.axes[node["name"]])
+        elif node["kind"] == "choice":
+            for option in node["children"]:
+                yield from entries(option, path, True)
+        elif node["kind"] in ("dict", "list", "tuple"):
+            if in_option:
+                yield path, Expected(is_open=True)
+            for key, child in template.children(node).items():
+                yield from entries(child, f"{path}/{key}" if path else str(key), in_option)
+
+    expected: dict[str, Expected] = {}
+    for path, wanted in entries(template.root, "", False):
+        expected[path] = expected.get(path, Expected()).joined(wanted)
+    return read_against(source, expected)
+
+
 def localized(source: Source, template: Template) -> Source:
     """With the template's own names and keys. What an earlier release stored has those already."""
     if source in template.localized:
         return template.localized[source]
-    params, count = (
-        {name: list(keys) for name, keys in source.params.items()},
-        len(source.quantiles),
-    )
+    columns, count = on_paths(source, template).source.params, len(source.quantiles)
+    params = {name: list(keys) for name, keys in columns.items()}
     for row in range(count):
-        keys = {path: column[row] for path, column in source.params.items()}
+        keys = {path: column[row] for path, column in columns.items()}
         config = {p: Name(k) if isinstance(k, str) else k for p, k in keys.items() if k is not None}
         for name, raw in match(template, config, OTHER_SEARCH).params.items():
             params.setdefault(name, [None] * count)[row] = key_of(template.space.axes[name], raw)

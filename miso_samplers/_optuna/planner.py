@@ -147,9 +147,11 @@ class Planner:
             self._from_design(request, plan)
             return
         others, own = self._observations(study, trial.number, asked)
-        plan.known = set().union(*{id(other.axes): other.axes for other in others}.values())
+        layouts = {id(other.axes): other.axes for other in others}.values()
+        known = {name: axis for layout in layouts for name, axis in layout.items()}
+        plan.known = set(known)
         self._warn_if_rule_is_lost(others)
-        sources = self._warm_start.sources(study, others, plan.known | axes.keys())
+        sources = self._warm_start.sources(study, others, {**known, **axes})
         self._settings = replace(self._settings, warm_start=sources)
         if alone and plan.known.isdisjoint(axes):
             self._from_design(request, plan)

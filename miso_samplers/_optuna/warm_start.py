@@ -10,7 +10,7 @@ import base64
 import json
 import math
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna import Study
@@ -19,7 +19,8 @@ from miso_samplers._space.axes import Axis
 from miso_samplers._study import private
 from miso_samplers._study.observation import Observation
 from miso_samplers._trials import files
-from miso_samplers._trials.sources import Source, joint_digest, warn_of_unrelated
+from miso_samplers._trials.source_reading import on_axes, warn_of_misfits
+from miso_samplers._trials.sources import Source, joint_digest
 
 CURRENT = "miso:warm_start"
 PART_LENGTH = 48_000
@@ -41,15 +42,15 @@ class SharedWarmStart:
             self._stored = True
 
     def sources(
-        self, study: Study, others: Sequence[Observation], names: Collection[str]
+        self, study: Study, others: Sequence[Observation], axes: Mapping[str, Axis]
     ) -> tuple[Source, ...] | None:
-        """`names` are the parameters that the study has asked for so far."""
+        """`axes` are those of the parameters that the study has asked for so far."""
         if self._inherits:
             self._inherit(study, others)
-        grown = len(names) > self._names_checked
+        grown = len(axes) > self._names_checked
         if grown and not self._warned and any(other.asked_all for other in others):
-            self._warned = warn_of_unrelated(self._sources, sorted(names))
-            self._names_checked = len(names)
+            self._warned = warn_of_misfits(self._sources, dict(sorted(axes.items())))
+            self._names_checked = len(axes)
         return self._sources
 
     def _inherit(self, study: Study, others: Sequence[Observation]) -> None:
@@ -71,7 +72,9 @@ class SharedWarmStart:
         """While the space is unknown, each of the first trials follows one source's best."""
         sources = self._sources or ()
         for source in (*sources[number:], *sources[:number]) if number < len(sources) else ():
-            if not math.isnan(raw := source.raw_values(name, axis)[0]):
+            if not math.isnan(
+                raw := on_axes(source, {name: axis}).source.raw_values(name, axis)[0]
+            ):
                 return axis.nearest(raw)
         return None
 

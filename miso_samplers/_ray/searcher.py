@@ -17,6 +17,7 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._experiment import private
 from miso_samplers._experiment.goal import Goal, lookup
 from miso_samplers._experiment.results import replayed, saved_state
+from miso_samplers._experiment.sources import on_paths
 from miso_samplers._experiment.state import SearchState
 from miso_samplers._experiment.template import Template
 from miso_samplers._inspect.snapshot import Snapshot
@@ -29,7 +30,7 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials import files
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note, Record
-from miso_samplers._trials.sources import warn_of_unrelated
+from miso_samplers._trials.source_reading import warn_of_misfits
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
 
@@ -363,8 +364,11 @@ class MisoSearch(Searcher):
         self._state.adopt(template)
         self._space_from, self._random = origin, None
         if template.space.dimension:
-            warn_of_unrelated(
-                self._state.proposal_settings(template).warm_start, template.space.names
+            readings = [on_paths(s, template) for s in self._state.settings.warm_start or ()]
+            warn_of_misfits(
+                self._state.proposal_settings(template).warm_start,
+                template.space.axes,
+                [complaint for reading in readings for complaint in reading.complaints],
             )
 
     def _draws_at_random(self, template: Template) -> bool:

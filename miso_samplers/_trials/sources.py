@@ -5,8 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,7 +20,6 @@ from miso_samplers._trials.values import Scaled, mean_ranks
 
 BEST_KEPT, OTHERS_KEPT = 24, 40
 FEWEST_VALUES = 5
-NAMES_SHOWN = 20
 
 # From a trial's raw values to what other searches can understand.
 KeysOf = Callable[[Mapping[str, float]], Mapping[str, Key]]
@@ -36,11 +34,13 @@ class Source:
         quantiles: Each trial's place among all of its study, between 0 (the best) and 1.
         values: Each trial's value, between 0 (the best) and 1. None if only the order is known:
             with several objectives, or from release 0.2.
+        headers: If it is fresh from a table, the column behind each name. It serves messages only.
     """
 
     params: dict[str, list[Key | None]]
     quantiles: list[float]
     values: list[float] | None = None
+    headers: dict[str, str] | None = None
 
     @classmethod
     def of(cls, history: History, keys_of: KeysOf | None = None) -> Source:
@@ -54,23 +54,31 @@ class Source:
             return cls({}, [])
         rows, axes = np.flatnonzero(ranked | history.failed), history.space.axes
         values = np.where(history.valued[rows, None], history.values[rows], np.inf)
-        ranks = mean_ranks(sum(map(mean_ranks, values.T), np.zeros(len(rows))))
         violations = np.where(history.failed[rows], np.inf, history.violations[rows])
-        places, quantiles = kept(ranks + len(rows) * np.unique(violations, return_inverse=True)[1])
-        raws = [history.records[row].params for row in rows[places].tolist()]
         keys_of = keys_of or (lambda raw: {n: key_of(axes[n], raw[n]) for n in axes if n in raw})
-        losses = np.where(violations > 0, np.inf, values[:, 0])[places]
-        shares = scaled(losses) if history.n_objectives == 1 else None
-        return cls(by_name(list(map(keys_of, raws))), quantiles, shares)
+        return cls.of_results(
+            lambda i: keys_of(history.records[rows[i]].params), values, violations
+        )
 
     @classmethod
-    def of_losses(cls, trials: Sequence[Mapping[str, Key]], losses: Floats) -> Source:
-        """NaN is a failure."""
-        if not (losses < np.inf).any():
-            return cls({}, [])
-        losses = np.where(np.isnan(losses), np.inf, losses)
-        places, quantiles = kept(losses)
-        return cls(by_name([trials[place] for place in places]), quantiles, scaled(losses[places]))
+    def of_results(
+        cls, keys_at: Callable[[int], Mapping[str, Key]], values: Floats, violations: Floats
+    ) -> Source:
+        """From trials that are ranked by their violation, and then by their mean rank in `values`.
+
+        Args:
+            keys_at: Gives a trial's parameters by its place.
+            values: Shape (n, objectives); lower is better.
+            violations: Shape (n,); 0 if feasible, and infinity for a failure.
+        """
+        ranks = mean_ranks(sum(map(mean_ranks, values.T), np.zeros(len(values))))
+        places, quantiles = kept(ranks + len(ranks) * np.unique(violations, return_inverse=True)[1])
+        losses = np.where(violations > 0, np.inf, values[:, 0])[places]
+        shares = scaled(losses) if values.shape[1] == 1 else None
+        return cls(by_name(list(map(keys_at, places))), quantiles, shares)
+
+    def header(self, name: str) -> str:
+        return (self.headers or {}).get(name, name)
 
     def raw_values(self, name: str, axis: Axis) -> list[float]:
         """On another study's axis; NaN for a value that is unused or has no meaning there."""
@@ -136,26 +144,3 @@ def key_of(axis: Axis, raw: float) -> Key:
 
 def joint_digest(sources: Sequence[Source]) -> str:
     return hashlib.sha256("".join(source.digest for source in sources).encode()).hexdigest()[:16]
-
-
-def warn_of_unrelated(sources: Sequence[Source] | None, names: Collection[str]) -> bool:
-    """Of sources that share nothing with the search, and of its parameters that none has."""
-    messages, related = [], []
-    for source in sources or ():
-        if source.params.keys().isdisjoint(names):
-            messages.append(
-                "A source in warm_start shares no parameter with this search, and is not used. It "
-                f"has {list(source.params)[:NAMES_SHOWN]}, and the search has "
-                f"{list(names)[:NAMES_SHOWN]}."
-            )
-        else:
-            related.append(source)
-    known = dict.fromkeys(name for source in related for name in source.params)
-    if related and (missing := [name for name in names if name not in known]):
-        messages.append(
-            f"No source in warm_start has the parameters {missing[:NAMES_SHOWN]}, so they start "
-            f"cold. If one was renamed, the sources have {list(known)[:NAMES_SHOWN]}."
-        )
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
-    return bool(messages)
