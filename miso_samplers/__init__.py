@@ -8,7 +8,7 @@ from miso_samplers._minimize import minimize
 from miso_samplers._optimizer import Optimizer, Suggestion
 from miso_samplers._recommend import Recommendation, recommend
 from miso_samplers._space.variables import Categorical, Integer, Real
-from miso_samplers._trials.tables import from_table
+from miso_samplers._tables.runs import from_table
 
 if _TYPE_CHECKING:
     from miso_samplers._optuna.sampler import MisoSampler

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from miso_samplers._formats import files
+from miso_samplers._formats.fingerprints import fingerprint, version_1_fingerprint
 from miso_samplers._search import Search
-from miso_samplers._trials import files
-from miso_samplers._trials.fingerprints import fingerprint, version_1_fingerprint
 from miso_samplers._trials.sources import Source
 
 

@@ -14,11 +14,11 @@ __all__ = ["TrialInfo", "explain", "snapshot_of"]
 def snapshot_of(source: Any) -> Snapshot:
     # An object of a host's class can exist only if the host is loaded.
     if "optuna" in sys.modules and isinstance(source, sys.modules["optuna"].Study):
-        from miso_samplers._study.reader import study_snapshot
+        from miso_samplers._optuna_reader.reader import study_snapshot
 
         return study_snapshot(source)
     if "ray.tune" in sys.modules and isinstance(source, sys.modules["ray.tune"].ResultGrid):
-        from miso_samplers._experiment.results import results_snapshot
+        from miso_samplers._tune_reader.results import results_snapshot
 
         return results_snapshot(source)
     inner: Any = source.get("optimizer") if isinstance(source, dict) else source

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from miso_samplers._formats import files, serialize
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._search import Search, checked_variables
 from miso_samplers._space.allowed import AllowedSet, as_verdict, check_callable
@@ -19,10 +20,9 @@ from miso_samplers._space.choices import same_value
 from miso_samplers._space.variables import Variable
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._trials import files, serialize
+from miso_samplers._tables.matching import warn_of_misfits
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.source_reading import warn_of_misfits
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import sources_of
 

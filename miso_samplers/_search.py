@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from miso_samplers._formats import files
+from miso_samplers._formats.serialize import dump_record, dump_variable, load_records, load_variable
 from miso_samplers._space.box import Space
 from miso_samplers._space.variables import Variable
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._trials import files
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.serialize import dump_record, dump_variable, load_records, load_variable
 
 
 class Search(NamedTuple):

@@ -23,8 +23,8 @@ from miso_samplers import (
     from_table,
 )
 from miso_samplers._space.axes import axis_of
-from miso_samplers._trials.cells import means_no_value
-from miso_samplers._trials.source_reading import on_axes
+from miso_samplers._tables.cells import means_no_value
+from miso_samplers._tables.matching import on_axes
 from miso_samplers._warm_start import source_of
 
 SPACE = {

@@ -13,8 +13,8 @@ from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
 from miso_samplers._surrogates.warps import Warp, fit_afresh, warps_for
+from miso_samplers._tables.matching import on_axes
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
-from miso_samplers._trials.source_reading import on_axes
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import mean_ranks
 

@@ -11,11 +11,11 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.distributions import to_axis, to_value
 from miso_samplers._space.allowed import AllowedSet, as_verdict
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
-from miso_samplers._study import private
-from miso_samplers._study.distributions import to_axis, to_value
 
 MOST_LEVELS = 10_000  # of one parameter, tried for a value that mends a trial
 

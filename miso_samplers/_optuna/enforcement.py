@@ -8,9 +8,9 @@ from optuna import TrialPruned
 
 from miso_samplers._optuna.allowed import Objection, ParameterRule
 from miso_samplers._optuna.plan import Plan, Request
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.distributions import to_value
 from miso_samplers._space.allowed import NothingAllowedError
-from miso_samplers._study import private
-from miso_samplers._study.distributions import to_value
 
 
 def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:

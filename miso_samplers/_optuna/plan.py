@@ -11,11 +11,11 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.distributions import to_axis
+from miso_samplers._optuna_reader.notes import write_note
 from miso_samplers._space.axes import Axis, NumberAxis
 from miso_samplers._space.box import Space
-from miso_samplers._study import private
-from miso_samplers._study.distributions import to_axis
-from miso_samplers._study.notes import write_note
 from miso_samplers._trials.records import Note
 
 

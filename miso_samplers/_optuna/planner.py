@@ -18,16 +18,16 @@ from miso_samplers._optuna.enforcement import give_up_rule, hold_to_rule
 from miso_samplers._optuna.plan import Plan, Request
 from miso_samplers._optuna.trial_tree import TrialTree
 from miso_samplers._optuna.warm_start import SharedWarmStart
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.discovery import Discovery, discover
+from miso_samplers._optuna_reader.distributions import to_axis, to_value
+from miso_samplers._optuna_reader.observation import Observation
+from miso_samplers._optuna_reader.reader import Reader, extended, raw_values, signs
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._study import private
-from miso_samplers._study.discovery import Discovery, discover
-from miso_samplers._study.distributions import to_axis, to_value
-from miso_samplers._study.observation import Observation
-from miso_samplers._study.reader import Reader, extended, raw_values, signs
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 

@@ -15,11 +15,11 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
+from miso_samplers._formats import files
 from miso_samplers._optuna.planner import Planner
+from miso_samplers._optuna_reader import private
 from miso_samplers._space.allowed import check_callable
 from miso_samplers._strategies.settings import Settings, drawn_seed
-from miso_samplers._study import private
-from miso_samplers._trials import files
 from miso_samplers._warm_start import sources_of
 
 

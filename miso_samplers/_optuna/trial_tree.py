@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.axes import Axis
-from miso_samplers._study.observation import Observation
 
 GOLDEN_SECTION = 0.6180339887498949  # its multiples spread evenly over a range
 FORBIDDEN_VALUES = 30  # how many of a parameter's values the walk may have to pass, under a rule

@@ -15,11 +15,11 @@ from typing import Any
 
 from optuna import Study
 
+from miso_samplers._formats import files
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.axes import Axis
-from miso_samplers._study import private
-from miso_samplers._study.observation import Observation
-from miso_samplers._trials import files
-from miso_samplers._trials.source_reading import on_axes, warn_of_misfits
+from miso_samplers._tables.matching import on_axes, warn_of_misfits
 from miso_samplers._trials.sources import Source, joint_digest
 
 CURRENT = "miso:warm_start"

@@ -8,12 +8,12 @@ from typing import Any, cast
 
 from ray.tune.utils import merge_dicts
 
-from miso_samplers._experiment.packing import pack, unpack
-from miso_samplers._experiment.private import TuneRun
-from miso_samplers._experiment.template import Template
+from miso_samplers._formats.files import MALFORMED
 from miso_samplers._space.allowed import AllowedSet, as_verdict, check_callable
 from miso_samplers._space.box import Space
-from miso_samplers._trials.files import MALFORMED
+from miso_samplers._tune_reader.packing import pack, unpack
+from miso_samplers._tune_reader.private import TuneRun
+from miso_samplers._tune_reader.template import Template
 
 Allowed = Callable[[dict[Any, Any]], bool]
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from ray.tune.schedulers import HyperBandForBOHB
 
-from miso_samplers._experiment.goal import reported
-from miso_samplers._experiment.matching import nested
-from miso_samplers._experiment.private import TuneRun
-from miso_samplers._experiment.results import LIVE_STATES
-from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.stops import Stops
-from miso_samplers._experiment.trial_log import TRAINING_ITERATION, Rules, Status
+from miso_samplers._tune_reader.goal import reported
+from miso_samplers._tune_reader.matching import nested
+from miso_samplers._tune_reader.private import TuneRun
+from miso_samplers._tune_reader.results import LIVE_STATES
+from miso_samplers._tune_reader.state import SearchState
+from miso_samplers._tune_reader.stops import Stops
+from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, Rules, Status
 
 ENDED = ("TERMINATED", "ERROR")
 

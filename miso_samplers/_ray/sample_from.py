@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from miso_samplers._experiment.private import TuneRun
-from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import choice_key
+from miso_samplers._tune_reader.private import TuneRun
+from miso_samplers._tune_reader.template import Template
 
 DRAWS = 40  # in all, beyond two for each point
 

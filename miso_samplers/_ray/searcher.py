@@ -14,12 +14,7 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Repeater, Searcher
 from ray.tune.utils import flatten_dict
 
-from miso_samplers._experiment import private
-from miso_samplers._experiment.goal import Goal, lookup
-from miso_samplers._experiment.results import replayed, saved_state
-from miso_samplers._experiment.sources import on_paths
-from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.template import Template
+from miso_samplers._formats import files
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._ray.allowed import Allowed, allowed_configs, packed_rule, unpacked_rule
 from miso_samplers._ray.events import Events
@@ -27,11 +22,16 @@ from miso_samplers._ray.sample_from import draws_at_random
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._trials import files
+from miso_samplers._tables.matching import warn_of_misfits
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note, Record
-from miso_samplers._trials.source_reading import warn_of_misfits
 from miso_samplers._trials.values import as_floats
+from miso_samplers._tune_reader import private
+from miso_samplers._tune_reader.goal import Goal, lookup
+from miso_samplers._tune_reader.results import replayed, saved_state
+from miso_samplers._tune_reader.sources import on_paths
+from miso_samplers._tune_reader.state import SearchState
+from miso_samplers._tune_reader.template import Template
 from miso_samplers._warm_start import sources_of
 
 

@@ -18,7 +18,7 @@ from ray.tune.schedulers import (
 from ray.tune.search import Repeater, Searcher
 
 from miso_samplers import MisoSearch, explain, recommend
-from miso_samplers._experiment.stops import Stops
+from miso_samplers._tune_reader.stops import Stops
 from tests.ray_adapter.support import SPACE, feed, fit, searcher_for
 
 

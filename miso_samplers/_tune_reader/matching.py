@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Any, NamedTuple
 
-from miso_samplers._experiment.parser import Node
-from miso_samplers._experiment.private import FUNCTION_TOKEN, is_placeholder
-from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import Likeness, Name, choice_key, likeness, meaning
+from miso_samplers._tune_reader.parser import Node
+from miso_samplers._tune_reader.private import FUNCTION_TOKEN, is_placeholder
+from miso_samplers._tune_reader.template import Template
 
 NAME_WEIGHT = 50  # a name in an option says far more about it than a number does
 

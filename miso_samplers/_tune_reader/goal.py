@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
 
-from miso_samplers._experiment.limits import Limit
 from miso_samplers._inspect.snapshot import Bound
+from miso_samplers._tune_reader.limits import Limit
 
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
 TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}

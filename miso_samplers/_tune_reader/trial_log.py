@@ -11,11 +11,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
-from miso_samplers._experiment.goal import Goal, lookup
-from miso_samplers._experiment.log_versions import with_marks, with_statuses
-from miso_samplers._experiment.stops import Stops
+from miso_samplers._formats.serialize import dump_record, load_records
 from miso_samplers._trials.records import Record, State
-from miso_samplers._trials.serialize import dump_record, load_records
+from miso_samplers._tune_reader.goal import Goal, lookup
+from miso_samplers._tune_reader.log_versions import with_marks, with_statuses
+from miso_samplers._tune_reader.stops import Stops
 
 TRAINING_ITERATION = "training_iteration"
 # Each outranks those before it, so the order of the news does not matter. A trial is "abandoned"

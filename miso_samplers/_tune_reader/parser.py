@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 from ray.tune.search import sample
 
-from miso_samplers._experiment.domains import to_variable
-from miso_samplers._trials.serialize import dump_variable, is_plain
+from miso_samplers._formats.serialize import dump_variable, is_plain
+from miso_samplers._tune_reader.domains import to_variable
 
 Node: TypeAlias = dict[str, Any]
 

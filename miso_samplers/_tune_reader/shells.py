@@ -6,7 +6,7 @@ import io
 import pickle
 from typing import Any
 
-from miso_samplers._trials.files import MALFORMED
+from miso_samplers._formats.files import MALFORMED
 
 
 class Shell(type):

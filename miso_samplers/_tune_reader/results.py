@@ -15,19 +15,19 @@ from ray.tune import ResultGrid
 from ray.tune.search.repeater import TRIAL_INDEX
 from ray.tune.utils import flatten_dict
 
-from miso_samplers._experiment import private
-from miso_samplers._experiment.goal import Goal
-from miso_samplers._experiment.private import config_run_by
-from miso_samplers._experiment.state import SearchState
-from miso_samplers._experiment.stops import Stops
-from miso_samplers._experiment.trial_log import Rules, TrialLog
+from miso_samplers._formats import files
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import choice_key
 from miso_samplers._space.variables import MAX_INTEGER, Categorical, Integer, Real
-from miso_samplers._trials import files
 from miso_samplers._trials.records import Record
+from miso_samplers._tune_reader import private
+from miso_samplers._tune_reader.goal import Goal
+from miso_samplers._tune_reader.private import config_run_by
+from miso_samplers._tune_reader.state import SearchState
+from miso_samplers._tune_reader.stops import Stops
+from miso_samplers._tune_reader.trial_log import Rules, TrialLog
 
 LOG_RATIO = 100  # positive values that span more are taken to be on a logarithmic scale
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.choices import Key, by_path, choice_key
-from miso_samplers._trials import cells
+from miso_samplers._tables import cells
 from miso_samplers._trials.history import never_reached
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import scale_constraint

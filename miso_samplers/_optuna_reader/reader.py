@@ -12,12 +12,12 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._optuna_reader import private
+from miso_samplers._optuna_reader.discovery import discover
+from miso_samplers._optuna_reader.distributions import to_axis, to_raw
+from miso_samplers._optuna_reader.notes import read_note
+from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._study import private
-from miso_samplers._study.discovery import discover
-from miso_samplers._study.distributions import to_axis, to_raw
-from miso_samplers._study.notes import read_note
-from miso_samplers._study.observation import Observation
 from miso_samplers._trials.records import Record, State
 
 STATES: dict[TrialState, State] = {

@@ -18,16 +18,16 @@ import numpy as np
 from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
-from miso_samplers._experiment.former import without_bulk
-from miso_samplers._experiment.packing import pack, unpack
-from miso_samplers._experiment.parser import Node, Parser
-from miso_samplers._experiment.private import FUNCTION_TOKEN, is_placeholder
+from miso_samplers._formats.serialize import load_number
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Rule, Space
 from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
-from miso_samplers._trials.serialize import load_number
 from miso_samplers._trials.sources import Source
+from miso_samplers._tune_reader.former import without_bulk
+from miso_samplers._tune_reader.packing import pack, unpack
+from miso_samplers._tune_reader.parser import Node, Parser
+from miso_samplers._tune_reader.private import FUNCTION_TOKEN, is_placeholder
 
 
 class Template:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.choices import Key
-from miso_samplers._trials import cells
+from miso_samplers._tables import cells
 from miso_samplers._trials.sources import Source
 
 NAMES_SHOWN = 20

@@ -8,7 +8,7 @@ from typing import Any
 
 from ray import cloudpickle
 
-from miso_samplers._trials.serialize import is_plain
+from miso_samplers._formats.serialize import is_plain
 
 
 def pack(value: Any) -> dict[str, Any]:

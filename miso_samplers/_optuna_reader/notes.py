@@ -10,7 +10,7 @@ from typing import Any
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from miso_samplers._study import private
+from miso_samplers._optuna_reader import private
 from miso_samplers._trials.records import Note
 
 NOTE_ATTR, NOTE_VERSION = "miso:note", 3

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from ray.tune.schedulers import create_scheduler
 
-from miso_samplers._experiment.private import clock_of
-from miso_samplers._experiment.shells import Shell, shells_in
+from miso_samplers._tune_reader.private import clock_of
+from miso_samplers._tune_reader.shells import Shell, shells_in
 
 NO_SCHEDULER = ("NoneType", "FIFOScheduler")
 HYPERBANDS = {"HyperBandScheduler", "HyperBandForBOHB"}

@@ -12,22 +12,22 @@ from typing import Any
 
 from ray.tune.utils import flatten_dict
 
-from miso_samplers._experiment import matching
-from miso_samplers._experiment.former import filled_in, warn_of_lost_options
-from miso_samplers._experiment.goal import Goal
-from miso_samplers._experiment.matching import Fault, match
-from miso_samplers._experiment.packing import pack, unpack
-from miso_samplers._experiment.private import config_run_by
-from miso_samplers._experiment.sources import flattened, localized
-from miso_samplers._experiment.stops import Stops
-from miso_samplers._experiment.template import Template
-from miso_samplers._experiment.trial_log import Rules, TrialLog, TuneTrial
+from miso_samplers._formats import files
+from miso_samplers._formats.serialize import as_numbers
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._trials import files
 from miso_samplers._trials.records import Record, State
-from miso_samplers._trials.serialize import as_numbers
+from miso_samplers._tune_reader import matching
+from miso_samplers._tune_reader.former import filled_in, warn_of_lost_options
+from miso_samplers._tune_reader.goal import Goal
+from miso_samplers._tune_reader.matching import Fault, match
+from miso_samplers._tune_reader.packing import pack, unpack
+from miso_samplers._tune_reader.private import config_run_by
+from miso_samplers._tune_reader.sources import flattened, localized
+from miso_samplers._tune_reader.stops import Stops
+from miso_samplers._tune_reader.template import Template
+from miso_samplers._tune_reader.trial_log import Rules, TrialLog, TuneTrial
 
 LATER_KEYS: dict[int, dict[str, Any]] = {
     2: {"time_attr": None, "former": []},

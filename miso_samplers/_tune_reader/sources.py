@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from miso_samplers._experiment.matching import OTHER_SEARCH, match
-from miso_samplers._experiment.parser import Node
-from miso_samplers._experiment.template import Template
 from miso_samplers._space.choices import Key, Name, by_path, choice_key
-from miso_samplers._trials.source_reading import Expected, Reading, read_against
+from miso_samplers._tables.matching import Expected, Reading, read_against
 from miso_samplers._trials.sources import Source, key_of
+from miso_samplers._tune_reader.matching import OTHER_SEARCH, match
+from miso_samplers._tune_reader.parser import Node
+from miso_samplers._tune_reader.template import Template
 
 
 def flattened(template: Template, params: Mapping[str, float]) -> dict[str, Key]:

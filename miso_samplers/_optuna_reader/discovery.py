@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from miso_samplers._optuna_reader.dependence import fit_neighbour
+from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Bound, Rule, Space
 from miso_samplers._space.variables import Integer, Real
-from miso_samplers._study.dependence import fit_neighbour
-from miso_samplers._study.observation import Observation
 from miso_samplers._trials.records import Record
 
 # A sampler cannot see an edit. It takes a change for one that has held for this many trials, after

@@ -1,0 +1,1 @@
+"""Stored forms: versioned JSON files, records as JSON, and fingerprints of arguments."""

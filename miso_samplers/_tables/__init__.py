@@ -1,0 +1,1 @@
+"""Reads tables of earlier runs, and matches their headers and cells to a search space."""
