@@ -27,7 +27,8 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path or None, got {path!r}")
         # The function may change the working directory.
-        self._path, self._arguments = Path(path).absolute(), arguments
+        self._path = Path(path).absolute()
+        self._arguments = arguments
         self._problem = {"x0": starts, **self._fingerprints()}
         self._saved: dict[str, Any] = {}
         self.stopped = False
@@ -52,10 +53,12 @@ class Checkpoint:
             return fresh
         state = files.read("checkpoint", self._path)
         with files.reading("checkpoint", self._path):
-            inner, self.stopped = state["optimizer"], bool(state["stopped"])
+            inner = state["optimizer"]
+            self.stopped = bool(state["stopped"])
             alike = {name: self._agrees(name, state) for name in self._problem}
         stored = Search.load(inner, str(self._path))
-        old, new = stored.settings, fresh.settings
+        old = stored.settings
+        new = fresh.settings
         alike |= {
             "bounds or integrality": stored.space.axes == fresh.space.axes,
             "strategy": old.strategy == new.strategy,
@@ -86,7 +89,8 @@ class Checkpoint:
         return {name: [fingerprint(v) for v in items] for name, items in self._arguments.items()}
 
     def _agrees(self, name: str, state: Mapping[str, Any]) -> bool:
-        stored, own = state["problem"][name], self._problem[name]
+        stored = state["problem"][name]
+        own = self._problem[name]
         if name not in self._arguments:
             return bool(stored == own)
         if state["version"] == 1:

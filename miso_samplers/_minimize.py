@@ -102,21 +102,24 @@ def minimize(
         warm_start=warm_start,
         allowed=rule,
     )
-    starts, limits = start_points(x0, space, max_evals), constraint_functions(constraints)
+    starts = start_points(x0, space, max_evals)
+    limits = constraint_functions(constraints)
     args = args if isinstance(args, tuple) else (args,)
     store = None
     if checkpoint is not None:
         data = {"args": args, "constraints": constraint_data(constraints)}
         store = Checkpoint(checkpoint, starts, data)
         optimizer._continue(store.resume(optimizer._search(), seed), rule)
-    message, nfev = "The budget of evaluations is spent.", len(optimizer._records)
+    message = "The budget of evaluations is spent."
+    nfev = len(optimizer._records)
     if (
         store
         and store.stopped
         and callback
         and wants_to_stop(callback, best_result(optimizer, nfev))
     ):
-        message, max_evals = STOPPED, nfev
+        message = STOPPED
+        max_evals = nfev
     shown = progress_bar(nfev, max_evals) if progress else nullcontext()
     with shown as bar, store or nullcontext():
         while nfev < max_evals:

@@ -101,7 +101,8 @@ class Optimizer:
             values = self._space.to_user(params)
             self._records.append(Record(number, self._to_raw(values, params), note=note))
         suggestion = Suggestion(values)
-        suggestion.number, suggestion.step = number, note["step"]
+        suggestion.number = number
+        suggestion.step = note["step"]
         return suggestion
 
     def tell(
@@ -120,7 +121,8 @@ class Optimizer:
         """
         values = () if value is None else as_floats("value", value)
         if isinstance(constraints, Mapping):
-            names, limits = list(constraints), as_floats("constraints", list(constraints.values()))
+            names = list(constraints)
+            limits = as_floats("constraints", list(constraints.values()))
         else:
             limits = () if constraints is None else as_floats("constraints", constraints)
             names = [str(i) for i in range(len(limits))]
@@ -200,7 +202,8 @@ class Optimizer:
             )
 
     def _allowed_set(self) -> AllowedSet | None:
-        allowed, space = self._allowed, self._space
+        allowed = self._allowed
+        space = self._space
         if allowed is None:
             return None
         return AllowedSet(space, lambda raws: as_verdict(allowed(space.to_user(raws))))

@@ -23,7 +23,8 @@ from miso_samplers._space.arrays import Mask
 from miso_samplers._strategies.propose import one_thread
 
 PICKLE_VERSION = 2
-FEWEST_TRIALS, FEWEST_POINTS = 10, 3
+FEWEST_TRIALS = 10
+FEWEST_POINTS = 3
 NOTABLE_LUCK = 0.005  # as a share of the way from the best value to a poor one
 
 logger = logging.getLogger("miso_samplers")
@@ -143,7 +144,8 @@ def recommend(
     snapshot = snapshot_of(source)
     position = snapshot.checked_objective(0 if objective is None else objective)
     results = Results(snapshot)
-    constraints, ceilings = constraints_of(results), limits_of(results, limits)
+    constraints = constraints_of(results)
+    ceilings = limits_of(results, limits)
     requirements = [*constraints, *ceilings.values()]
     qualified = as_measured(results, requirements)
     if not qualified.any():
@@ -192,7 +194,8 @@ def best_of(results: Results, objective: int, eligible: Mask) -> Pick:
     luck = modelled(results, points)
     point = int(luck.ranking[0] if luck else points.eligible.argmax())
     estimate = luck.estimate(point) if luck else plain_estimate(points, point)
-    row, half_range = int(points.rows[point]), points.scaled.half_range
+    row = int(points.rows[point])
+    half_range = points.scaled.half_range
     expected = points.scaled.restore(estimate.mean)
     half_gap = expected / 2 - float(results.values[row, objective]) / 2
     is_lucky = luck is not None and half_gap > NOTABLE_LUCK * luck.reach * half_range
@@ -215,7 +218,8 @@ def on_best_trial(
     requirements: Sequence[Requirement],
 ) -> str:
     """What the best trial scored, and whether that would come again."""
-    snapshot, best = results.snapshot, best_measured(results, objective, qualified)
+    snapshot = results.snapshot
+    best = best_measured(results, objective, qualified)
     score = snapshot.signs[objective] * results.values[best, objective]
     scored = f"The best trial, {sentences.trial_name(snapshot, best)}, scored {score:.5g}."
     if not eligible[best]:

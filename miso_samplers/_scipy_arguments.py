@@ -111,7 +111,8 @@ def between(function: ConstraintFunction, lower: Any, upper: Any) -> ConstraintF
 
     def excesses(x: Floats) -> Floats:
         values, low, high = np.broadcast_arrays(np.ravel(function(x)), lower, upper)
-        below, above = np.isfinite(low), np.isfinite(high)
+        below = np.isfinite(low)
+        above = np.isfinite(high)
         return np.concatenate([low[below] - values[below], values[above] - high[above]])
 
     return excesses

@@ -33,7 +33,8 @@ class Search(NamedTuple):
         """`space` supplies the choices that are not plain data."""
         files.check_stamp("optimizer", state, source)
         with files.reading("optimizer", source):
-            saved, settings = state["space"], Settings.load(state["settings"])
+            saved = state["space"]
+            settings = Settings.load(state["settings"])
             records = load_records(state["records"])
             has_rule = state["version"] >= 4 and bool(state["has_rule"])
             opaque = [n for n in saved if any("object" in c for c in saved[n].get("choices", ()))]

@@ -64,7 +64,8 @@ def plot_progress(source: Any, *, objective: int | str = 0, ax: Axes | None = No
     """
     snapshot, objective = _checked(source, objective)
     ax = ax or _new_axes()
-    trials, sign = snapshot.trials(), snapshot.signs[objective]
+    trials = snapshot.trials()
+    sign = snapshot.signs[objective]
     points = [(t, t.number, t.values[objective]) for t in trials if t.values]
     _scatter_by_step(ax, points)
     feasible = [
@@ -251,7 +252,8 @@ def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> No
 
 
 def _dress_axis(ax: Axes, letter: str, snapshot: Snapshot, name: str) -> None:
-    variable, axis = snapshot.space.axes[name], getattr(ax, f"{letter}axis")
+    variable = snapshot.space.axes[name]
+    axis = getattr(ax, f"{letter}axis")
     axis.set_label_text(name)
     if isinstance(variable, ChoiceAxis):
         labels = snapshot.labels.get(name, variable.choices)

@@ -61,8 +61,10 @@ class Acquisition:
         warp: bool = True,
         boldness: float = 1.0,
     ) -> None:
-        self._context, history = context, context.history
-        self._frame, self._name = frame, "zoom" if frame else "global"
+        self._context = context
+        history = context.history
+        self._frame = frame
+        self._name = "zoom" if frame else "global"
         self._risk = FailureRisk(history)
         self._plateaus = Plateaus(history, rows) if warp and not frame else None
         self._transfer = None if frame else context.transfer

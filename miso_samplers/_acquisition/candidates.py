@@ -11,7 +11,10 @@ from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.history import History
 
-CLIMB_ROUNDS, CLIMB_STARTS, CLIMB_CANDIDATES, CLIMB_RADII = 3, 5, 100, (0.01, 0.2)
+CLIMB_ROUNDS = 3
+CLIMB_STARTS = 5
+CLIMB_CANDIDATES = 100
+CLIMB_RADII = (0.01, 0.2)
 
 
 def perturb(
@@ -43,14 +46,16 @@ def perturb(
     shifts *= radius if isinstance(radius, float) else np.broadcast_to(radius, moved.shape)[moved]
     least = (space.even_grid / space.intervals)[columns]
     for j in space.log_grid.nonzero()[0]:
-        axis, own = space.axes[space.names[j]], columns == j
+        axis = space.axes[space.names[j]]
+        own = columns == j
         raw = axis.from_unit(start[own])
         neighbours = raw + np.sign(shifts[own]) * (axis.step or 1)
         least[own] = np.abs(axis.to_unit(neighbours) - start[own])
     ends = start + np.copysign(np.maximum(np.abs(shifts), least), shifts)
     if space.categorical.any():
         own = space.categorical[columns]
-        sizes, intervals = space.sizes[columns[own]], space.intervals[columns[own]]
+        sizes = space.sizes[columns[own]]
+        intervals = space.intervals[columns[own]]
         jumps = 1 + np.floor(rng.random(len(sizes)) * intervals)
         ends[own] = (np.rint(start[own] * intervals) + jumps) % sizes / intervals
     points.ravel()[entries] = ends
@@ -85,7 +90,8 @@ def scatter(
     extent: Floats | float,
 ) -> Floats:
     """Coordinate moves, each with a radius and a share of moved variables of its own."""
-    space, rng = context.space, context.rng
+    space = context.space
+    rng = context.rng
     radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (count, 1))) * extent
     probability = min(1, 20 / space.dimension) * rng.random((count, 1))
     return perturb(space, centres[np.arange(count) % len(centres)], radius, probability, rng)
@@ -101,8 +107,10 @@ def climb(
     scores = score(points)
     for round_ in range(CLIMB_ROUNDS):
         top = np.argsort(-scores)[:CLIMB_STARTS]
-        points, scores = points[top], scores[top]
+        points = points[top]
+        scores = scores[top]
         moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
         if len(moved := new_points(context.history, moved)):
-            points, scores = np.vstack([points, moved]), np.append(scores, score(moved))
+            points = np.vstack([points, moved])
+            scores = np.append(scores, score(moved))
     return np.asarray(points[np.argmax(scores)])

@@ -46,7 +46,8 @@ class ColumnModel:
 
     def roughness(self) -> float:
         """The typical error on a trial that is left out, as a share of how much values differ."""
-        errors, spread = self.kernel.left_out(self.y)[0], np.abs(self.y - np.median(self.y))
+        errors = self.kernel.left_out(self.y)[0]
+        spread = np.abs(self.y - np.median(self.y))
         return float(np.median(np.abs(errors))) / (float(np.median(spread)) + 1e-200)
 
     def prediction(self, x: Floats) -> Prediction:

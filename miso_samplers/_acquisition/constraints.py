@@ -66,7 +66,8 @@ def limit_in(scaled: Scaled, warp: Warp) -> float:
     Counts often sit right on their limit, and max(excess, 0) does wherever it is met. The limit
     then moves halfway to the least broken value, or such points would get only an even chance.
     """
-    zero, y = scaled.apply(np.zeros(1)), warp.apply(scaled.values)
+    zero = scaled.apply(np.zeros(1))
+    y = warp.apply(scaled.values)
     limit = float(warp.extended(zero)[0])
     on_limit = scaled.values == zero
     beyond = y[~on_limit & (y > limit)]

@@ -11,7 +11,10 @@ from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
 
-FIRST_GENERATION, PARENTS, CHILDREN, GENERATIONS = 120, 12, 60, 8
+FIRST_GENERATION = 120
+PARENTS = 12
+CHILDREN = 60
+GENERATIONS = 8
 LOG_RADII = (np.log(2e-3), np.log(0.5))
 
 
@@ -36,7 +39,8 @@ def evolve(
     for _ in range(GENERATIONS):
         distinct = np.unique(space.keys(population), return_index=True)[1]
         fittest = distinct[np.argsort(costs[distinct])[:PARENTS]]
-        population, costs = population[fittest], costs[fittest]
+        population = population[fittest]
+        costs = costs[fittest]
         mothers, fathers = population[(rng.random((2, CHILDREN)) ** 2 * len(fittest)).astype(int)]
         children = np.where(rng.random(mothers.shape) < 0.3, fathers, mothers)
         radii = np.exp(rng.uniform(*LOG_RADII, (CHILDREN, 1)))

@@ -56,7 +56,8 @@ class FailureRisk:
         failed = lost[rows]
         if not failed.any():
             return
-        space, points = history.space, history.points[rows]
+        space = history.space
+        points = history.points[rows]
         models = (Classifier(space, points, failed, prior) for prior in (EDGE, PATCHES, RULES))
         model = max(models, key=lambda model: model.log_evidence)
         if model.log_evidence > log_evidence_of_luck(int(failed.sum()), len(rows)):

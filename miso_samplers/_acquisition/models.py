@@ -12,8 +12,11 @@ from miso_samplers._surrogates.kriging import Kriging, Prior
 from miso_samplers._surrogates.warps import Warp, fit_warped
 
 NOTES_SEARCHED = 50
-REFIT_EVERY, ALWAYS_REFIT_BELOW = 3, 40  # trials, and points in the model
-COLD_EVALUATIONS, WARM_EVALUATIONS = 12, 4
+# trials, and points in the model
+REFIT_EVERY = 3
+ALWAYS_REFIT_BELOW = 40
+COLD_EVALUATIONS = 12
+WARM_EVALUATIONS = 4
 
 
 def remembered(context: Context, name: str, size: int) -> tuple[Floats | None, int]:

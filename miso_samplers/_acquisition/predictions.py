@@ -10,7 +10,8 @@ import numpy as np
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
-TRIALS_SEARCHED, ERRORS_USED = 100, 30
+TRIALS_SEARCHED = 100
+ERRORS_USED = 30
 COVERAGE = 0.93  # of two deviations
 # In the model's own deviations. A search picks the points where its model is too hopeful.
 FIRST_ERRORS = (1.0, 2.0, 3.0)
@@ -27,12 +28,14 @@ class Prediction(NamedTuple):
 def prediction_note(history: History, step: str, predictions: Sequence[Prediction]) -> Note:
     """Predictions held near the values seen, with deviations scaled to the step's past errors."""
     factors = calibration(history, step, len(predictions))
-    means, deviations = [], []
+    means = []
+    deviations = []
     with np.errstate(over="ignore", invalid="ignore"):
         for values, prediction, factor in zip(
             history.values[history.valued].T, predictions, factors, strict=True
         ):
-            lowest, highest = values.min(), values.max()
+            lowest = values.min()
+            highest = values.max()
             floor = lowest - ((np.median(values) - lowest) or (highest - lowest))
             low, mean, high = np.clip(prediction, max(floor, 0) if lowest >= 0 else floor, highest)
             means.append(float(mean))

@@ -57,5 +57,6 @@ def extends_front(context: Context, counted: Mask) -> Mask:
     while len(rows):
         gains[rows[0]] = True
         still_ahead = (halves < halves[0] - margins).any(axis=1)
-        rows, halves = rows[still_ahead], halves[still_ahead]
+        rows = rows[still_ahead]
+        halves = halves[still_ahead]
     return gains

@@ -18,7 +18,8 @@ SAFE_CHANCE = 0.8
 
 class Safety:
     def __init__(self, context: Context) -> None:
-        history, self._space = context.history, context.space
+        history = context.history
+        self._space = context.space
         rows = np.flatnonzero(history.constrained)[-MAX_POINTS:]
         self._feasibility = Feasibility(context, "safety", rows, history.features)
         self._risk = FailureRisk(history)

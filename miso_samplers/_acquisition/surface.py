@@ -24,7 +24,8 @@ class Surface:
     """Models of the objective and of each constraint, from `rows` (best first)."""
 
     def __init__(self, context: Context, rows: Ints | None = None, damped: bool = True) -> None:
-        self.space, self.history = context.space, context.history
+        self.space = context.space
+        self.history = context.history
         history = context.history
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
@@ -36,7 +37,8 @@ class Surface:
         self._damping = Damping.of(self.scaled.values, self.best_value) if damped else NO_DAMPING
         self.values = self._damping.apply(self.scaled.values)
 
-        x, y = history.features(rows), self.values
+        x = history.features(rows)
+        y = self.values
         limits = history.constraints[rows]
         shared = not np.isnan(limits).any()  # then one factorization serves every output
         y = np.column_stack([y, limits]) if shared else y[:, None]

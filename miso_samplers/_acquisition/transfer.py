@@ -52,7 +52,8 @@ class SourceModel:
 
 @lru_cache(maxsize=8)
 def source_models(sources: tuple[Source, ...], layout: HashedSpace) -> list[SourceModel]:
-    space, models = layout.space, []
+    space = layout.space
+    models = []
     for given in sources:
         source = on_axes(given, space.axes).source
         with np.errstate(over="ignore"):
@@ -99,15 +100,18 @@ class Transfer:
         rows = history.ranking[np.linspace(0, count - 1, min(count, MAX_JUDGES)).astype(int)]
         correlations: Floats = np.zeros(len(models))
         if len(rows) > 1:
-            features, truth = history.features(rows), standard_ranks(history.losses[rows])
+            features = history.features(rows)
+            truth = standard_ranks(history.losses[rows])
             correlations = np.array([standard_ranks(m.predict(features)) @ truth for m in models])
         evidence = max(len(rows) - 1, 0)
         correlations = believed(correlations, evidence)
         order = np.argsort(-np.abs(correlations), kind="stable")
         order = order[: MOST_TRUSTED if evidence > 1 else None]
         order = order[np.abs(correlations[order]) > LEAST_CORRELATION]
-        self.models, chosen = [models[k] for k in order.tolist()], correlations[order]
-        self._signs, self.weights = np.sign(chosen), chosen**2 / (chosen**2).sum()
+        self.models = [models[k] for k in order.tolist()]
+        chosen = correlations[order]
+        self._signs = np.sign(chosen)
+        self.weights = chosen**2 / (chosen**2).sum()
         self.agreement = float(self.weights @ chosen)
         self.trust = float(self.weights @ np.abs(chosen))
 

@@ -30,7 +30,8 @@ class ExcessModel:
     def __init__(self, space: Space, points: Floats, excesses: Floats) -> None:
         self._space = space
         self._scaled = Scaled.of(cap_constraint(excesses), including=0.0)
-        x, y = space.embed(points), self._scaled.values
+        x = space.embed(points)
+        y = self._scaled.values
         scales = space.embedding.scales
         noisy = fit_with_warp(Kriging(x, scales, prior=Prior.of(scales, noisy=True)), y)
         exact = fit_with_warp(Kriging(x, scales, prior=noise_free(Prior.of(scales))), y)
@@ -63,7 +64,8 @@ class ExcessModel:
 
 
 def noise_free(prior: Prior) -> Prior:
-    means, deviations = prior.means.copy(), prior.deviations.copy()
+    means = prior.means.copy()
+    deviations = prior.deviations.copy()
     means[-N_SHARED] = NOISE_BOUNDS[0]
     deviations[-N_SHARED] = 0.1
     return Prior(means, deviations)

@@ -23,7 +23,8 @@ FIT_EVALUATIONS = 20
 MOST_LUCK = 0.85  # of the fitted noise; the rest is detail that the model cannot resolve
 # Either shows noise: errors among the good points as a share of the values' range, and the noise
 # that the search's own model finds, as a share of their variance.
-ROUGH, NOISY = 0.08, 0.06
+ROUGH = 0.08
+NOISY = 0.06
 PRIOR_REPEATS = 2  # the weight of the models' view beside that of real repeats
 WIDENING = 3.0  # real seeds scatter more than a normal distribution does
 NORMAL_GRID = ndtri((np.arange(41) + 0.5) / 41)
@@ -40,7 +41,9 @@ class LeftOut:
     """A kernel's prediction of each point from the others. `y` rises with the points' means."""
 
     def __init__(self, kernel: Kriging, y: Floats, points: Points) -> None:
-        self.kernel, self.y, self._means = kernel, y, points.means
+        self.kernel = kernel
+        self.y = y
+        self._means = points.means
         self.posterior = Posterior(kernel, y)
         self.errors, self.variances = kernel.left_out(y)
         predictions = y - self.errors
@@ -62,7 +65,9 @@ class Luck:
     """
 
     def __init__(self, space: Space, points: Points) -> None:
-        self.points, x, scales = points, space.embed(points.units), space.embedding.scales
+        self.points = points
+        x = space.embed(points.units)
+        scales = space.embedding.scales
         scores = ndtri((mean_ranks(points.means) + 0.5) / len(x))
         start = Kriging(x, scales, own_noise=points.doubt, prior=Prior.of(scales, noisy=True))
         self.by_rank = model = LeftOut(fit(start, scores, FIT_EVALUATIONS), scores, points)
@@ -99,14 +104,17 @@ class Luck:
             return share, shown
         if not variance:
             return 0.0, False
-        model, of_mean = self.by_rank, variance * float(np.mean(1 / self.points.counts))
+        model = self.by_rank
+        of_mean = variance * float(np.mean(1 / self.points.counts))
         of_errors = min(of_mean / (float(np.mean(model.good_errors**2)) + 1e-300), 1)
         seen = of_errors * float(np.median(model.variances[model.good])) / model.kernel.noise
         seen = min(seen, 1)
         return (PRIOR_REPEATS * share + freedom * seen) / (PRIOR_REPEATS + freedom), True
 
     def estimate(self, point: int) -> Estimate:
-        model, share, seen = self.by_rank, float(self._shares[point]), self.points.means[point]
+        model = self.by_rank
+        share = float(self._shares[point])
+        seen = self.points.means[point]
         centre = model.y[point] - share * model.errors[point]
         variance = model.posterior.variance * model.variances[point] * share * (2 - share)
         mean = float(model.unwarped(centre + math.sqrt(variance) * NORMAL_GRID).mean())

@@ -10,7 +10,8 @@ from miso_samplers._inspect.results import Results
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._trials.values import Scaled
 
-BEST_KEPT, OTHERS_KEPT = 100, 200
+BEST_KEPT = 100
+OTHERS_KEPT = 200
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,10 @@ class Points:
     @classmethod
     def of(cls, results: Results, values: Floats, eligible: Mask) -> Points:
         """From one value for each trial, NaN if it has none. Some trial must be `eligible`."""
-        complete, known = results.complete, ~np.isnan(values)
-        scaled, shares = Scaled.of(values[known]), np.zeros(len(values))
+        complete = results.complete
+        known = ~np.isnan(values)
+        scaled = Scaled.of(values[known])
+        shares = np.zeros(len(values))
         shares[known] = scaled.values
 
         groups: dict[int, list[int]] = {}

@@ -15,20 +15,25 @@ from miso_samplers._space.box import Space
 from miso_samplers._surrogates.kriging import Posterior
 
 LEADERS = 8
-LEVELS, FEWEST_LEVELS = 11, 3
+LEVELS = 11
+FEWEST_LEVELS = 3
 # As shares of the range, from its end: where the leaders must lie, and where "inside" begins.
-NEAR, INSIDE = 0.3, 0.3
+NEAR = 0.3
+INSIDE = 0.3
 # In standard deviations: the end beats the inside by this, and loses to no place by more than that.
-EVIDENCE, TOLERANCE = 1.5, 2.0
+EVIDENCE = 1.5
+TOLERANCE = 2.0
 LEAST_GAIN = 0.5  # in normal scores
 LEAST_RISE = 0.02  # of an excess towards the end, in standard deviations of its values
 
 
 def improving_ends(space: Space, luck: Luck, requirements: Sequence[Requirement]) -> dict[str, str]:
     """Each parameter of the best point is varied, in all leading points that use it."""
-    ends, leaders = {}, luck.points.units[luck.ranking[:LEADERS]]
+    ends = {}
+    leaders = luck.points.units[luck.ranking[:LEADERS]]
     for j in np.flatnonzero(~np.isnan(leaders[0])).tolist():
-        name, using = space.names[j], leaders[~np.isnan(leaders[:, j])]
+        name = space.names[j]
+        using = leaders[~np.isnan(leaders[:, j])]
         rising = ordered_levels(space.axes[name])
         for end, levels in (("low", rising), ("high", rising[::-1])):
             if len(levels) < FEWEST_LEVELS or not improves(space, luck, using, j, levels):

@@ -44,7 +44,8 @@ class Requirement:
     @cached_property
     def model(self) -> ExcessModel | None:
         """None if all trials are alike, or the fit fails."""
-        results, rows = self._results, self._measured
+        results = self._results
+        rows = self._measured
         if len(np.unique(self.excesses[rows])) < 2 or not results.snapshot.space.dimension:
             return None
         closest = int(rows[np.argmin(np.abs(self.excesses[rows]))])
@@ -58,7 +59,8 @@ class Requirement:
     @cached_property
     def noise_model(self) -> ExcessModel | None:
         """The model, if it is to be believed over the measurements. Real repeats decide that."""
-        values, groups = self.excesses[self._measured], self._results.groups[self._measured]
+        values = self.excesses[self._measured]
+        groups = self._results.groups[self._measured]
         # max(excess, 0) and a yes or no do not show how near a feasible trial came.
         if not (values < 0).any() or np.isin(values, [-1, 0, 1]).all():
             return None

@@ -42,7 +42,8 @@ def alternatives(snapshot: Snapshot, rows: Sequence[int]) -> list[str]:
 
 def forecast(results: Results, requirement: Requirement, row: int) -> str:
     """What a trial's point is expected to measure against one bound."""
-    bound, model = requirement.bound, requirement.noise_model
+    bound = requirement.bound
+    model = requirement.noise_model
     if np.isnan(requirement.pooled[row]):
         return "not measured"
     if model is None:
@@ -55,7 +56,8 @@ def outlooks(results: Results, requirements: Sequence[Requirement], row: int) ->
     """A line for each requirement: its bound, the expected value, and how sure that is."""
     lines = []
     for requirement in requirements:
-        bound, text = requirement.bound, forecast(results, requirement, row)
+        bound = requirement.bound
+        text = forecast(results, requirement, row)
         if not np.isnan(requirement.pooled[row]):
             sureness = f"{min(requirement.chance[row], 0.99):.0%} sure to meet it"
             text += f", {sureness if requirement.noise_model else 'and taken to be exact'}"

@@ -49,7 +49,8 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     ):
         raise ValueError(f"params must be one or two of {space.names}, got {names}")
     results = Results(snapshot)
-    history, columns = results.history, [space.column[name] for name in names]
+    history = results.history
+    columns = [space.column[name] for name in names]
     using = np.flatnonzero(history.complete & ~np.isnan(history.points[:, columns]).any(axis=1))
     if len(using) < 2:
         raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
@@ -59,7 +60,8 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     )
 
     rows = history.thinned(history.ranking, best, MAX_POINTS)
-    x, scaled = history.features(rows), Scaled.of(values[rows])
+    x = history.features(rows)
+    scaled = Scaled.of(values[rows])
     kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.noise[rows])
     kernel, warp = likeliest_model(kernel, scaled.values)
 

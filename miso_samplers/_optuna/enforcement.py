@@ -38,7 +38,8 @@ def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
         TrialPruned: If values that the sampler has handed out are why.
         NothingAllowedError: If the trial has no values yet.
     """
-    study, trial = request.study, request.trial
+    study = request.study
+    trial = request.trial
     if our_fault:
         # Later trials must know of this parameter, to choose it together with the others.
         for name, distribution in request.asked.items():

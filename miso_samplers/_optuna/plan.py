@@ -65,7 +65,10 @@ class Plan:
     obeys_rule: bool = False
 
     def adopt(self, space: Space, point: Mapping[str, float], note: Note) -> None:
-        self.point, self.axes, self.note, self.bounds = dict(point), dict(space.axes), note, {}
+        self.point = dict(point)
+        self.axes = dict(space.axes)
+        self.note = note
+        self.bounds = {}
         unit = space.encode([point]) if space.rules else np.empty(0)
         for name, rule in space.rules.items():
             axis = space.axes[name]
@@ -89,7 +92,8 @@ class Plan:
             return False
         if name not in self.bounds or not isinstance(axis, NumberAxis):
             return self.axes[name] is axis or self.axes[name] == axis
-        (low, high), raw = self.bounds[name], self.point[name]
+        (low, high) = self.bounds[name]
+        raw = self.point[name]
         margin = 1e-6 * (high - low)
         # A bound that was guessed wrongly matters only if it held the value back, or should have.
         unhindered = low + margin < raw < high - margin and axis.allows(raw)

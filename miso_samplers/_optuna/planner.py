@@ -95,7 +95,8 @@ class Planner:
         return {n: to_value(asked[n], axis, plan.give(n, axis)) for n, axis in axes.items()}
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
-        plan, self._just_read = self._plans.pop(trial.number, None), None
+        plan = self._plans.pop(trial.number, None)
+        self._just_read = None
         if plan is not None and plan.published and plan.published != plan.whole_note:
             plan.publish(study, trial)
 
@@ -112,7 +113,9 @@ class Planner:
         self, study: Study, own_number: int, asked: Mapping[str, BaseDistribution]
     ) -> tuple[list[Observation], Observation]:
         """The other trials that have a point, and this one with all that is fixed for it."""
-        just_read, self._just_read, directions = self._just_read, None, signs(study)
+        just_read = self._just_read
+        self._just_read = None
+        directions = signs(study)
         fresh = just_read is not None and just_read[0] == own_number
         trials = just_read[1] if just_read and fresh else private.all_trials(study)
         if self._rule:
@@ -163,13 +166,16 @@ class Planner:
     def _from_design(self, request: Request, plan: Plan) -> None:
         """No trial has had this parameter, so no model knows it and no point can repeat."""
         ((name, axis),) = request.axes.items()
-        settings, number = self._settings, request.trial.number
+        settings = self._settings
+        number = request.trial.number
         size = settings.design_size(len(plan.given) + 1)
-        step, raw = "warm-start", self._warm_start.first_value(name, axis, number)
+        step = "warm-start"
+        raw = self._warm_start.first_value(name, axis, number)
         if raw is None:
             step = "design"
             raw = first_value(name, axis, settings.seed, number, size, settings.inset_design)
-        plan.point[name], plan.axes[name] = raw, axis
+        plan.point[name] = raw
+        plan.axes[name] = axis
         plan.bounds.pop(name, None)
         if not plan.note or plan.note["step"] == "design":
             plan.note = {**plan.note, "strategy": settings.strategy, "step": step}
@@ -199,7 +205,8 @@ class Planner:
         self, request: Request, plan: Plan, others: list[Observation], own: Observation
     ) -> Discovery:
         """The engine proposes from guesses about the space, and the facts have the last word."""
-        number, so_far = request.trial.number, request.so_far()
+        number = request.trial.number
+        so_far = request.so_far()
         axes = {**so_far, **own.axes, **request.axes}
         own = Observation(replace(own.record, note={"asked": plan.order}), axes)
         found = discover([*others, own], certain=axes)

@@ -44,7 +44,10 @@ class TrialTree:
         allowed: AllowedSet | None = None,
     ) -> None:
         self._allowed = allowed
-        self._trials, self._spent, self._fixed, self._axes = trials, spent, fixed, axes
+        self._trials = trials
+        self._spent = spent
+        self._fixed = fixed
+        self._axes = axes
         self._asked = list(asked.items())
 
     def way_out(

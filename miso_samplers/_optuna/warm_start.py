@@ -30,10 +30,12 @@ class SharedWarmStart:
     """`given` is the sampler's option. None takes the study's current sources."""
 
     def __init__(self, given: tuple[Source, ...] | None) -> None:
-        self._sources, self._inherits = given, given is None
+        self._sources = given
+        self._inherits = given is None
         self._digest: str | None = None  # of the inherited sources
         self._stored = False
-        self._names_checked, self._warned = 0, False
+        self._names_checked = 0
+        self._warned = False
 
     def share(self, study: Study, number: int) -> None:
         """Once, and again in a new study that has got the id of a deleted one."""
@@ -66,7 +68,8 @@ class SharedWarmStart:
             if (digest := attrs[CURRENT]["digest"]) != self._digest:
                 text = "".join(attrs[part_key(digest, i)] for i in range(attrs[CURRENT]["parts"]))
                 stored = json.loads(zlib.decompress(base64.b64decode(text)))
-                self._sources, self._digest = tuple(map(Source.load, stored)), digest
+                self._sources = tuple(map(Source.load, stored))
+                self._digest = digest
 
     def first_value(self, name: str, axis: Axis, number: int) -> float | None:
         """While the space is unknown, each of the first trials follows one source's best."""
@@ -85,7 +88,8 @@ def part_key(digest: str, place: int) -> str:
 
 def store_sources(study: Study, sources: Sequence[Source]) -> None:
     """The parts go first, so that no reader finds a name without them."""
-    attrs, digest = private.study_attrs(study), joint_digest(sources)
+    attrs = private.study_attrs(study)
+    digest = joint_digest(sources)
     content = json.dumps([source.dump() for source in sources]).encode()
     text = base64.b64encode(zlib.compress(content)).decode()
     starts = range(0, len(text), PART_LENGTH)
@@ -101,7 +105,8 @@ def store_sources(study: Study, sources: Sequence[Source]) -> None:
 def version_1_sources(attrs: Mapping[str, Any], trials: Sequence[Observation]) -> list[Source]:
     """Each had an attribute of its own, under a digest that the latest note named."""
     notes = (trial.record.note for trial in reversed(trials) if trial.record.note)
-    digest, sources = next(notes, {}).get("warm_start"), list[Source]()
+    digest = next(notes, {}).get("warm_start")
+    sources = list[Source]()
     while (key := f"{CURRENT}:{digest}:{len(sources)}") in attrs:
         files.check_stamp("warm start", attrs[key], f"the study's attribute {key}")
         with files.reading("warm start", f"the study's attribute {key}"):

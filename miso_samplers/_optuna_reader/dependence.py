@@ -65,13 +65,16 @@ def fit_neighbour(
         if confirmed and [table[level] for level in levels] == labels.tolist():
             return Neighbour.of(space, [j], points, labels)
 
-    rows, parents = spread_rows(labels), parents[-MAX_CANDIDATES:]
-    points, labels = points[rows], labels[rows]
+    rows = spread_rows(labels)
+    parents = parents[-MAX_CANDIDATES:]
+    points = points[rows]
+    labels = labels[rows]
     scaled = labels / np.abs(labels).max()
     x = coordinates(points, parents).T
     squares = {j: gaps(u, u, space.categorical[j]) for j, u in zip(parents, x, strict=True)}
     chosen: list[int] = []
-    distances, lowest = np.diag(np.full(len(rows), np.inf)), np.inf
+    distances = np.diag(np.full(len(rows), np.inf))
+    lowest = np.inf
     while squares and len(chosen) < MAX_PARENTS:  # forward selection, leaving one trial out
         errors = {
             j: float(np.abs(scaled[(distances + square).argmin(axis=1)] - scaled).sum())
@@ -81,7 +84,8 @@ def fit_neighbour(
         if errors[best] >= lowest:
             break
         chosen.append(best)
-        distances, lowest = distances + squares.pop(best), errors[best]
+        distances = distances + squares.pop(best)
+        lowest = errors[best]
     by_time = float(np.abs(np.diff(scaled)).sum())
     return Neighbour.of(space, chosen, points, labels) if lowest < by_time * (1 - 1e-9) else None
 

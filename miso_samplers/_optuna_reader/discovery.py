@@ -18,7 +18,8 @@ from miso_samplers._trials.records import Record
 
 # A sampler cannot see an edit. It takes a change for one that has held for this many trials, after
 # this many without it.
-TRIALS_SINCE_EDIT, TRIALS_BEFORE_EDIT = 10, 3
+TRIALS_SINCE_EDIT = 10
+TRIALS_BEFORE_EDIT = 3
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,8 @@ class Guesser:
         axes: dict[str, Axis],
         changed: set[str],
     ) -> None:
-        self._trials, self._axes = trials, axes
+        self._trials = trials
+        self._axes = axes
         self._ranges = {
             name: {
                 i: a for i, t in enumerate(trials) if isinstance(a := t.axes.get(name), NumberAxis)
@@ -145,9 +147,11 @@ class Guesser:
         by_pattern: dict[bytes, Rule] = {}
         outdated = np.zeros(len(self._trials), dtype=bool)
         for j in self._order.tolist():
-            name, present = self._space.names[j], self._places[:, j] >= 0
+            name = self._space.names[j]
+            present = self._places[:, j] >= 0
             if name in conditional and self._was_added(present):
-                rules[name], outdated = Rule(always), outdated | (self._asked_all & ~present)
+                rules[name] = Rule(always)
+                outdated = outdated | (self._asked_all & ~present)
             elif name in conditional and name in certain:
                 rules[name] = Rule(always)
             elif name in conditional:
@@ -169,7 +173,9 @@ class Guesser:
 
     def _find_edited_ranges(self) -> tuple[dict[str, Axis], dict[str, Axis]]:
         """A bound that follows no other parameter was edited, and only its latest value holds."""
-        axes, edited, settled = dict(self._axes), {}, {}
+        axes = dict(self._axes)
+        edited = {}
+        settled = {}
         for name, own in self._ranges.items():
             follows = [bound is not None for bound in self._bounds(name)]
             if any(follows):
@@ -179,13 +185,15 @@ class Guesser:
             if is_edit(np.array([axis == axes[name] for axis in own.values()])):
                 settled[name] = axes[name]
         if axes != self._space.axes:
-            self._space, self._fitted_bounds = Space(axes), {}
+            self._space = Space(axes)
+            self._fitted_bounds = {}
             self._points = self._space.encode([t.record.params for t in self._trials])
         return edited, settled
 
     def _parents(self, name: str) -> list[int]:
         """The columns of the parameters that some trial has asked for before this one."""
-        j, places = self._space.column[name], self._places
+        j = self._space.column[name]
+        places = self._places
         before = np.asarray(((places >= 0) & (places < places[:, [j]])).any(axis=0))
         earlier = self._order[: self._order.tolist().index(j)]
         return list(earlier[before[earlier]].tolist())
@@ -201,7 +209,8 @@ class Guesser:
     def _bounds(self, name: str) -> list[Bound | None]:
         """How the low and the high bound follow other parameters, if they do."""
         if name not in self._fitted_bounds:
-            own, parents = self._ranges[name], self._parents(name)
+            own = self._ranges[name]
+            parents = self._parents(name)
             points = self._points[list(own)]
             ends = np.array([(a.variable.low, a.variable.high) for a in own.values()], float)
             self._fitted_bounds[name] = [
@@ -216,7 +225,8 @@ class Guesser:
         Only a trial that has the values of such an old one can tell for certain. Without the guess
         there would be none, and the best discrete values would never meet the new parameter.
         """
-        has_it, points = present[self._asked_all], self._points[self._asked_all]
+        has_it = present[self._asked_all]
+        points = self._points[self._asked_all]
         if not has_it[-1] or (has_it[:-1] > has_it[1:]).any():
             return False
         keys = self._space.keys(points, ~np.isnan(points[~has_it]).all(axis=0)[None]).ravel()

@@ -13,7 +13,8 @@ from optuna.trial import FrozenTrial
 from miso_samplers._optuna_reader import private
 from miso_samplers._trials.records import Note
 
-NOTE_ATTR, NOTE_VERSION = "miso:note", 3
+NOTE_ATTR = "miso:note"
+NOTE_VERSION = 3
 LONGEST = 60_000  # MySQL holds 64 KB in an attribute
 EXPENDABLE = ("point", "asked", "fitted")  # the first goes first
 PREDICTION = ("predicted", "deviation", "calibration")  # each has an entry for each objective

@@ -100,7 +100,9 @@ def extended(
 
 
 def study_snapshot(study: Study) -> Snapshot:
-    trials, reader, directions = private.all_trials(study), Reader(), signs(study)
+    trials = private.all_trials(study)
+    reader = Reader()
+    directions = signs(study)
     found = discover([reader.observation(trial, directions) for trial in trials])
     labels = {
         name: [distribution.choices[i] for i in axis.choices]

@@ -68,7 +68,9 @@ class Events:
         self.catch_up()
         for trial_id in self.live & self.state.log.numbers.keys() if self.run else ():
             self.state.log.tell(trial_id, "abandoned", {}, self._rules)
-        self.live, self.paused, self._entered = set(), set(), {}
+        self.live = set()
+        self.paused = set()
+        self._entered = {}
 
     def _join(self, run: TuneRun) -> None:
         if run.repeated and isinstance(run.scheduler, HyperBandForBOHB):

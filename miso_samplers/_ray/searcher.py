@@ -143,7 +143,8 @@ class MisoSearch(Searcher):
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[Any, Any], **spec: Any
     ) -> bool:
-        run, own = self._events.calling_run(started=False), self._state.template
+        run = self._events.calling_run(started=False)
+        own = self._state.template
         given = Template.parse(config or {}, run.hidden_objects() if run else {})
         if own is not None and self._space_from == "constructor":
             if given.space.dimension and given.space.axes != own.space.axes:
@@ -177,8 +178,11 @@ class MisoSearch(Searcher):
         """A config; None at the limit on concurrency; `FINISHED` once a finite space is used up."""
         self._events.follow()
         self._state.admit_points()
-        state, live, run = self._state, self._events.live, self._events.run
-        template, log = state.template, state.log
+        state = self._state
+        live = self._events.live
+        run = self._events.run
+        template = state.template
+        log = state.log
         if template is None or not template.space.dimension:
             raise RuntimeError(
                 "MisoSearch has no search space. Put Tune domains such as tune.uniform in "
@@ -217,8 +221,10 @@ class MisoSearch(Searcher):
         self, template: Template, fixed: Mapping[str, float]
     ) -> tuple[History, dict[str, float], Note]:
         """The values that the user has `fixed` outrank the rule."""
-        state, space = self._state, template.space.fixing(fixed)
-        settings, records = state.proposal_settings(template), state.history()
+        state = self._state
+        space = template.space.fixing(fixed)
+        settings = state.proposal_settings(template)
+        records = state.history()
         if self._allowed is not None and not template.is_whole(fixed):
             run = self._events.run
             allowed = allowed_configs(self._allowed, space, template, self._constants, run)
@@ -272,7 +278,8 @@ class MisoSearch(Searcher):
 
     def add_evaluated_trials(self, trials_or_analysis: Any, metric: str) -> None:
         """Record the trials of a `ResultGrid`, an analysis or a list that reported `metric`."""
-        given, goal = trials_or_analysis, self._state.goal
+        given = trials_or_analysis
+        goal = self._state.goal
         given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
         trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
         records = replayed(
@@ -332,7 +339,8 @@ class MisoSearch(Searcher):
         self._events.state = SearchState.load(state, "the pickle")
         self._allowed = unpacked_rule(self._state.allowed)
         self._space_from = "constructor" if state.get("own_space") else None
-        self._given, self._unpickled = set(state.get("given", ())), True
+        self._given = set(state.get("given", ()))
+        self._unpickled = True
         self._max_concurrent = state.get("max_concurrent")
         self._events.live = set(state.get("live", ()))
 
@@ -358,11 +366,15 @@ class MisoSearch(Searcher):
             own.adopt(stored.template)
         stored.keep_points_of(own)
         events = self._events
-        events.state, events.run, events.live, self._random = stored, None, set(), None
+        events.state = stored
+        events.run = None
+        events.live = set()
+        self._random = None
 
     def _set_space(self, template: Template, origin: str) -> None:
         self._state.adopt(template)
-        self._space_from, self._random = origin, None
+        self._space_from = origin
+        self._random = None
         if template.space.dimension:
             readings = [on_paths(s, template) for s in self._state.settings.warm_start or ()]
             warn_of_misfits(

@@ -84,7 +84,8 @@ class AllowedSet:
             met, first = np.unique(lines[inside], return_index=True)
             found.append(moved[inside][first])
             still_open = np.setdiff1d(lines, met)
-            rows, columns = rows[still_open], columns[still_open]
+            rows = rows[still_open]
+            columns = columns[still_open]
             probes -= len(lines)
             nearest *= 2
         return np.vstack(found)

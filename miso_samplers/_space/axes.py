@@ -71,10 +71,8 @@ class NumberAxis:
         """The lowest and the highest raw value that is ever proposed."""
         if not self.open or self.size < math.inf:
             return self.low, self.high
-        low, high = (
-            just_inside(self.low, self.high, self.log),
-            just_inside(self.high, self.low, self.log),
-        )
+        low = just_inside(self.low, self.high, self.log)
+        high = just_inside(self.high, self.low, self.log)
         return (low, high) if low <= high else (self.low, self.high)
 
     def _warp(self, raw: Any) -> Any:
@@ -208,7 +206,8 @@ def axis_of(variable: Variable) -> Axis:
 
 def just_inside(end: float, other: float, log: bool) -> float:
     """A value near `end` that differs from it, even in float32 if the range has room for that."""
-    inwards, half_width = math.copysign(1, other - end), abs(other / 2 - end / 2)
+    inwards = math.copysign(1, other - end)
+    half_width = abs(other / 2 - end / 2)
     gap = OPEN_MARGIN * (min(end, half_width) if log else half_width)
     with np.errstate(over="ignore", under="ignore"):
         single = float(np.nextafter(np.float32(end), np.float32(inwards * math.inf)))

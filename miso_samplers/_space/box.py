@@ -22,7 +22,8 @@ from miso_samplers._space.variables import Variable
 
 MAX_VARIABLES = 10_000
 # Unit values closer than one over these count as one value.
-REAL_RESOLUTION, LOG_GRID_RESOLUTION = 2.0**32, 2.0**46
+REAL_RESOLUTION = 2.0**32
+LOG_GRID_RESOLUTION = 2.0**46
 
 Bound: TypeAlias = Callable[[Floats], Floats]
 
@@ -83,7 +84,8 @@ class Space:
         self.log_grid = self.discrete & np.array([v.log for v in kinds], dtype=bool)
         self.even_grid = self.discrete & ~self.log_grid
         self.intervals = np.where(self.even_grid, np.maximum(self.sizes - 1, 1), 1)
-        self.lower, self.upper = np.zeros(self.dimension), np.minimum(self.sizes - 1, 1)
+        self.lower = np.zeros(self.dimension)
+        self.upper = np.minimum(self.sizes - 1, 1)
         for j, axis in enumerate(kinds):
             if isinstance(axis, NumberAxis) and not self.discrete[j]:
                 self.lower[j], self.upper[j] = axis.to_unit(np.array(axis.reach))
@@ -145,7 +147,8 @@ class Space:
             points[:, j] = axis.to_unit(axis.from_unit(points[:, j]))
         points[:, self.fixed_columns] = self.fixed_units
         for name, rule in self.rules.items():
-            axis, j = self.axes[name], self.column[name]
+            axis = self.axes[name]
+            j = self.column[name]
             if (rule.low or rule.high) and name not in self.fixed:
                 low = axis.to_unit(rule.low(points)) if rule.low else 0.0
                 high = axis.to_unit(rule.high(points)) if rule.high else 1.0

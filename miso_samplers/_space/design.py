@@ -21,7 +21,8 @@ def column_rng(name: str, entropy: tuple[int, ...]) -> np.random.Generator:
 
 def symmetric_column(name: str, size: int, entropy: tuple[int, ...]) -> Floats:
     """One quantile in each of `size` strata; row i mirrors row size - 1 - i."""
-    rng, half = column_rng(name, entropy), size // 2
+    rng = column_rng(name, entropy)
+    half = size // 2
     first = (rng.permutation(half) + rng.random(half)) / size
     first = np.where(rng.random(half) < 0.5, first, 1 - first)
     middle = (half + rng.random(size % 2)) / size
@@ -53,7 +54,8 @@ def open_strata(
 ) -> Floats:
     """`count` points that would each extend the points `taken` towards an inset Latin hypercube."""
     strata = np.column_stack([inset_column(n, a, size, (seed, 0)) for n, a in space.axes.items()])
-    units, columns = Space(space.axes).draw(strata), np.arange(space.dimension)
+    units = Space(space.axes).draw(strata)
+    columns = np.arange(space.dimension)
     free = np.ones(strata.shape, dtype=bool)
     for point in taken[: size - 1]:
         nearest = np.where(free, np.abs(units - np.nan_to_num(point)), np.inf).argmin(axis=0)

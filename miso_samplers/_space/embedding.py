@@ -37,11 +37,14 @@ class Embedding:
         self._plain = np.array([j for j in range(len(axes)) if j not in self._codes], dtype=int)
         coded = [j for j, codes in self._codes.items() for _ in codes.T]
         self.owners = np.array([*self._plain, *coded, *conditional], dtype=int)
-        self.scales, n_scales, end = self.owners.copy(), len(axes), len(self._plain)
+        self.scales = self.owners.copy()
+        n_scales = len(axes)
+        end = len(self._plain)
         for codes in self._codes.values():
             end += codes.shape[1]
             if codes.shape[1] > min(len(codes) - 1, CODE_WIDTH):
-                self.scales[end - 1], n_scales = n_scales, n_scales + 1
+                self.scales[end - 1] = n_scales
+                n_scales = n_scales + 1
 
     def __call__(self, points: Floats) -> Floats:
         """Shape (n, len(owners))."""

@@ -13,7 +13,9 @@ from miso_samplers._space.arrays import Floats, Mask
 
 WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the prediction, parameter 9
 SHORTEST_HORIZON = 100
-JUMP_RADIUS, JUMPS_PER_VARIABLE, MAX_JUMPS = 0.25, 50, 1000
+JUMP_RADIUS = 0.25
+JUMPS_PER_VARIABLE = 50
+MAX_JUMPS = 1000
 MAX_CANDIDATE_ENTRIES = 4_000_000
 
 
@@ -47,7 +49,8 @@ def coordinate_step(
 
 def single_coordinate_step(context: Context) -> Proposal | None:
     """Long moves of one variable: they leave a basin and keep what is right about the rest."""
-    surface, rng = Surface(context), context.rng
+    surface = Surface(context)
+    rng = context.rng
     count = min(JUMPS_PER_VARIABLE * context.space.dimension, MAX_JUMPS)
     centres = np.tile(context.history.points[surface.best], (count, 1))
     candidates = perturb(context.space, centres, JUMP_RADIUS, 0.0, rng)

@@ -11,9 +11,12 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._trials.neighbours import count_in_use
 
-GOOD_SHARE, GOOD_COUNTS = 0.12, (3, 25)
+GOOD_SHARE = 0.12
+GOOD_COUNTS = (3, 25)
 CANDIDATES = 24  # so few that the step stays random
-WIDTH, CHOICE_WIDTH, CHOICE_CHANCE = 0.12, 0.4, 0.15
+WIDTH = 0.12
+CHOICE_WIDTH = 0.4
+CHOICE_CHANCE = 0.15
 MAX_OTHERS = 500
 
 
@@ -22,7 +25,9 @@ def density_step(context: Context) -> Proposal | None:
 
     That is the criterion of TPE (Bergstra, Bardenet, Bengio and Kégl, 2011).
     """
-    history, space, rng = context.history, context.space, context.rng
+    history = context.history
+    space = context.space
+    rng = context.rng
     good = history.ranking[: int(np.clip(GOOD_SHARE * len(history.ranking), *GOOD_COUNTS))]
     centres = history.points[rng.choice(good, CANDIDATES)]
     moved = 1 - np.abs(1 - np.abs(rng.normal(centres, WIDTH)))  # mirrored at the bounds

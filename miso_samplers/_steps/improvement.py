@@ -12,10 +12,16 @@ from miso_samplers._space.arrays import Floats, Ints
 
 MAX_POINTS = 150
 EVOLUTION_STARTS = 4
-GLOBAL_CANDIDATES, UNIFORM_CANDIDATES, GLOBAL_RADII = 300, 100, (0.03, 0.4)
-GLOBAL_BOLDNESS, ZOOM_BOLDNESS = 1.7, 0.5  # one step explores, so the other need not
-ZOOM_CANDIDATES, ZOOM_RADII = 400, (0.005, 0.3)
-ZOOM_POINTS_PER_VARIABLE, ZOOM_POINTS = 3, (12, 100)
+GLOBAL_CANDIDATES = 300
+UNIFORM_CANDIDATES = 100
+GLOBAL_RADII = (0.03, 0.4)
+# one step explores, so the other need not
+GLOBAL_BOLDNESS = 1.7
+ZOOM_BOLDNESS = 0.5
+ZOOM_CANDIDATES = 400
+ZOOM_RADII = (0.005, 0.3)
+ZOOM_POINTS_PER_VARIABLE = 3
+ZOOM_POINTS = (12, 100)
 ZOOM_ROUGHNESS = 0.25
 OLD_POINTS_PER_SOURCE = 8
 SMALLEST_EXTENT = 1e-7
@@ -28,7 +34,8 @@ def whole_box_rows(context: Context) -> Ints:
 
 def expected_improvement_step(context: Context) -> Proposal | None:
     """MISO-EI: plain values, and the evolutionary solver over the whole box."""
-    history, acqf = context.history, Acquisition(context, whole_box_rows(context), warp=False)
+    history = context.history
+    acqf = Acquisition(context, whole_box_rows(context), warp=False)
 
     def cost(points: Floats) -> Floats:
         return np.where(history.untried(points), -acqf.score(points), np.inf)
@@ -60,7 +67,9 @@ def zoom_step(context: Context) -> Proposal | None:
     Where that model cannot predict the neighbours themselves, the gain that it promises is noise,
     and the step passes.
     """
-    history, space, best = context.history, context.space, context.history.ranking[:1]
+    history = context.history
+    space = context.space
+    best = context.history.ranking[:1]
     count = np.clip(ZOOM_POINTS_PER_VARIABLE * space.dimension, *ZOOM_POINTS)
     rows = history.nearest(history.ranking, int(best[0]))[:count]
     offsets = np.abs(history.points[rows] - history.points[best])

@@ -17,7 +17,8 @@ from miso_samplers._trials.history import History
 DIFFERENCE_STEP = 1e-6
 FIRST_STEP = 0.02
 # Each gradient costs an evaluation for each variable, and the c-step may yet leave this basin.
-GRADIENT_EVALUATIONS, FEWEST_ITERATIONS = 36, 4
+GRADIENT_EVALUATIONS = 36
+FEWEST_ITERATIONS = 4
 TOLERANCE = 1e-9
 FEASIBILITY_MARGIN = 1e-7  # SQP nears a boundary from outside; aim just inside it
 FAILED = 1e6
@@ -34,7 +35,8 @@ class Replay:
     """The recorded outcomes as a function of the real variables of row `origin`."""
 
     def __init__(self, history: History, origin: int) -> None:
-        self._history, self._space = history, history.space
+        self._history = history
+        self._space = history.space
         self._base = self._space.snap(np.nan_to_num(history.points[[origin]]))[0]
         self.free = self._space.movable & ~self._space.discrete & ~np.isnan(self._base)
         self.start = self._base[self.free]

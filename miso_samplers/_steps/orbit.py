@@ -10,8 +10,12 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._steps.local import Replay
 from miso_samplers._surrogates.rbf import Rbf
 
-FIRST_RADIUS, LARGEST_RADIUS, LAST_RADIUS = 0.02, 0.2, 1e-4
-NEAR, FAR = 2.5, 10.0  # in radii: points that certify the model, and points that may join it
+FIRST_RADIUS = 0.02
+LARGEST_RADIUS = 0.2
+LAST_RADIUS = 1e-4
+# in radii: points that certify the model, and points that may join it
+NEAR = 2.5
+FAR = 10.0
 PIVOT_THRESHOLD = 0.05
 SEPARATION = 0.05
 GOOD_RATIO = 0.2
@@ -29,7 +33,8 @@ def poised_points(offsets: Floats) -> tuple[list[int], Floats]:
     `offsets` are from the centre, in radii, shape (n, d).
     """
     near = np.flatnonzero(np.abs(offsets).max(axis=1) <= NEAR)
-    residuals, complement = offsets[near].copy(), np.eye(offsets.shape[1])
+    residuals = offsets[near].copy()
+    complement = np.eye(offsets.shape[1])
     chosen: list[int] = []
     while len(near) and len(chosen) < offsets.shape[1]:
         norms = np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
@@ -52,7 +57,8 @@ def model_minimum(offsets: Floats, outcomes: Floats, lower: Floats, upper: Float
     d = offsets.shape[1]
     rng = np.random.default_rng(len(offsets))
     lengths = np.geomspace(1, 0.004, 12)[:, None]
-    step, value = np.zeros(d), 0.0
+    step = np.zeros(d)
+    value = 0.0
     for _ in range(8):
         probes = model.predict(np.vstack([step + 1e-3 * np.eye(d), step - 1e-3 * np.eye(d)]))[:, 0]
         descent = probes[d:] - probes[:d]
@@ -62,7 +68,8 @@ def model_minimum(offsets: Floats, outcomes: Floats, lower: Floats, upper: Float
         trials = np.clip(step + np.vstack(moves), lower, upper)
         predicted = model.predict(trials)
         best = np.lexsort((predicted[:, 0], np.maximum(predicted[:, 1:], 0).sum(axis=1)))[0]
-        step, value = trials[best], predicted[best, 0]
+        step = trials[best]
+        value = predicted[best, 0]
     return np.append(step, -value)
 
 
@@ -79,13 +86,15 @@ def plan(
         both = np.clip(x[centre] + radius * np.stack([missing, -missing]), 0, 1)
         reach = np.abs(np.einsum("sij,ij->si", both - x[centre], missing))
         return both[reach.argmax(axis=0), np.arange(len(missing))], np.nan
-    rows, distances = [centre, *chosen], np.linalg.norm(offsets, axis=1)
+    rows = [centre, *chosen]
+    distances = np.linalg.norm(offsets, axis=1)
     for row in np.argsort(distances, kind="stable"):
         if len(rows) > 4 * d + 2 or distances[row] > FAR * d**0.5:
             break
         if np.linalg.norm(offsets[rows] - offsets[row], axis=1).min() > SEPARATION:
             rows.append(int(row))
-    lower, upper = np.maximum(-x[centre] / radius, -1), np.minimum((1 - x[centre]) / radius, 1)
+    lower = np.maximum(-x[centre] / radius, -1)
+    upper = np.minimum((1 - x[centre]) / radius, 1)
     *step, decrease = model_minimum(offsets[rows], y[rows], lower, upper)
     return np.clip(x[[centre]] + radius * np.array(step), 0, 1), float(decrease)
 
@@ -93,8 +102,12 @@ def plan(
 def orbit(evaluate: Replay, known_before: int) -> Floats:
     """The best point when the radius or the budget runs out."""
     x, y = evaluate.known_before(known_before)
-    x, y = np.vstack([evaluate.start, x]), np.vstack([evaluate(evaluate.start[None]), y])
-    d, centre, radius, spent = x.shape[1], 0, FIRST_RADIUS, 0
+    x = np.vstack([evaluate.start, x])
+    y = np.vstack([evaluate(evaluate.start[None]), y])
+    d = x.shape[1]
+    centre = 0
+    radius = FIRST_RADIUS
+    spent = 0
     while radius > LAST_RADIUS and spent < EVALUATIONS_PER_VARIABLE * d and not np.isnan(y[0, 0]):
         points, decrease = plan(x.tobytes(), y.tobytes(), d, centre, radius)
         if np.abs(points - x[centre]).max() < SEPARATION * radius:
@@ -104,7 +117,8 @@ def orbit(evaluate: Replay, known_before: int) -> Floats:
         spent += len(points)
         usable = ~np.isnan(outcomes[:, 0])
         before = y[centre]
-        x, y = np.vstack([x, points[usable]]), np.vstack([y, outcomes[usable]])
+        x = np.vstack([x, points[usable]])
+        y = np.vstack([y, outcomes[usable]])
         centre = min([centre, *range(len(x) - usable.sum(), len(x))], key=lambda i: merit(y[i]))
         if not usable.all():
             radius /= 2

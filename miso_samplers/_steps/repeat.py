@@ -15,7 +15,8 @@ def repeat_step(context: Context) -> Proposal:
 
     The note says how many points are still without a value, if this is one of them.
     """
-    space, history = context.space, context.history
+    space = context.space
+    history = context.history
     points = space.snap(np.nan_to_num(history.points, nan=0.5))
     settled = history.complete | history.pruned
     groups = np.unique(space.keys(points), return_inverse=True)[1]

@@ -14,28 +14,35 @@ from miso_samplers._trials.neighbours import basins
 from miso_samplers._trials.values import Scaled
 
 MAX_POINTS = 400
-CANDIDATES, RADIUS, WEIGHT = 200, 0.15, 0.8
+CANDIDATES = 200
+RADIUS = 0.15
+WEIGHT = 0.8
 ATTEMPTS = 3  # a small discrete branch may have no point left
 PROGRESS = 0.05  # of the way to the best value
 
 
 def rival_step(context: Context) -> Proposal | None:
     """Coordinate moves from a rival's leader, under a model that sees no better basin."""
-    history, space, rng = context.history, context.space, context.rng
+    history = context.history
+    space = context.space
+    rng = context.rng
     rows = history.ranking[(history.inside & history.feasible)[history.ranking]]
     if not len(rows):
         return None
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).astype(int)]
     values = np.full(len(history), np.nan)
     values[rows] = Scaled.of(history.losses[rows]).values
-    rivals, typical = basins(history, rows)[1:], float(np.median(values[rows]))
+    rivals = basins(history, rows)[1:]
+    typical = float(np.median(values[rows]))
     costs = [cost_of_a_turn(rival, values[rival], typical) for rival in rivals]
     safety = Safety(context)  # the rival's own model sees feasible trials only
     for k in np.argsort(costs, kind="stable")[:ATTEMPTS].tolist():
-        leader, seen = history.points[rivals[k][0]], np.concatenate(rivals[k:])
+        leader = history.points[rivals[k][0]]
+        seen = np.concatenate(rivals[k:])
         seen = seen[(np.isnan(history.points[seen]) == np.isnan(leader)).all(axis=1)]
         numbers = space.movable & ~space.categorical & ~np.isnan(leader)
-        centres, shares = np.tile(leader, (CANDIDATES, 1)), rng.random((CANDIDATES, 1))
+        centres = np.tile(leader, (CANDIDATES, 1))
+        shares = rng.random((CANDIDATES, 1))
         moved = perturb(space, centres, RADIUS, shares, rng, numbers if numbers.any() else None)
         safe = moved[safety.score(moved) == 0]
         if proposal := best_candidate(Surface(context, seen), safe, WEIGHT, "rival"):

@@ -17,7 +17,8 @@ from miso_samplers._trials.history import History
 
 # The farthest of few candidates fills gaps; the farthest of many is always a corner.
 SPREAD_CANDIDATES = 16
-DESIGN_CANDIDATES, SAFE_CANDIDATES = 64, 200
+DESIGN_CANDIDATES = 64
+SAFE_CANDIDATES = 200
 MAX_NEIGHBOURS = 1000
 MAX_PLAIN_CHOICES = 16
 ATTEMPTS_PER_CHOICE = 2
@@ -25,7 +26,9 @@ ATTEMPTS_PER_CHOICE = 2
 
 def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None:
     """The paper's is fixed beforehand. The default's goes on from the trials so far."""
-    space, history, size = context.space, context.history, context.n_startup_trials
+    space = context.space
+    history = context.history
+    size = context.n_startup_trials
     if context.inset_design:
         points = open_strata(
             space, size, context.seed, history.points, DESIGN_CANDIDATES, context.rng
@@ -42,12 +45,15 @@ def branch_step(context: Context) -> Proposal | None:
     After twice the design's size, it gets only every second trial, so that a short study with very
     many branches still has some left for the model.
     """
-    space, history, rng = context.space, context.history, context.rng
+    space = context.space
+    history = context.history
+    rng = context.rng
     if len(history) >= 2 * context.n_startup_trials and context.number % 2:
         return None
     parents = {column for rule in space.rules.values() for column in rule.parents}
     for j in np.flatnonzero(space.categorical & space.movable & (space.sizes > 2)):
-        axis, using = space.axes[space.names[j]], ~np.isnan(history.points[:, j])
+        axis = space.axes[space.names[j]]
+        using = ~np.isnan(history.points[:, j])
         bases = history.ranking[using[history.ranking]]
         if not len(bases) or (axis.size > MAX_PLAIN_CHOICES and j not in parents):
             continue
@@ -55,7 +61,8 @@ def branch_step(context: Context) -> Proposal | None:
         chosen = axis.from_unit(history.points[using, j]).astype(int)
         missed = np.flatnonzero(np.bincount(chosen, weights, int(axis.size)) < ATTEMPTS_PER_CHOICE)
         if len(missed):
-            base, missed = history.points[bases[0]], rng.permutation(missed)[:SPREAD_CANDIDATES]
+            base = history.points[bases[0]]
+            missed = rng.permutation(missed)[:SPREAD_CANDIDATES]
             points = np.where(
                 np.isnan(base), rng.uniform(0.25, 0.75, (len(missed), len(base))), base
             )
@@ -77,7 +84,9 @@ def spread_step(context: Context) -> Proposal | None:
 
 def ever_more_points(context: Context) -> Iterator[Floats]:
     """Batches of points, the last of which holds a new one if there is any."""
-    space, history, rng = context.space, context.history, context.rng
+    space = context.space
+    history = context.history
+    rng = context.rng
     yield space.sample(SPREAD_CANDIDATES, rng)
     if history.allowed is None:
         yield space.sample(2000, rng)

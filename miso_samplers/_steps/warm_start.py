@@ -10,10 +10,13 @@ from miso_samplers._acquisition.transfer import Transfer
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
-TRIALS_FROM_ONE, TRIALS_FROM_SEVERAL = 3, 5
+TRIALS_FROM_ONE = 3
+TRIALS_FROM_SEVERAL = 5
 LEAST_AGREEMENT = 0.3
-POINTS_FROM_ONE, POINTS_FROM_EACH = 12, 5
-WEIGHT_OF_MEAN, WEIGHT_OF_DISTANCE = 0.3, 0.6
+POINTS_FROM_ONE = 12
+POINTS_FROM_EACH = 5
+WEIGHT_OF_MEAN = 0.3
+WEIGHT_OF_DISTANCE = 0.6
 
 
 def count_made(context: Context) -> int:

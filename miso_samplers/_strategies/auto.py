@@ -17,7 +17,8 @@ GAINING = (global_step, zoom_step)
 STALLED = (*GAINING, single_coordinate_step, density_step)
 SPENT = (*STALLED, rival_step, safe_spread_step, rival_step)
 STALL_LENGTH = 6
-EARLIEST_STALL, EARLIEST_SPENT = 30, 50
+EARLIEST_STALL = 30
+EARLIEST_SPENT = 50
 
 
 def auto(context: Context) -> Proposal | None:

@@ -30,7 +30,8 @@ def orbit_then_differences(evaluate: Replay, known_before: int) -> None:
 
 
 def cstv(context: Context, solver: LocalSolver | None = None) -> Proposal | None:
-    phases, succeeded = recorded_phases(context, "coordinate"), successes(context)
+    phases = recorded_phases(context, "coordinate")
+    succeeded = successes(context)
     phase = current_phase(context, phases, succeeded, with_local=solver is not None)
     if phase.label["kind"] == "local" and solver is not None:
         try:
@@ -54,7 +55,8 @@ def current_phase(
     context: Context, phases: list[Phase], succeeded: Mask, with_local: bool
 ) -> Phase:
     """The latest phase, or its successor if its counters say that it is over."""
-    phase, history = phases[-1], context.history
+    phase = phases[-1]
+    history = context.history
     outcomes = phase.outcomes(context, succeeded)
     if phase.label["kind"] == "target-value":
         over = len(outcomes) >= N_STAGES and not any(outcomes[-N_STAGES:])  # parameter 12

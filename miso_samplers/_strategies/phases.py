@@ -51,12 +51,19 @@ def recorded_phases(context: Context, first_kind: str) -> list[Phase]:
 
 def replay_radius(outcomes: list[bool], dimension: int) -> tuple[float, bool]:
     """The radius after these outcomes, and whether it ran out (Algorithm 4, steps 8 to 22)."""
-    radius, successes, failures, halvings, ran_out = FIRST_RADIUS, 0, 0, 0, False
+    radius = FIRST_RADIUS
+    successes = 0
+    failures = 0
+    halvings = 0
+    ran_out = False
     for succeeded in outcomes:
         successes, failures = (successes + 1, 0) if succeeded else (0, failures + 1)
         if successes == SUCCESSES_TO_GROW:
-            radius, successes = min(FIRST_RADIUS, 2 * radius), 0
+            radius = min(FIRST_RADIUS, 2 * radius)
+            successes = 0
         elif failures == max(FEWEST_FAILURES_TO_SHRINK, dimension):
             ran_out = ran_out or halvings == MAX_HALVINGS
-            radius, failures, halvings = max(SMALLEST_RADIUS, radius / 2), 0, halvings + 1
+            radius = max(SMALLEST_RADIUS, radius / 2)
+            failures = 0
+            halvings = halvings + 1
     return radius, ran_out

@@ -10,7 +10,8 @@ from typing import Any
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._trials.sources import Source
 
-AUTO_STARTUP_TRIALS, WARM_STARTUP_TRIALS = 8, 6
+AUTO_STARTUP_TRIALS = 8
+WARM_STARTUP_TRIALS = 6
 
 
 @dataclass(frozen=True)

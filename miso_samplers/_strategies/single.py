@@ -37,13 +37,15 @@ def dycors(context: Context) -> Proposal | None:
     outcomes = phase.outcomes(context, successes(context))
     radius, ran_out = replay_radius(outcomes, context.space.dimension)
     if ran_out:
-        phase, radius = phase.next("coordinate"), FIRST_RADIUS
+        phase = phase.next("coordinate")
+        radius = FIRST_RADIUS
     return in_phase(context, phase, coordinate_in_phase(context, phase, radius))
 
 
 def srbf(context: Context) -> Proposal | None:
     """Perturbs every real variable. When the radius runs out, it restarts from a new design."""
-    history, phases = context.history, recorded_phases(context, "coordinate")
+    history = context.history
+    phases = recorded_phases(context, "coordinate")
     phase = phases[-1]
     first_row = max((p.rows[0] for p in phases if p.label["kind"] == "design"), default=0)
     rows = history.ranking[history.ranking >= first_row]
@@ -75,7 +77,8 @@ def surface_minimum(context: Context) -> Proposal | None:
 
 def so_mi(context: Context) -> Proposal | None:
     """Four groups of candidates take turns: reals moved, integers moved, both, and uniform."""
-    space, surface = context.space, Surface(context)
+    space = context.space
+    surface = Surface(context)
     round_, group = divmod(context.number, 4)
     weight = coordinate.WEIGHTS[round_ % len(coordinate.WEIGHTS)]
     count = coordinate.candidate_count(context)

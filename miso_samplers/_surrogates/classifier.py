@@ -62,7 +62,8 @@ class Classifier:
         self._columns = np.flatnonzero(space.discrete & (space.sizes > 1))
         self._cells = self._cells_of(points)
         kernel = self._covariances(points, x)
-        f, background = np.zeros(len(x)), FIRST_BACKGROUND
+        f = np.zeros(len(x))
+        background = FIRST_BACKGROUND
         for _ in range(ITERATIONS):
             p = expit(f)
             blamed = failed * p / (background + (1 - background) * p)  # on the point, not on luck
@@ -97,7 +98,8 @@ class Classifier:
 
     def _shared_effects(self, matches: Floats | int) -> Floats | float:
         """The covariance of two points that agree in `matches` of their discrete values."""
-        prior, count = self.prior, len(self._columns)
+        prior = self.prior
+        count = len(self._columns)
         if not count:
             return 0.0
         return (
@@ -108,7 +110,8 @@ class Classifier:
 
     def log_chance_of_success(self, points: Floats) -> Floats:
         """The log of the chance that each point is not itself a cause of failure, shape (n,)."""
-        prior, x = self.prior, self._space.embed(points)
+        prior = self.prior
+        x = self._space.embed(points)
         cross = self._covariances(points, x)
         whitened = lapack.dtrtrs(self._factor, (cross * self._root).T, lower=True)[0]
         variance = prior.slope**2 * (np.einsum("ij,ij->i", x, x) + 0.25) + prior.bump**2

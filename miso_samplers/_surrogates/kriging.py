@@ -21,7 +21,9 @@ from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 
 N_SHARED = 3  # the hyperparameters after the length scales
-LENGTH_BOUNDS, NOISE_BOUNDS, WEIGHT_BOUNDS = (-5.0, 5.0), (-20.0, 3.0), (-10.0, 10.0)
+LENGTH_BOUNDS = (-5.0, 5.0)
+NOISE_BOUNDS = (-20.0, 3.0)
+WEIGHT_BOUNDS = (-10.0, 10.0)
 NO_WAVES = WEIGHT_BOUNDS[0]  # this weight stands for none
 EVIDENCE_FOR_WAVES = 3.0  # in log likelihood
 
@@ -76,7 +78,9 @@ class Kriging:
         own_noise: Floats | None = None,
         prior: Prior | None = None,
     ) -> None:
-        self.x, self.scales, self.prior = x, scales, prior or Prior.of(scales)
+        self.x = x
+        self.scales = scales
+        self.prior = prior or Prior.of(scales)
         self.own_noise = np.zeros(len(x)) if own_noise is None else own_noise
         self._terms: list[Floats] = []
         self._grams: list[Floats] = []
@@ -150,7 +154,8 @@ class Kriging:
 
     def covariances(self, x: Floats) -> tuple[Floats, Floats]:
         """Those of `x` with the model's points, shape (len(x), n), and with itself, (len(x),)."""
-        cross, own = matern(self._distances.squared(x * self._stretch)), np.ones(len(x))
+        cross = matern(self._distances.squared(x * self._stretch))
+        own = np.ones(len(x))
         for weight, group, known in zip(
             self._term_weights, separable.GROUPS, self._terms, strict=False
         ):
@@ -212,14 +217,16 @@ def with_waves_if_shown(kernel: Kriging, y: Floats, usual_weight: float) -> Krig
 def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
     """The likeliest kernel that a few L-BFGS steps on the posterior come across."""
     n_scales = len(start.hyper) - N_SHARED
-    means, deviations = start.prior.means.copy(), start.prior.deviations
+    means = start.prior.means.copy()
+    deviations = start.prior.deviations
     limits = np.array([LENGTH_BOUNDS] * n_scales + [NOISE_BOUNDS, WEIGHT_BOUNDS, WEIGHT_BOUNDS]).T
     start = with_waves_if_shown(start, y, means[-1])
     if start.hyper[-1] <= NO_WAVES:
         means[-1] = limits[:, -1] = start.hyper[-1]
     scale = 1 / max(len(y), 10)  # the first step of L-BFGS-B is as long as the gradient
     origin = (start.hyper - means) / deviations
-    best, lowest = start, math.inf
+    best = start
+    lowest = math.inf
 
     def objective(z: Floats) -> tuple[float, Floats]:
         nonlocal best, lowest
@@ -227,7 +234,8 @@ def fit(start: Kriging, y: Floats, evaluations: int) -> Kriging:
         misfit, gradient = kernel.misfit_and_gradient(y)
         cost = misfit + 0.5 * float(z @ z)
         if cost < lowest:
-            best, lowest = kernel, cost
+            best = kernel
+            lowest = cost
         return scale * cost, scale * (gradient * deviations + z)
 
     minimize(

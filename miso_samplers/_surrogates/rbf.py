@@ -42,7 +42,8 @@ class Rbf:
         np.fill_diagonal(squared, 0)
         leaders = (squared < MERGE_DISTANCE**2).argmax(axis=1)
         if (leaders != np.arange(len(x))).any():
-            x, y = group_means(x, leaders), group_means(y, leaders)
+            x = group_means(x, leaders)
+            y = group_means(y, leaders)
             self._distances = Distances(x)
             squared = self._distances.squared(x)
             np.fill_diagonal(squared, 0)
@@ -79,7 +80,8 @@ class Rbf:
 
     def predict_with_distance(self, x: Floats) -> tuple[Floats, Floats]:
         """The prediction and the distance to the nearest point, from one pass."""
-        values, nearest = self._tail(x) @ self._coefficients, np.empty(len(x))
+        values = self._tail(x) @ self._coefficients
+        nearest = np.empty(len(x))
         for rows, squared in self._distances.chunks(x):
             nearest[rows] = squared.min(axis=1)
             values[rows] += self._kernel(squared) @ self._weights
@@ -91,9 +93,11 @@ class Rbf:
         μ = 1 / (φ(0) - uᵀA⁻¹u), with A the matrix of eq. 5 and u = (φ, x, 1). Here the product is
         split into its parts along Q and across it.
         """
-        phi, tail = self._kernel(self._distances.squared(x)), self._tail(x)
+        phi = self._kernel(self._distances.squared(x))
+        tail = self._tail(x)
         values = phi @ self._weights + tail @ self._coefficients
-        along, tail_phi = phi @ self._basis, tail @ self._q_phi_q
+        along = phi @ self._basis
+        tail_phi = tail @ self._q_phi_q
         across = phi - tail @ self._phi_q.T - (along - tail_phi) @ self._basis.T
         whitened = blas.dtrsm(1.0, self._factor, across.T, lower=True, overwrite_b=True)
         power = ((tail_phi - 2 * along) * tail).sum(axis=1)

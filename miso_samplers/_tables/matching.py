@@ -65,7 +65,8 @@ def read_against(source: Source, expected: Mapping[str, Expected]) -> Reading:
     for column in source.params if expected.keys() - source.params.keys() else ():
         if column not in expected:
             spare.setdefault(cells.plain_name(column), []).append(column)
-    params, complaints = dict(source.params), []
+    params = dict(source.params)
+    complaints = []
     for name, wanted in expected.items():
         columns = [name] if name in source.params else spare.get(cells.plain_name(name), [])
         headers = [source.header(column) for column in columns]
@@ -86,7 +87,8 @@ def read_column(keys: Sequence[Key | None], wanted: Expected) -> tuple[list[Key 
     mark = cells.decimal_mark(numerals, wanted.fits)
     in_points = any(axis.high >= LEAST_TOP_OF_POINTS for axis in wanted.ranges)
     numbers = cells.numbers_in(numerals, mark, wanted.fits, in_points)
-    column, faults = list(keys), []
+    column = list(keys)
+    faults = []
     for row, (key, number) in enumerate(zip(keys, numbers, strict=True)):
         if key is None:
             continue
@@ -133,7 +135,9 @@ def warn_of_misfits(
     readings = [on_axes(source, axes) for source in sources or ()]
     if complaints is None:
         complaints = [complaint for reading in readings for complaint in reading.complaints]
-    on_values, on_names, related = list(complaints), [], []
+    on_values = list(complaints)
+    on_names = []
+    related = []
     if complaints:
         on_values.insert(0, "Parts of a table in warm_start are left out.")
     for source, _ in readings:

@@ -212,7 +212,8 @@ def violations_in(rows: list[Row], complete: Mask) -> Floats:
                     if (column, k) not in excesses:
                         excesses[column, k] = np.full(len(rows), math.nan)
                     excesses[column, k][place] = excess
-    violations, undecided = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+    violations = np.zeros(len(rows))
+    undecided = np.zeros(len(rows), dtype=bool)
     for values in excesses.values():
         violations += np.fmax(scale_constraint(values), 0)
         undecided |= never_reached(np.isnan(values), complete)

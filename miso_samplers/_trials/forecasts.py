@@ -14,7 +14,9 @@ import numpy as np
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
 
-MAX_PEERS, MAX_FORECASTS = 40, 300  # the latest of each
+# the latest of each
+MAX_PEERS = 40
+MAX_FORECASTS = 300
 HUGE = 1e100
 PRIOR_WEIGHT = 2.0  # in trials
 SLOPE_DEVIATION = 0.5
@@ -39,7 +41,8 @@ def forecast(records: Sequence[Record], finals: Floats) -> Forecasts:
     curves = [bounded(records[row].curve) for row in rows]
     complete = [row for row in np.flatnonzero(~np.isnan(finals)).tolist() if records[row].reports]
     peer_rows = [row for row in complete[-MAX_PEERS:] if records[row].curve.size]
-    peers, ends = [bounded(records[row].curve) for row in peer_rows], bounded(finals[peer_rows])
+    peers = [bounded(records[row].curve) for row in peer_rows]
+    ends = bounded(finals[peer_rows])
     if not peers:
         known = finals[~np.isnan(finals)]
         if len(known):  # nothing links the reports to these values
@@ -91,16 +94,16 @@ def regress(own: Floats, theirs: Floats, ends: Floats) -> Floats:
     Both sides are taken relative to the best peer and compressed, so that one diverged trial does
     not decide the line. The prior expects more surprise the farther the peers still had to go.
     """
-    origins, origin = theirs.min(axis=0), ends.min()
+    origins = theirs.min(axis=0)
+    origin = ends.min()
     gaps = np.abs(np.concatenate([ends - origin, own - origins]))
     unit = float(np.median(gaps[gaps > 0])) / 2 if gaps.any() else 1.0
     unit = max(unit, 1 / HUGE)
-    x, y = np.arcsinh((theirs - origins) / unit), np.arcsinh((ends - origin) / unit)[:, None]
-    dx, dy, new = (
-        x - x.mean(axis=0),
-        y - y.mean(),
-        np.arcsinh((own - origins) / unit) - x.mean(axis=0),
-    )
+    x = np.arcsinh((theirs - origins) / unit)
+    y = np.arcsinh((ends - origin) / unit)[:, None]
+    dx = x - x.mean(axis=0)
+    dy = y - y.mean()
+    new = np.arcsinh((own - origins) / unit) - x.mean(axis=0)
     way_left = np.arcsinh(np.median(np.abs(theirs - ends[:, None]), axis=0) / unit)
     expected = np.minimum(way_left, 1) ** 2 + 1e-12
     variance = expected

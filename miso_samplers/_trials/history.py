@@ -19,7 +19,8 @@ from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import cap_constraint, objective_values, scale_constraint
 
 # A running trial is presumed lost once this many later trials have finished.
-LOST_AFTER, LOST_AFTER_PER_WORKER = 8, 4
+LOST_AFTER = 8
+LOST_AFTER_PER_WORKER = 4
 NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
 SURE = 0.02  # a forecast with less noise than this can be the point to beat
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
@@ -74,7 +75,8 @@ class History:
 
     def _distances_outside(self) -> Floats:
         """A fixed value is inside, wherever it lies."""
-        space, beyond = self.space, np.abs(self.points - 0.5) - 0.5
+        space = self.space
+        beyond = np.abs(self.points - 0.5) - 0.5
         as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
         beyond[:, space.fixed_columns] *= ~as_fixed
         return np.asarray(np.fmax.reduce(beyond, axis=1, initial=-1))
@@ -83,7 +85,8 @@ class History:
         """The rule is not asked about other rows, which it may never have been meant for."""
         forbidden = np.zeros(len(self), dtype=bool)
         if self.allowed is not None:
-            accepts, rows = self.allowed.accepts, np.flatnonzero(among).tolist()
+            accepts = self.allowed.accepts
+            rows = np.flatnonzero(among).tolist()
             forbidden[rows] = [not accepts(self.records[row].params) for row in rows]
         return forbidden
 
@@ -146,7 +149,8 @@ class History:
 
     def _mark_spent(self, outdated: Mask) -> None:
         """Besides whole points, dead ends are ruled out, whatever the other variables are."""
-        space, asked = self.space, ~np.isnan(self.points)
+        space = self.space
+        asked = ~np.isnan(self.points)
         for row, record in enumerate(self.records):
             for name in record.unasked and record.unasked & space.column.keys():
                 asked[row, space.column[name]] = False
@@ -162,8 +166,10 @@ class History:
 
     def without_values(self, rows: Sequence[int]) -> History:
         """As if these trials had told nothing. They are still not repeated."""
-        other, kept = copy.copy(self), ~np.isin(np.arange(len(self)), rows)
-        other.valued, other.complete = self.valued & kept, self.complete & kept
+        other = copy.copy(self)
+        kept = ~np.isin(np.arange(len(self)), rows)
+        other.valued = self.valued & kept
+        other.complete = self.complete & kept
         other.ranking = self.ranking[kept[self.ranking]]
         vars(other).pop("front", None)  # it is cached
         return other
@@ -227,7 +233,8 @@ class History:
 
     def nearest(self, rows: Ints, centre: int) -> Ints:
         """`rows` by their distance from row `centre`."""
-        points, origin = self.points[rows], self.points[centre]
+        points = self.points[rows]
+        origin = self.points[centre]
         offsets = np.where(np.isnan(points) == np.isnan(origin), 0, 0.5)
         np.subtract(points, origin, out=offsets, where=~np.isnan(points + origin))
         offsets[:, self.space.categorical] = offsets[:, self.space.categorical] != 0
@@ -237,7 +244,8 @@ class History:
         """At most `limit` rows: the front, those nearest to `centre`, and a share of the rest."""
         if len(rows) <= limit:
             return rows
-        ordered, near = self.nearest(rows, centre), limit // 2
+        ordered = self.nearest(rows, centre)
+        near = limit // 2
         if self.n_objectives > 1:
             ordered = ordered[np.argsort(~np.isin(ordered, [centre, *self.front]), kind="stable")]
         far = np.linspace(near, len(rows) - 1, limit - near).astype(int)

@@ -9,7 +9,8 @@ from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._trials.history import History
 
 # Both distances are in the unit box, and grow with the root of the number of variables in use.
-BASIN_DISTANCE, WITNESS_DISTANCE = 0.3, 0.12
+BASIN_DISTANCE = 0.3
+WITNESS_DISTANCE = 0.12
 WITNESSES = 4
 AGREEMENT = 2.0  # they are this many times closer to each other in value than to the suspect
 
@@ -24,7 +25,8 @@ def basins(history: History, rows: Ints) -> list[Ints]:
     A trial joins the group of the nearest better one in its branch. If that is far away, it leads
     a group of its own. This is Preuss's nearest-better clustering.
     """
-    features, unused = history.features(rows), 1.0 * np.isnan(history.points[rows])
+    features = history.features(rows)
+    unused = 1.0 * np.isnan(history.points[rows])
     squared = cdist(features, features, "sqeuclidean")
     squared[np.triu(np.ones(squared.shape, dtype=bool))] = np.inf
     squared[unused @ (1 - unused).T + (1 - unused) @ unused.T > 0] = np.inf
@@ -45,10 +47,12 @@ def contradicted(history: History) -> list[int]:
 
 
 def contradicted_in(history: History, values: Floats) -> list[int]:
-    ranking, found = history.ranked_by(values), list[int]()
+    ranking = history.ranked_by(values)
+    found = list[int]()
     ranking = ranking[history.sure[ranking]]
     while len(ranking) > 2 * WITNESSES:
-        suspect, ranking = ranking[:1], ranking[1:]
+        suspect = ranking[:1]
+        ranking = ranking[1:]
         witnesses = history.nearest(ranking, int(suspect[0]))[:WITNESSES]
         farthest = np.linalg.norm(history.features(witnesses) - history.features(suspect), axis=1)
         gaps = values[witnesses] / 4 - values[suspect] / 4

@@ -18,7 +18,8 @@ from miso_samplers._space.choices import Key, meaning
 from miso_samplers._trials.history import History
 from miso_samplers._trials.values import Scaled, mean_ranks
 
-BEST_KEPT, OTHERS_KEPT = 24, 40
+BEST_KEPT = 24
+OTHERS_KEPT = 40
 FEWEST_VALUES = 5
 
 # From a trial's raw values to what other searches can understand.
@@ -52,7 +53,8 @@ class Source:
         ranked = ranked if ranked.any() else history.valued
         if not ranked.any():
             return cls({}, [])
-        rows, axes = np.flatnonzero(ranked | history.failed), history.space.axes
+        rows = np.flatnonzero(ranked | history.failed)
+        axes = history.space.axes
         values = np.where(history.valued[rows, None], history.values[rows], np.inf)
         violations = np.where(history.failed[rows], np.inf, history.violations[rows])
         keys_of = keys_of or (lambda raw: {n: key_of(axes[n], raw[n]) for n in axes if n in raw})

@@ -11,9 +11,11 @@ from miso_samplers._space.variables import Integer, Normal, Real, as_written
 
 
 def to_variable(domain: sample.Domain) -> Real | Integer:
-    sampler, q = domain.get_sampler(), None  # type: ignore[no-untyped-call]
+    sampler = domain.get_sampler()  # type: ignore[no-untyped-call]
+    q = None
     if isinstance(sampler, sample.Quantized):
-        q, sampler = sampler.q, sampler.sampler
+        q = sampler.q
+        sampler = sampler.sampler
     known = isinstance(sampler, sample.Uniform | sample.LogUniform | sample.Normal)
     if not known or not isinstance(domain, sample.Float | sample.Integer):
         raise TypeError(
@@ -25,10 +27,14 @@ def to_variable(domain: sample.Domain) -> Real | Integer:
     log = isinstance(sampler, sample.LogUniform)
     if isinstance(domain, sample.Integer):
         return integer_variable(domain.lower, domain.upper, q or 1, log)
-    kind, low, high = Real, domain.lower, domain.upper
+    kind = Real
+    low = domain.lower
+    high = domain.upper
     if isinstance(sampler, sample.Normal):
         reach = NORMAL_HALF_WIDTH * sampler.sd
-        kind, low, high = Normal, sampler.mean - reach, sampler.mean + reach
+        kind = Normal
+        low = sampler.mean - reach
+        high = sampler.mean + reach
     if q is not None:  # the grid is the multiples of q
         low, high = (float(round(bound / q) * as_written(q)) for bound in (low, high))
     return kind(low, high, log=log, step=q)

@@ -21,7 +21,8 @@ def with_marks(data: dict[str, Any]) -> dict[str, Any]:
     """Versions before 6 knew a report by its time alone."""
     for record in data["records"]:
         marks = {time: [time, value, None] for time, value in record["reports"]}
-        end, passed_on = record["ended_at"], record["passed_on"]
+        end = record["ended_at"]
+        passed_on = record["passed_on"]
         is_done = record["status"] == "done"
         record.update(
             last=marks.get(end, [end, None, None]) if end is not None else None,

@@ -94,7 +94,8 @@ class Walk:
         )
 
     def _container(self, node: Node, value: Any, path: str, tolerated: Fault) -> Match:
-        children, is_dict = self.template.children(node), node["kind"] == "dict"
+        children = self.template.children(node)
+        is_dict = node["kind"] == "dict"
         unlike = f"{path or 'the point'!r} must be a {node['kind']} like the space's"
         if not isinstance(value, Mapping) and (is_dict or not isinstance(value, list | tuple)):
             return Match.faulty(Fault.UNREADABLE, unlike)
@@ -123,10 +124,13 @@ class Walk:
         return Match({name: raw}, 0.25, ((Fault.OUTSIDE, message),))
 
     def _choice(self, node: Node, value: Any, path: str) -> Match:
-        name, options, tolerated = node["name"], node["children"], self.purpose.in_option
+        name = node["name"]
+        options = node["children"]
+        tolerated = self.purpose.in_option
         matches = [self.node(option, value, path, tolerated) for option in options]
         scores = {i: m.score for i, m in enumerate(matches) if not m.objections(tolerated)}
-        top, labels = max(scores.values(), default=0), self.template.labels[name]
+        top = max(scores.values(), default=0)
+        labels = self.template.labels[name]
         best = [i for i in scores if scores[i] == top]
         if self.purpose == OTHER_SEARCH and (top <= 0 or len(best) > 1):
             best = []
@@ -158,7 +162,8 @@ def constant_match(constant: Any, value: Any, path: str) -> Match:
         parts = [constant_match(*pair, path) for pair in zip(constant, value, strict=False)]
         same = len(constant) == len(value)
     else:
-        found, weight = likeness(constant, value), NAME_WEIGHT * isinstance(choice_key(value), str)
+        found = likeness(constant, value)
+        weight = NAME_WEIGHT * isinstance(choice_key(value), str)
         parts = [Match({}, weight + 1 + found / 10 if found else -weight - 0.5)]
         same = found >= Likeness.NAME
     if not same:

@@ -55,7 +55,8 @@ class Parser:
 
     def container(self, value: dict[Any, Any] | list[Any] | tuple[Any, ...], prefix: str) -> Node:
         if isinstance(value, dict):
-            node, items = self._keep("dict", list(value)), list(value.items())
+            node = self._keep("dict", list(value))
+            items = list(value.items())
         else:
             node = {"kind": "list" if isinstance(value, list) else "tuple"}
             items = list(enumerate(value))

@@ -12,7 +12,8 @@ from ray.tune import ResultGrid
 from ray.tune.impl.placeholder import resolve_placeholders
 from ray.tune.search import ConcurrencyLimiter, Repeater
 
-OBJECT_TOKEN, FUNCTION_TOKEN = "__ref_ph", "__fn_ph"
+OBJECT_TOKEN = "__ref_ph"
+FUNCTION_TOKEN = "__fn_ph"
 VARIABLES = ("placeholder_resolvers", "scheduler", "search_alg", "metric", "mode")
 SPEC = ("num_samples", "stop")
 
@@ -33,10 +34,12 @@ class TuneRun:
     def __init__(self, variables: Mapping[str, Any], started: bool = False) -> None:
         self._resolvers = variables.get("placeholder_resolvers") or {}
         self.scheduler = variables.get("scheduler")
-        self.metric, self.mode = variables.get("metric"), variables.get("mode")
+        self.metric = variables.get("metric")
+        self.mode = variables.get("mode")
         self.spec = {name: variables.get(name) for name in SPEC}
         self.trials: list[Any] = getattr(variables.get("runner"), "_trials", [])
-        wrappers, searcher = [], variables.get("search_alg")
+        wrappers = []
+        searcher = variables.get("search_alg")
         while searcher := getattr(searcher, "searcher", None):
             wrappers.append(searcher)
         self.repeated = any(isinstance(wrapper, Repeater) for wrapper in wrappers)

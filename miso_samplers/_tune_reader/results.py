@@ -58,7 +58,8 @@ def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
     """By path, the files that begin with `prefix` in its "trial" or "experiment" folder."""
     if (storage := getattr(trial, "storage", None)) is None:
         return {}
-    system, found = storage.storage_filesystem, {}
+    system = storage.storage_filesystem
+    found = {}
     listed = FileSelector(getattr(storage, f"{folder}_fs_path"), allow_not_found=True)
     for file in system.get_file_info(listed):
         if file.base_name.startswith(prefix):
@@ -69,7 +70,8 @@ def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
 
 def saved_state(trials: Sequence[Any]) -> SearchState | None:
     """Our checkpoint of these very trials. Their folder may hold other experiments too."""
-    ids, found = {trial.trial_id for trial in trials}, []
+    ids = {trial.trial_id for trial in trials}
+    found = []
     checkpoints = contents(trials[0], "experiment", "searcher-state-") if trials else {}
     for path, content in checkpoints.items():
         if b"miso-samplers/searcher" in content[:64] and any(i.encode() in content for i in ids):
@@ -102,7 +104,8 @@ def replayed(
     trials: Sequence[Any], goal: Goal, saved: SearchState | None, time_attr: str | None = None
 ) -> list[Record]:
     """A record with no point for each trial, told all that a live searcher would have been."""
-    stops, log = stored_stops(trials), TrialLog()
+    stops = stored_stops(trials)
+    log = TrialLog()
     time_attr = time_attr or (saved.time_attr if saved else stops.time_attr)
     for trial in trials:
         stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
@@ -114,7 +117,8 @@ def replayed(
             log.tell(trial.trial_id, "done" if result.get("done") else "running", result, rules)
         log.tell_stored_status(trial, rules)
         if saved and trial.trial_id in saved.log.numbers:  # it saw what the files do not show
-            own, seen_live = log[trial.trial_id], saved.log[trial.trial_id]
+            own = log[trial.trial_id]
+            seen_live = saved.log[trial.trial_id]
             own.final |= seen_live.status == "done" and seen_live.is_surely_finished
             own.in_bracket |= seen_live.in_bracket
             own.status = "abandoned" if seen_live.status == "abandoned" else own.status
@@ -154,7 +158,8 @@ def spanning_axis(values: list[Any]) -> Axis:
     ):
         return axis_of(Categorical(values))
     kind = Integer if all(isinstance(value, numbers.Integral) for value in values) else Real
-    low, high = min(values), max(values)
+    low = min(values)
+    high = max(values)
     return axis_of(kind(low, high, log=low > 0 and high > LOG_RATIO * low))
 
 

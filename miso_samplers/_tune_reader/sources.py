@@ -66,7 +66,8 @@ def localized(source: Source, template: Template) -> Source:
     """With the template's own names and keys. What an earlier release stored has those already."""
     if source in template.localized:
         return template.localized[source]
-    columns, count = on_paths(source, template).source.params, len(source.quantiles)
+    columns = on_paths(source, template).source.params
+    count = len(source.quantiles)
     params = {name: list(keys) for name, keys in columns.items()}
     for row in range(count):
         keys = {path: column[row] for path, column in columns.items()}

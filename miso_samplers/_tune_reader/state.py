@@ -83,7 +83,8 @@ class SearchState:
 
     def snapshot(self, trials: Sequence[Any] = ()) -> Snapshot:
         """Tune's own `trials`, where they are at hand, hold the real objects of each config."""
-        template, records = self.template or Template.parse({}), self.history()
+        template = self.template or Template.parse({})
+        records = self.history()
         params = [
             self.former[r.number][1] if r.number in self.former else template.user_params(r.params)
             for r in records
@@ -127,14 +128,16 @@ class SearchState:
 
     def set_limits(self, goal: Goal) -> None:
         """Stored constraint values are relative to their limits, and must move with them."""
-        old, self.goal = self.goal, goal
+        old = self.goal
+        self.goal = goal
         for trial in self.log.trials if old.constraints != goal.constraints else ():
             moved = goal.excesses(old.metrics_behind(trial.record.constraints))
             trial.record = replace(trial.record, constraints=moved)
 
     def adopt(self, new: Template) -> None:
         """Change the space. Trials and waiting points follow by their values."""
-        old, self.template = self.template, new
+        old = self.template
+        self.template = new
         if old is None or old.same_as(new):
             return
         lost: dict[str, list[Any]] = {}
@@ -147,7 +150,8 @@ class SearchState:
             for name in (before.keys() & old.labels.keys() & new.labels.keys()) - params.keys():
                 lost.setdefault(name, []).append(old.labels[name][int(before[name])])
         warn_of_lost_options(lost)
-        waiting, self.queue = map(old.described, self.queue), []
+        waiting = map(old.described, self.queue)
+        self.queue = []
         for config in waiting:
             try:
                 self.queue.append(match(new, config, matching.TO_RUN_AFTER_EDIT).params)
@@ -188,7 +192,8 @@ class SearchState:
             raise ValueError(f"points_to_evaluate: {error}") from None
         for remark in {remark for found in matches for remark in found.objections(Fault(0))}:
             warnings.warn(f"points_to_evaluate {remark}.", stacklevel=2)
-        self.queue, self.to_run = self.queue + [found.params for found in matches], []
+        self.queue = self.queue + [found.params for found in matches]
+        self.to_run = []
         while self.to_record and self.goal.mode:
             self.record(self.template, **self.to_record[0])
             self.to_record.pop(0)
@@ -200,7 +205,8 @@ class SearchState:
 
         `value` is a list of objectives, or a dict of metrics. `reports` is a list, or is by time.
         """
-        goal, params = self.goal, match(template, config, matching.EVALUATED).params
+        goal = self.goal
+        params = match(template, config, matching.EVALUATED).params
         if not params:
             raise ValueError(f"an evaluated point must set a searched parameter, got {config!r}")
         metrics = value if isinstance(value, dict) else dict(zip(goal.names, value, strict=False))
@@ -215,7 +221,8 @@ class SearchState:
         timed = reports.items() if isinstance(reports, dict) else enumerate(reports, start=1)
         steps = {float(time): goal.signs[0] * y for time, y in timed}
         if pruned:
-            values, steps = (), steps or dict(zip([0.0], values, strict=False))
+            steps = steps or dict(zip([0.0], values, strict=False))
+            values = ()
         state: State = "pruned" if pruned else "complete" if values else "failed"
         self.log.add(Record(0, params, state, values, goal.excesses(metrics), steps))
 
@@ -270,7 +277,8 @@ class SearchState:
             state = copy.deepcopy(state)
             for version, later in LATER_KEYS.items():
                 state = {**later, **state} if state["version"] < version else state
-            goal, count = state["goal"], state["num_samples"]
+            goal = state["goal"]
+            count = state["num_samples"]
             loaded = cls(
                 Settings.load(state["settings"]),
                 Goal.checked(goal["metric"], goal["mode"], goal["constraints"]),

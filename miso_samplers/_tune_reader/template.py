@@ -41,7 +41,9 @@ class Template:
     """
 
     def __init__(self, root: Node, objects: list[Any], hidden: Mapping[str, Any]) -> None:
-        self.root, self.objects, self.hidden = root, objects, hidden
+        self.root = root
+        self.objects = objects
+        self.hidden = hidden
         self.labels: dict[str, list[Any]] = {}
         self.localized: dict[Source, Source] = {}
         self._axes: dict[str, Axis] = {}
@@ -144,7 +146,8 @@ class Template:
         )
         self.hides_functions |= any(token == FUNCTION_TOKEN for token, _ in inside)
         self._hidden_options.update(code for _, code in inside if rule is not None)
-        children, column = node.get("children", []), len(self._axes)
+        children = node.get("children", [])
+        column = len(self._axes)
         if "name" in node and rule is not None:
             self._rules[node["name"]] = rule
         if node["kind"] == "number":

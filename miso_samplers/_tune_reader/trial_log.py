@@ -82,7 +82,8 @@ class TuneTrial:
         return self.final or returned or self.time is None
 
     def state(self, at_finish_line: bool) -> State:
-        record, status = self.record, self.status
+        record = self.record
+        status = self.status
         if status == "given":
             return record.state
         if status == "error":
@@ -144,8 +145,10 @@ class TrialLog:
             self.numbers[trial_id] = record.number
 
     def tell(self, trial_id: str, status: Status, result: Mapping[str, Any], rules: Rules) -> None:
-        trial, goal = self[trial_id], rules.goal
-        time, raw = rules.time(result), goal.raw_values(result)
+        trial = self[trial_id]
+        goal = rules.goal
+        time = rules.time(result)
+        raw = goal.raw_values(result)
         values = goal.signed(raw)
         ends = status == "done" or (status == "stopped" and trial.status != "done")
         is_latest = status == "done"
@@ -189,7 +192,8 @@ class TrialLog:
 
     def tell_stored_status(self, trial: Any, rules: Rules) -> None:
         """From a trial object in results. Its `done` may be stale, so False there shows nothing."""
-        own, result = self[trial.trial_id], trial.last_result
+        own = self[trial.trial_id]
+        result = trial.last_result
         if trial.status != "TERMINATED" or result.get("done"):
             self.tell_live_status(trial, rules)
         elif own.status in ("running", "error"):
