@@ -1,6 +1,7 @@
 """Mixed-integer surrogate optimization for Optuna, Ray Tune and plain Python."""
 
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from miso_samplers._explain import TrialInfo, explain
@@ -39,3 +40,8 @@ def __getattr__(name: str) -> object:
     if name not in _ADAPTERS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_import_module(f"{__name__}.{_ADAPTERS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    """The adapters too. `help` and editors load what is listed, so Tune's only if Ray is there."""
+    return sorted({*globals(), "MisoSampler", *(["MisoSearch"] if _find_spec("ray") else [])})

@@ -3,12 +3,43 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Any, Protocol, TypeAlias
+
+from scipy.optimize import OptimizeResult
 
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 
 # Pickles from release 0.1.0 look for TrialInfo here.
-__all__ = ["TrialInfo", "explain", "snapshot_of"]
+__all__ = ["AnySearch", "TrialInfo", "explain", "snapshot_of"]
+
+
+# The hosts' classes are described by their shape, since neither may be imported here.
+class OptunaStudy(Protocol):
+    """An `optuna.Study`."""
+
+    study_name: str
+
+
+class TuneResults(Protocol):
+    """A `ray.tune.ResultGrid`."""
+
+    @property
+    def num_errors(self) -> int: ...
+
+
+class TuneSearcher(Protocol):
+    """A `MisoSearch`, alone or inside Tune's wrappers."""
+
+    def suggest(self, trial_id: str) -> Any: ...
+
+
+class MisoOptimizer(Protocol):
+    """An `Optimizer`."""
+
+    def _snapshot(self) -> Snapshot: ...
+
+
+AnySearch: TypeAlias = OptunaStudy | TuneResults | TuneSearcher | MisoOptimizer | OptimizeResult
 
 
 def snapshot_of(source: Any) -> Snapshot:
@@ -33,7 +64,7 @@ def snapshot_of(source: Any) -> Snapshot:
     return snapshot
 
 
-def explain(source: Any) -> list[TrialInfo]:
+def explain(source: AnySearch) -> list[TrialInfo]:
     """For each trial, which step proposed it and what the model predicted.
 
     Args:
@@ -42,6 +73,9 @@ def explain(source: Any) -> list[TrialInfo]:
 
     Returns:
         A `TrialInfo` for each trial, in the order in which they began.
+
+    Raises:
+        TypeError: If `source` is none of those.
 
     Example:
         >>> from miso_samplers import explain, minimize

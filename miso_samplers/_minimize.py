@@ -27,6 +27,7 @@ from miso_samplers._scipy_arguments import (
 from miso_samplers._space.allowed import check_callable
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.values import as_floats
+from miso_samplers._warm_start import WarmStart
 
 STOPPED = "The callback asked to stop."
 
@@ -43,7 +44,7 @@ def minimize(
     strategy: str = "auto",
     seed: int | None = None,
     n_startup_trials: int | None = None,
-    warm_start: Any = None,
+    warm_start: WarmStart | None = None,
     allowed: Callable[[Floats], bool] | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
@@ -77,6 +78,10 @@ def minimize(
     Returns:
         An `OptimizeResult` with `x`, `fun`, `maxcv`, `nfev`, `success`, `message`, `history` (an
         `OptimizeResult` for each evaluation) and the `optimizer` that ran the search.
+
+    Raises:
+        TypeError, ValueError: For a bad argument, or a `checkpoint` of another problem. Errors of
+            `fun` pass through.
 
     Example:
         >>> from miso_samplers import minimize

@@ -20,11 +20,11 @@ from miso_samplers._space.choices import same_value
 from miso_samplers._space.variables import Variable
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._tables.matching import warn_of_misfits
+from miso_samplers._tables.matching import warn_of_unusable
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import as_floats
-from miso_samplers._warm_start import sources_of
+from miso_samplers._warm_start import WarmStart, sources_of
 
 Allowed = Callable[[dict[str, Any]], bool]
 
@@ -64,6 +64,9 @@ class Optimizer:
         allowed: A cheap function of a dict of values that says whether the point may be run. No
             suggestion breaks it.
 
+    Raises:
+        TypeError, ValueError: For a bad option. The message names it.
+
     Example:
         >>> from miso_samplers import Integer, Optimizer, Real
         >>> optimizer = Optimizer({"depth": Integer(1, 12), "rate": Real(0, 1)}, seed=0)
@@ -82,18 +85,25 @@ class Optimizer:
         seed: int | None = None,
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
-        warm_start: Any = None,
+        warm_start: WarmStart | None = None,
         allowed: Allowed | None = None,
     ) -> None:
         box = Space.of(checked_variables(space))
         settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
-        warn_of_misfits(settings.warm_start, box.axes)
+        warn_of_unusable(settings.warm_start, box.axes)
         self._continue(Search(box, settings, []), allowed)
 
     def ask(self) -> Suggestion:
-        """The next point to evaluate."""
+        """Propose the next point to evaluate.
+
+        Returns:
+            A `Suggestion`, which is a dict of values by name.
+
+        Raises:
+            ValueError: If `allowed` seems to be false everywhere.
+        """
         with self._lock:
             number = len(self._records)
             history = History(self._space, self._records, self._allowed_set())
@@ -118,6 +128,10 @@ class Optimizer:
             point: What `ask` returned, its number, or any other point of the space.
             value: The value, or one for each objective. None or NaN marks a failure.
             constraints: Values that are all at most 0 if the point is feasible.
+
+        Raises:
+            TypeError, ValueError: If `point` is no open ask and no point of the space, or a value
+                is no number. Nothing is recorded then.
         """
         values = () if value is None else as_floats("value", value)
         if isinstance(constraints, Mapping):
@@ -176,6 +190,12 @@ class Optimizer:
         """Read what `save` wrote.
 
         `space` is needed only if a choice is not plain data, and `allowed` if there was a rule.
+
+        Returns:
+            An optimizer that goes on where the saved one was.
+
+        Raises:
+            ValueError: If the file is damaged or from a later release, or lacks what is not given.
         """
         optimizer = cls.__new__(cls)
         optimizer._continue(Search.load(files.read("optimizer", path), str(path), space), allowed)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from miso_samplers._explain import snapshot_of
+from miso_samplers._explain import AnySearch, snapshot_of
 from miso_samplers._inspect import sentences
-from miso_samplers._inspect.luck import Estimate, Luck
 from miso_samplers._inspect.points import Points
 from miso_samplers._inspect.range_ends import improving_ends
 from miso_samplers._inspect.requirements import Requirement, constraints_of, limits_of
 from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.shortlist import Front, as_measured, sure_enough
+from miso_samplers._inspect.shrinkage import Estimate, Shrinkage
 from miso_samplers._space.arrays import Mask
 from miso_samplers._strategies.propose import one_thread
 
@@ -101,19 +101,19 @@ class Pick(NamedTuple):
     """A trial and its score in new runs, which is signed so that lower is better.
 
     Attributes:
-        luck: The model behind the estimate; None if there were too few results for one.
+        shrinkage: The model behind the estimate; None if there were too few results for one.
         is_lucky: The trial's own score is notably better than `expected`.
     """
 
     row: int
     expected: float
     deviation: float
-    luck: Luck | None = None
+    shrinkage: Shrinkage | None = None
     is_lucky: bool = False
 
 
 def recommend(
-    source: Any,
+    source: AnySearch,
     *,
     objective: int | str | None = None,
     limits: Mapping[Any, float] | None = None,
@@ -160,7 +160,7 @@ def recommend(
             verdict = sentences.BALANCE_RULE
         else:
             pick = best_of(results, position, eligible if front is None else front.members)
-            guide = pick.luck
+            guide = pick.shrinkage
             verdict = on_best_trial(results, position, pick, qualified, eligible, requirements)
         ends = improving_ends(snapshot.space, guide, requirements) if guide else {}
         details = sentences.outlooks(results, requirements, pick.row)
@@ -191,15 +191,15 @@ def best_of(results: Results, objective: int, eligible: Mask) -> Pick:
     if math.isinf(results.values[best, objective]):
         return Pick(best, -math.inf, math.inf)
     points = Points.of(results, results.scores(objective), eligible)
-    luck = modelled(results, points)
-    point = int(luck.ranking[0] if luck else points.eligible.argmax())
-    estimate = luck.estimate(point) if luck else plain_estimate(points, point)
+    shrinkage = modelled(results, points)
+    point = int(shrinkage.ranking[0] if shrinkage else points.eligible.argmax())
+    estimate = shrinkage.estimate(point) if shrinkage else plain_estimate(points, point)
     row = int(points.rows[point])
     half_range = points.scaled.half_range
     expected = points.scaled.restore(estimate.mean)
     half_gap = expected / 2 - float(results.values[row, objective]) / 2
-    is_lucky = luck is not None and half_gap > NOTABLE_LUCK * luck.reach * half_range
-    return Pick(row, expected, 2 * estimate.deviation * half_range, luck, is_lucky)
+    is_lucky = shrinkage is not None and half_gap > NOTABLE_LUCK * shrinkage.span * half_range
+    return Pick(row, expected, 2 * estimate.deviation * half_range, shrinkage, is_lucky)
 
 
 def best_measured(results: Results, objective: int, among: Mask) -> int:
@@ -226,18 +226,18 @@ def on_best_trial(
         return f"{scored} {sentences.passed_over(results, requirements, best)}"
     if math.isinf(score):
         return scored
-    if pick.luck is None:
+    if pick.shrinkage is None:
         return f"{scored} {sentences.TOO_FEW}"
     return f"{scored} {sentences.luck_verdict(pick.row == best, pick.is_lucky)}"
 
 
-def modelled(results: Results, points: Points) -> Luck | None:
+def modelled(results: Results, points: Points) -> Shrinkage | None:
     space = results.snapshot.space
     enough = points.counts.sum() >= FEWEST_TRIALS and len(points.rows) >= FEWEST_POINTS
     if not enough or not np.ptp(points.means) or not space.dimension:
         return None
     try:
-        return Luck(space, points)
+        return Shrinkage(space, points)
     except np.linalg.LinAlgError as error:
         logger.warning("The recommendation is made without a model: %s.", error)
         return None

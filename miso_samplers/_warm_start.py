@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
-from miso_samplers._explain import snapshot_of
+from miso_samplers._explain import AnySearch, snapshot_of
 from miso_samplers._trials.history import History
 from miso_samplers._trials.sources import Source
 
+WarmStart: TypeAlias = AnySearch | Source | Sequence[AnySearch | Source]
 
-def sources_of(warm_start: Any) -> tuple[Source, ...] | None:
+
+def sources_of(warm_start: WarmStart | None) -> tuple[Source, ...] | None:
     if warm_start is None:
         return None
     sources = []

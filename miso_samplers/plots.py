@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from miso_samplers._explain import AnySearch
+
 try:
     from matplotlib import pyplot as plt
     from matplotlib.axes import Axes
@@ -48,13 +50,19 @@ _STEP_COLOURS = {
 }
 
 
-def plot_progress(source: Any, *, objective: int | str = 0, ax: Axes | None = None) -> Axes:
+def plot_progress(source: AnySearch, *, objective: int | str = 0, ax: Axes | None = None) -> Axes:
     """Each trial's value, coloured by the step that proposed it, and the best so far.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
         objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the search has no such objective.
 
     Example:
         >>> from miso_samplers import minimize
@@ -86,13 +94,21 @@ def plot_progress(source: Any, *, objective: int | str = 0, ax: Axes | None = No
     return ax
 
 
-def plot_predictions(source: Any, *, objective: int | str = 0, ax: Axes | None = None) -> Axes:
+def plot_predictions(
+    source: AnySearch, *, objective: int | str = 0, ax: Axes | None = None
+) -> Axes:
     """What the model predicted before each trial, with its uncertainty, against what was observed.
 
     Args:
         source: Anything that `explain` takes, such as an Optuna study.
         objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the search has no such objective.
 
     Example:
         >>> from miso_samplers import minimize
@@ -132,7 +148,11 @@ def plot_predictions(source: Any, *, objective: int | str = 0, ax: Axes | None =
 
 
 def plot_surrogate(
-    source: Any, params: str | Sequence[str], *, objective: int | str = 0, ax: Axes | None = None
+    source: AnySearch,
+    params: str | Sequence[str],
+    *,
+    objective: int | str = 0,
+    ax: Axes | None = None,
 ) -> Axes:
     """The model over one or two parameters, with the others as in the best trial that uses them.
 
@@ -143,6 +163,12 @@ def plot_surrogate(
         params: One name or two. The variables of `minimize` are "x0", "x1", and so on.
         objective: Which of several objectives, by position or by its metric's name.
         ax: The matplotlib axes to draw on and return. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the search has no such objective or `params`, or too few results.
 
     Example:
         >>> from miso_samplers import minimize
@@ -214,7 +240,7 @@ def _hatch(ax: Axes, x_edges: Floats, y_edges: Floats, cells: Mask, transform: T
         ax.add_patch(veil)
 
 
-def _checked(source: Any, objective: int | str) -> tuple[Snapshot, int]:
+def _checked(source: AnySearch, objective: int | str) -> tuple[Snapshot, int]:
     snapshot = snapshot_of(source)
     return snapshot, snapshot.checked_objective(objective)
 

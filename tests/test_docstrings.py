@@ -1,5 +1,6 @@
 import doctest
 import inspect
+import typing
 
 import pytest
 from matplotlib import pyplot as plt
@@ -22,3 +23,18 @@ def test_a_docstring_names_every_argument_and_its_example_runs(module, name):
     plt.close("all")
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_editors_see_both_adapters_and_real_types():
+    assert {"MisoSampler", "MisoSearch", "recommend"} <= set(dir(miso_samplers))
+    for function, argument in (
+        (miso_samplers.MisoSampler.__init__, "warm_start"),
+        (miso_samplers.recommend, "source"),
+    ):
+        assert "OptunaStudy" in str(typing.get_type_hints(function)[argument])
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_a_function_says_what_it_returns_and_raises(module, name):
+    public = getattr(module, name)
+    assert inspect.isclass(public) or {"Returns:", "Raises:"} <= set(public.__doc__.split())

@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.problems.traps import flat_rivals, one_of_seven
 from miso_samplers import Categorical, Integer, MisoSampler, Optimizer, Real, explain
+from miso_samplers._acquisition import plateaus
 from tests.support import drive
 
 
@@ -82,16 +83,20 @@ def test_a_sharp_optimum_is_not_taken_for_a_bug():
     assert optimizer.best.values[0] < 0.03
 
 
-def test_a_plateau_that_holds_the_best_value_is_left():
+def test_a_plateau_that_holds_the_best_value_is_left(monkeypatch):
     """As with a classifier that predicts the larger class: nearly all the rest is worse."""
 
     def loss(point):
         x, y = vector(point)
         return 0.0 if x < 0.6 else 0.5 * math.sin(25 * x) * math.sin(25 * y) + 0.49
 
-    runs = [drive(Optimizer(box(2), seed=seed), loss, 40)[8:] for seed in range(6)]
-    # A model alone spends 19 trials in 20 there.
-    assert np.mean([loss(point) == 0 for points in runs for point in points]) < 0.87
+    def trials_off_the_plateau():
+        runs = [drive(Optimizer(box(2), seed=seed), loss, 30)[8:] for seed in range(8)]
+        return sum(loss(point) != 0 for points in runs for point in points)
+
+    with_rule = trials_off_the_plateau()
+    monkeypatch.setattr(plateaus, "FEWEST_TIES", math.inf)
+    assert with_rule > 2 * trials_off_the_plateau()
 
 
 @given(st.integers(0, 1000))

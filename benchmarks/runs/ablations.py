@@ -81,13 +81,15 @@ PARTS = {
     ),
     "zoom": without_steps("`zoom`", "zoom_step"),
     "roughness": setting("No zoom on rough values", "_steps.improvement", ZOOM_ROUGHNESS=math.inf),
-    "boldness": setting("Boldness", "_steps.improvement", GLOBAL_BOLDNESS=1, ZOOM_BOLDNESS=1),
+    "boldness": setting(
+        "The exploration factors", "_steps.improvement", GLOBAL_EXPLORATION=1, ZOOM_EXPLORATION=1
+    ),
     "trend": Ablation(
         "The trend",
         "_surrogates.separable",
-        lambda module: {"GROUPS": (lambda x: np.zeros((1, len(x))), module.waves)},
+        lambda module: {"GROUPS": (lambda x: np.zeros((1, len(x))), module.fourier_features)},
     ),
-    "waves": setting("The cosines", "_surrogates.kriging", EVIDENCE_FOR_WAVES=math.inf),
+    "waves": setting("The Fourier features", "_surrogates.kriging", EVIDENCE_FOR_FOURIER=math.inf),
     "warp": setting(
         "The value warp", "_surrogates.warps", LOG_OFFSETS=(math.inf,), FUNNEL_OFFSETS=()
     ),
@@ -99,7 +101,9 @@ PARTS = {
     "density": without_steps("`density`", "density_step"),
     "rival": without_steps("`rival`", "rival_step"),
     "spread": without_steps("`spread`", "safe_spread_step"),
-    "doubt": setting("Doubt in a contradicted best", "_strategies.auto", contradicted=lambda _: []),
+    "doubt": setting(
+        "Leaving out a contradicted best", "_strategies.auto", contradicted=lambda _: []
+    ),
     "forecasts": Ablation("Forecasts of stopped trials", "_trials.history", no_forecasts),
     "running": Ablation("Running points", "_steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),

@@ -1,4 +1,16 @@
-"""Kriging models of the objectives, the constraints and failure, joined into one score."""
+"""The acquisition function: what a new point is expected to gain, as a logarithm.
+
+    score(x) = log EI(x) + log P(feasible) + log w(x) + log novelty(x) − pull(x) − crowding(x)
+
+| Term        | Meaning                                               | Where                 |
+| ----------- | ----------------------------------------------------- | --------------------- |
+| EI          | Expected improvement, or expected gain in hypervolume | Here                  |
+| P(feasible) | The chance of meeting all constraints                 | constraints.py        |
+| w           | A weight for the risk of failure                      | failures.py           |
+| novelty     | Lower where trials keep giving one value              | plateaus.py           |
+| pull        | What a warm start's sources predict                   | transfer.py           |
+| crowding    | A barrier close around running trials                 | Here                  |
+"""
 
 from __future__ import annotations
 
@@ -25,14 +37,19 @@ from miso_samplers._surrogates.warps import trade_off_warps_for, warps_for
 from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.values import Scaled
 
-MAX_FANTASIES = 100
+# Tuned.
 MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units
 FARTHEST_IN_FRAME = 4.0
-PENALTY = 1e12
 TRANSFER_PULL = 20  # on log expected improvement, for one standard score after one trial
 REFERENCE_QUANTILE = 0.75
 # In turn. A near reference point fills in the front, and a far one extends its ends.
 REFERENCE_MARGINS = (0.2, 0.2, 0.2, 0.2, 1.0)
+
+# Bounds on time.
+MAX_FANTASIES = 100
+
+# Numerical guards.
+PENALTY = 1e12
 
 
 @dataclass(frozen=True)
@@ -44,13 +61,15 @@ class Frame:
 
 
 class Acquisition:
-    """Models from the history's `rows`, of the whole box or of a `frame` in it.
+    """Gaussian processes of the history's `rows`, over the whole box or a `frame` in it.
 
-    The score multiplies the objectives' standard deviations by `boldness`.
+    Args:
+        warp: Let each model choose a warp of its values.
+        exploration: A factor on the objectives' standard deviations in the expected improvement.
 
     Attributes:
         objectives: The model of each.
-        incumbents: The rows that the model holds to be best: by rank, or those on the front.
+        incumbents: The rows with the best posterior means: in order, or those on the front.
     """
 
     def __init__(
@@ -59,7 +78,7 @@ class Acquisition:
         rows: Ints,
         frame: Frame | None = None,
         warp: bool = True,
-        boldness: float = 1.0,
+        exploration: float = 1.0,
     ) -> None:
         self._context = context
         history = context.history
@@ -75,7 +94,7 @@ class Acquisition:
         self._running = Distances(running) if len(running) else None
 
         # Trials with no value count too, if they got as far as a constraint's.
-        limited = np.union1d(rows, self._nearby(history.constrained & ~history.valued)[0])
+        limited = np.union1d(rows, self._nearby(history.has_excess & ~history.has_value)[0])
         self._feasibility = Feasibility(context, self._name, limited, self._inputs, running)
         is_trade_off = history.n_objectives + len(self._feasibility.models) > 1
         warps = (trade_off_warps_for if is_trade_off else warps_for) if warp else no_warp
@@ -83,7 +102,7 @@ class Acquisition:
             self._fit_objective(k, rows, warps, fantasies) for k in range(history.n_objectives)
         ]
         # The uncertainties of several columns add up to enough exploration.
-        self._boldness = min(boldness, 1.0) if is_trade_off else boldness
+        self._exploration = min(exploration, 1.0) if is_trade_off else exploration
 
         fitted = np.full(history.values.shape, np.nan)
         for column, model in zip(fitted.T, self.objectives, strict=True):
@@ -91,8 +110,8 @@ class Acquisition:
         fitted = fitted[rows]
         eligible = history.feasible[rows] & history.inside[rows] & ~np.isnan(fitted).any(axis=1)
         self._feasible_known = bool(eligible.any())
-        if (eligible & history.sure[rows]).any():
-            eligible &= history.sure[rows]
+        if (eligible & history.precise[rows]).any():
+            eligible &= history.precise[rows]
         self.incumbents = history.ranking[:1]
         if self._feasible_known:
             self._set_incumbents(rows, fitted, eligible, running)
@@ -110,14 +129,22 @@ class Acquisition:
             self._inputs(rows),
             Scaled.of(history.values[rows, objective]),
             warps,
-            noise=history.noise[rows],
+            noise=history.forecast_noise[rows],
             fantasies=fantasies,
             # A local model must not be lured out of its frame by mere ignorance.
             pessimistic=self._frame is not None,
         )
 
     def _set_incumbents(self, rows: Ints, fitted: Floats, eligible: Mask, running: Floats) -> None:
-        """What a new point has to beat: the models' view of feasible trials, running ones too."""
+        """Set what a new point has to beat: the best posterior mean, or the front of them.
+
+        Running trials that are likely feasible count by their predictions.
+
+        Args:
+            fitted: The posterior means at `rows`, shape (len(rows), objectives).
+            eligible: Which of `rows` may be the point to beat.
+            running: The inputs of the running trials.
+        """
         standing = fitted[eligible]
         if len(running):
             likely = self._feasibility.log_chance(running) > np.log(0.5)
@@ -152,9 +179,9 @@ class Acquisition:
         return rows[near], x[near]
 
     def score(self, points: Floats) -> Floats:
-        """The log of expected improvement times the chances of feasibility and of success.
+        """The score of each of `points`, shape (n,); higher is better.
 
-        Higher is better. Until a feasible point is known, only those chances count.
+        Until a feasible point is known, the objectives do not count.
         """
         features = self._context.space.embed(points)
         x = self._framed(features)
@@ -169,7 +196,7 @@ class Acquisition:
         if self._plateaus:
             score += self._plateaus.log_novelty(features)
         means, deviations = predict_columns(self.objectives, x)
-        deviations *= self._boldness
+        deviations *= self._exploration
         if len(self.objectives) == 1:
             gain = log_expected_improvement(means[:, 0], deviations[:, 0], self._best)
         else:

@@ -11,10 +11,11 @@ from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.history import History
 
-CLIMB_ROUNDS = 3
-CLIMB_STARTS = 5
-CLIMB_CANDIDATES = 100
-CLIMB_RADII = (0.01, 0.2)
+# Tuned.
+SEARCH_ROUNDS = 3
+SEARCH_STARTS = 5
+SEARCH_CANDIDATES = 100
+SEARCH_RADII = (0.01, 0.2)
 
 
 def perturb(
@@ -82,14 +83,17 @@ def uniform_points(context: Context, count: int) -> Floats:
     return (context.history.allowed or context.space).sample(count, context.rng)
 
 
-def scatter(
+def coordinate_moves(
     context: Context,
     centres: Floats,
     count: int,
     radii: tuple[float, float],
     extent: Floats | float,
 ) -> Floats:
-    """Coordinate moves, each with a radius and a share of moved variables of its own."""
+    """`count` perturbed `centres`, each with a radius and a share of moved variables of its own.
+
+    The radius is log-uniform within `radii`, times `extent`.
+    """
     space = context.space
     rng = context.rng
     radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (count, 1))) * extent
@@ -97,19 +101,24 @@ def scatter(
     return perturb(space, centres[np.arange(count) % len(centres)], radius, probability, rng)
 
 
-def climb(
+def local_search(
     context: Context, score: Callable[[Floats], Floats], candidates: Floats, extent: Floats | float
 ) -> Floats | None:
-    """The best new point, after rounds of ever smaller moves from the best candidates."""
+    """The new point with the highest `score`, or None if no candidate is new.
+
+    From the best `candidates`, a few rounds of ever smaller coordinate moves look for better ones.
+    """
     points = new_points(context.history, candidates)
     if not len(points):
         return None
     scores = score(points)
-    for round_ in range(CLIMB_ROUNDS):
-        top = np.argsort(-scores)[:CLIMB_STARTS]
+    for round_ in range(SEARCH_ROUNDS):
+        top = np.argsort(-scores)[:SEARCH_STARTS]
         points = points[top]
         scores = scores[top]
-        moved = scatter(context, points, CLIMB_CANDIDATES, CLIMB_RADII, extent / 2**round_)
+        moved = coordinate_moves(
+            context, points, SEARCH_CANDIDATES, SEARCH_RADII, extent / 2**round_
+        )
         if len(moved := new_points(context.history, moved)):
             points = np.vstack([points, moved])
             scores = np.append(scores, score(moved))

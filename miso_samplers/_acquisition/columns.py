@@ -45,12 +45,13 @@ class ColumnModel:
         return self.warp.extended(self.scaled.apply(values))
 
     def roughness(self) -> float:
-        """The typical error on a trial that is left out, as a share of how much values differ."""
-        errors = self.kernel.left_out(self.y)[0]
+        """The median leave-one-out residual, over the median absolute deviation of the values."""
+        errors = self.kernel.leave_one_out(self.y)[0]
         spread = np.abs(self.y - np.median(self.y))
         return float(np.median(np.abs(errors))) / (float(np.median(spread)) + 1e-200)
 
     def prediction(self, x: Floats) -> Prediction:
+        """That of one noisy run at `x`, shape (1, features), in the history's units."""
         mean, deviation = (float(output[0]) for output in self.posterior.predict(x))
         deviation = math.hypot(deviation, math.sqrt(self.posterior.variance * self.kernel.noise))
         return Prediction(

@@ -13,6 +13,7 @@ from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.warps import Warp, trade_off_warps_for
 from miso_samplers._trials.values import Scaled
 
+# Numerical guards.
 # Equal values, as from a yes-or-no constraint, leave a model falsely certain.
 SMALLEST_DEVIATION = 1e-7
 

@@ -11,6 +11,7 @@ from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
 
+# Tuned.
 FIRST_GENERATION = 120
 PARENTS = 12
 CHILDREN = 60

@@ -10,10 +10,9 @@ from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates.classifier import Classifier, ClassifierPrior
 from miso_samplers._trials.history import History
+from miso_samplers._trials.thinning import CLASSIFIER_ROWS
 
-MAX_POINTS = 120
-
-# All figures below are tuned.
+# Tuned.
 # The ways in which failure may depend on the point. The likeliest is used.
 EDGE = ClassifierPrior(slope=150, bump=3, length=0.5)  # a sharp plane, such as a memory limit
 PATCHES = ClassifierPrior(slope=5, bump=25, length=0.6)
@@ -44,15 +43,17 @@ class FailureRisk:
         self._tallies: list[Tally] = []
         # An objective may stop a trial because it breaks a constraint.
         lost = history.failed | (history.pruned & (history.violations > 0))
-        if not lost.any() or not history.valued.any():
+        if not lost.any() or not history.has_value.any():
             return
         self._tallies = tallies(history, lost)
 
         # A trial that broke off before any had worked may have met a bug, and shows no point.
-        short = np.isnan(history.points[:, ~np.isnan(history.points[history.valued]).any(axis=0)])
-        telling = lost & ~(short.any(axis=1) & (np.cumsum(history.valued) == 0))
-        finished = np.flatnonzero(telling | history.valued | history.pruned)
-        rows = history.thinned(finished, int(history.ranking[0]), MAX_POINTS)
+        short = np.isnan(
+            history.points[:, ~np.isnan(history.points[history.has_value]).any(axis=0)]
+        )
+        telling = lost & ~(short.any(axis=1) & (np.cumsum(history.has_value) == 0))
+        finished = np.flatnonzero(telling | history.has_value | history.pruned)
+        rows = history.thinned_around(finished, int(history.ranking[0]), CLASSIFIER_ROWS)
         failed = lost[rows]
         if not failed.any():
             return
@@ -130,9 +131,9 @@ def tallies(history: History, lost: Mask) -> list[Tally]:
     """Those with something to say: of all discrete variables, and of those that are not wide."""
     space = history.space
     # Failures before the first value may all come from one bug, since mended.
-    rows = np.flatnonzero(lost & (np.cumsum(history.valued) > 0))
-    failed = history.points[rows[rows >= len(history) - MAX_POINTS]]
-    worked = history.points[(history.valued | history.pruned) & ~lost]
+    rows = np.flatnonzero(lost & (np.cumsum(history.has_value) > 0))
+    failed = history.points[rows[rows >= len(history) - CLASSIFIER_ROWS]]
+    worked = history.points[(history.has_value | history.pruned) & ~lost]
     choices = np.unique([space.discrete, space.sizes <= WIDE_RANGE], axis=0)
     found = (Tally(space, columns, failed, worked) for columns in choices if columns.any())
     return [tally for tally in found if len(tally.repeats)]

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from miso_samplers._space.arrays import Floats
 
+# Bounds on time.
 MAX_BOXES = 1000
 
 

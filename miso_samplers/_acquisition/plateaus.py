@@ -1,4 +1,7 @@
-"""Where trials keep giving the very same value, as an error rate does, there is nothing to gain."""
+"""A lower score where trials keep giving the very same value, as an error rate does.
+
+A Gaussian process has the same variance everywhere, so it cannot know that by itself.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +11,14 @@ from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._trials.history import History
 
+# Tuned.
 FEWEST_TIES = 3
 NEAR_TIE = 1e-5  # as a share of the values' range
 SHARPNESS = 4  # a trial's weight falls with this power of its squared distance
 
 
 class Plateaus:
-    """A kriging model has the same variance everywhere, so it cannot know this by itself."""
+    """Each trial has the novelty 1 / (ties − 1)², and a point gets that of its nearest trials."""
 
     def __init__(self, history: History, rows: Ints) -> None:
         ties = count_equal(history.values[rows], history.values[history.complete])
@@ -23,7 +27,7 @@ class Plateaus:
         self._distances = Distances(history.features(rows)) if ties.max() >= FEWEST_TIES else None
 
     def log_novelty(self, features: Floats) -> Floats | float:
-        """0 beside trials with values of their own, and lower the more often theirs has come up."""
+        """Shape (n,): 0 beside trials with values of their own, and below 0 on a plateau."""
         if self._distances is None:
             return 0.0
         squared = self._distances.squared(features) + 1e-4

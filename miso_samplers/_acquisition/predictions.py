@@ -10,11 +10,14 @@ import numpy as np
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
-TRIALS_SEARCHED = 100
+# Tuned.
 ERRORS_USED = 30
 COVERAGE = 0.93  # of two deviations
 # In the model's own deviations. A search picks the points where its model is too hopeful.
 FIRST_ERRORS = (1.0, 2.0, 3.0)
+
+# Bounds on time.
+TRIALS_SEARCHED = 100
 
 
 class Prediction(NamedTuple):
@@ -26,13 +29,16 @@ class Prediction(NamedTuple):
 
 
 def prediction_note(history: History, step: str, predictions: Sequence[Prediction]) -> Note:
-    """Predictions held near the values seen, with deviations scaled to the step's past errors."""
+    """The note's keys `predicted`, `deviation` and `calibration`; none if they are not finite.
+
+    Predictions are held near the values seen, and deviations are scaled to the step's past errors.
+    """
     factors = calibration(history, step, len(predictions))
     means = []
     deviations = []
     with np.errstate(over="ignore", invalid="ignore"):
         for values, prediction, factor in zip(
-            history.values[history.valued].T, predictions, factors, strict=True
+            history.values[history.has_value].T, predictions, factors, strict=True
         ):
             lowest = values.min()
             highest = values.max()
@@ -46,6 +52,7 @@ def prediction_note(history: History, step: str, predictions: Sequence[Predictio
 
 
 def calibration(history: History, step: str, count: int) -> list[float]:
+    """For each of `count` objectives, the factor that would have made this step's bands hold."""
     errors = [[error] * count for error in FIRST_ERRORS]
     for record in history.records[-TRIALS_SEARCHED:]:
         note = record.note

@@ -7,18 +7,21 @@ import numpy as np
 from miso_samplers._acquisition.context import Context
 from miso_samplers._space.arrays import Floats, Mask
 
+# From the paper.
 SUCCESS_GAIN = 1e-3
+
+# Numerical guards.
 SMALLEST_MAGNITUDE = 1e-4  # of the spread
 
 
 def magnitudes(context: Context, best: Floats) -> Floats:
-    """What stands in for |f_best| in the paper's relative tests.
+    """What stands in for |f_best| in the paper's relative tests, for each of `best`.
 
-    It is capped by how far `best` is below the median starting value, so that an offset does not
-    hide gains, and kept above a sliver of that, so that it still works at zero.
+    It is |best|, but at most the distance from the median starting value, so that a large offset
+    hides no gain. It is at least a sliver of that distance, so that it still works at zero.
     """
     history = context.history
-    start = np.sort(history.losses[history.valued][: max(context.n_startup_trials, 2)])
+    start = np.sort(history.losses[history.has_value][: max(context.n_startup_trials, 2)])
     spread = np.abs(start[len(start) // 2] / 2 - best / 2)
     return np.asarray(2 * np.clip(np.abs(best) / 2, SMALLEST_MAGNITUDE * spread, spread))
 

@@ -11,8 +11,9 @@ from miso_samplers._acquisition.constraints import Feasibility
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._space.arrays import Floats
+from miso_samplers._trials.thinning import GLOBAL_MODEL_ROWS
 
-MAX_POINTS = 150
+# Tuned.
 SAFE_CHANCE = 0.8
 
 
@@ -20,12 +21,12 @@ class Safety:
     def __init__(self, context: Context) -> None:
         history = context.history
         self._space = context.space
-        rows = np.flatnonzero(history.constrained)[-MAX_POINTS:]
+        rows = np.flatnonzero(history.has_excess)[-GLOBAL_MODEL_ROWS:]
         self._feasibility = Feasibility(context, "safety", rows, history.features)
         self._risk = FailureRisk(history)
 
     def score(self, points: Floats) -> Floats:
-        """0 for all points that are safe enough, and negative for the others."""
+        """Shape (n,): 0 for each point that is safe enough, and negative for the others."""
         features = self._space.embed(points)
         chance = np.minimum(self._feasibility.log_chance(features) - math.log(SAFE_CHANCE), 0)
         return np.asarray(chance - PENALTY * self._risk.excess(points))

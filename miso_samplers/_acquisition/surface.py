@@ -1,4 +1,4 @@
-"""The cubic models that the paper's steps share."""
+"""The cubic response surfaces that the paper's steps share."""
 
 from __future__ import annotations
 
@@ -10,13 +10,19 @@ from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.rbf import Rbf
+from miso_samplers._trials.thinning import RBF_ROWS
 from miso_samplers._trials.values import Damping, Scaled
 
-MAX_POINTS = 500
-MAX_RUNNING = 100
+# From the paper.
 SAME_POINT = 1e-3  # δ, parameter 15
+
+# Bounds on time.
+MAX_RUNNING = 100
+
+# Numerical guards.
 # Added to the cost of a point that is predicted infeasible; above any cost that a step assigns.
 BARRIER = 1e4
+
 NO_DAMPING = Damping(knee=1.0, width=1.0)  # no scaled value lies above 1
 
 
@@ -29,7 +35,7 @@ class Surface:
         history = context.history
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
-        rows = history.thinned(self.ranking, self.best, MAX_POINTS)
+        rows = history.thinned_around(self.ranking, self.best, RBF_ROWS)
         self.scaled = Scaled.of(history.losses[rows])
         self.best_value = float(self.scaled.values[rows == self.best][0])
         self.feasible = bool(history.feasible[self.best])
@@ -39,7 +45,7 @@ class Surface:
 
         x = history.features(rows)
         y = self.values
-        limits = history.constraints[rows]
+        limits = history.scaled_excesses[rows]
         shared = not np.isnan(limits).any()  # then one factorization serves every output
         y = np.column_stack([y, limits]) if shared else y[:, None]
         self.model = Rbf(x, y)
@@ -48,12 +54,12 @@ class Surface:
         if len(running):
             self.model = Rbf(np.vstack([x, running]), np.vstack([y, self.model.predict(running)]))
         self._partial_models = []
-        for column in () if shared else history.constraints.T:
-            known = history.thinned(np.flatnonzero(~np.isnan(column)), self.best, MAX_POINTS)
+        for column in () if shared else history.scaled_excesses.T:
+            known = history.thinned_around(np.flatnonzero(~np.isnan(column)), self.best, RBF_ROWS)
             if len(known):
                 self._partial_models.append(Rbf(history.features(known), column[known]))
         self._risk = FailureRisk(history)
-        self._failed = history.features(history.failed, MAX_POINTS)
+        self._failed = history.features(history.failed, RBF_ROWS)
 
     def barrier(self, points: Floats, features: Floats, outputs: Floats) -> Floats:
         """Zero where a point is predicted feasible and safe.

@@ -12,19 +12,23 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import Warp, fit_afresh, warps_for
+from miso_samplers._surrogates.warps import Warp, fit_warped, warps_for
 from miso_samplers._tables.matching import on_axes
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
 from miso_samplers._trials.sources import Source
+from miso_samplers._trials.thinning import thinned
 from miso_samplers._trials.values import mean_ranks
 
-FIT_EVALUATIONS = 7
+# Tuned.
 MOST_TRUSTED = 5
 LEAST_CORRELATION = 0.05
-MAX_JUDGES = 40  # the trials by which sources are judged
 # Before any result, a source most likely has a correlation near 0.7, but it may have any.
 CORRELATIONS = np.linspace(-0.95, 0.95, 39)
 PRIOR = np.exp(-0.5 * ((CORRELATIONS - 0.7) / 0.2) ** 2) + 0.046
+
+# Bounds on time.
+FIT_EVALUATIONS = 7
+MAX_JUDGES = 40  # the trials by which sources are judged
 
 
 class SourceModel:
@@ -42,7 +46,7 @@ class SourceModel:
         scales = np.unique(space.embedding.scales[self._columns], return_inverse=True)[1]
         kernel = kriging.Kriging(space.embed(points)[:, self._columns], scales)
         warps = warps_for(y) if are_values else [Warp()]
-        kernel, warp = fit_afresh(kernel, y, warps, FIT_EVALUATIONS)
+        kernel, warp = fit_warped(kernel, y, warps, FIT_EVALUATIONS, rounds=2)
         y = warp.apply(y)
         self._model = kriging.Posterior(kernel, (y - y.mean()) / (y.std() or 1))
 
@@ -52,6 +56,7 @@ class SourceModel:
 
 @lru_cache(maxsize=8)
 def source_models(sources: tuple[Source, ...], layout: HashedSpace) -> list[SourceModel]:
+    """A model of each source that has a value for some variable of the space."""
     space = layout.space
     models = []
     for given in sources:
@@ -96,15 +101,14 @@ class Transfer:
 
     def __init__(self, sources: Sequence[Source], history: History) -> None:
         models = source_models(tuple(sources), HashedSpace(history.space))
-        count = len(history.ranking)
-        rows = history.ranking[np.linspace(0, count - 1, min(count, MAX_JUDGES)).astype(int)]
+        rows = thinned(history.ranking, MAX_JUDGES)
         correlations: Floats = np.zeros(len(models))
         if len(rows) > 1:
             features = history.features(rows)
             truth = standard_ranks(history.losses[rows])
             correlations = np.array([standard_ranks(m.predict(features)) @ truth for m in models])
         evidence = max(len(rows) - 1, 0)
-        correlations = believed(correlations, evidence)
+        correlations = posterior_correlations(correlations, evidence)
         order = np.argsort(-np.abs(correlations), kind="stable")
         order = order[: MOST_TRUSTED if evidence > 1 else None]
         order = order[np.abs(correlations[order]) > LEAST_CORRELATION]
@@ -120,6 +124,7 @@ class Transfer:
         return np.asarray(scores * self._signs)
 
     def predict(self, features: Floats) -> Floats:
+        """The weighted standard score that the sources expect, shape (n,); lower is better."""
         return np.asarray(self.predict_each(features) @ self.weights)
 
     def best_points(self, space: Space, count: int, rng: np.random.Generator) -> Floats:
@@ -129,13 +134,18 @@ class Transfer:
         return space.snap(np.where(np.isnan(points), rng.uniform(0.2, 0.8, points.shape), points))
 
 
-def believed(seen: Floats, evidence: int) -> Floats:
-    """The posterior means of correlations, by Jeffreys's approximation of their likelihood."""
+def posterior_correlations(seen: Floats, evidence: int) -> Floats:
+    """The posterior mean of each source's correlation ρ with the results, shape (sources,).
+
+    Given the rank correlation r that was `seen` on `evidence` + 1 trials, the likelihood is about
+    (√(1 − ρ²) / (1 − ρr)) ** evidence (Jeffreys). It is summed over a grid of ρ.
+    """
     agreement = CORRELATIONS * np.clip(seen, CORRELATIONS[0], CORRELATIONS[-1])[:, None]
     weights = PRIOR * (np.sqrt(1 - CORRELATIONS**2) / (1 - agreement)) ** evidence
     return np.asarray(weights @ CORRELATIONS / weights.sum(axis=1))
 
 
 def standard_ranks(values: Floats) -> Floats:
+    """Centred ranks of length 1, so that the product of two is their Spearman correlation."""
     centred = mean_ranks(values) - (len(values) - 1) / 2
     return np.asarray(centred / (np.linalg.norm(centred) or 1))

@@ -10,12 +10,12 @@ from scipy.special import stdtr
 from miso_samplers._acquisition.constraints import limit_in
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
-from miso_samplers._surrogates.kriging import N_SHARED, NOISE_BOUNDS, Kriging, Posterior, Prior, fit
-from miso_samplers._surrogates.warps import Warp, warps_for
+from miso_samplers._surrogates.kriging import N_SHARED, NOISE_BOUNDS, Kriging, Posterior, Prior
+from miso_samplers._surrogates.warps import Warp, fit_warped, warps_for
 from miso_samplers._trials.values import Scaled, cap_constraint
 
+# Bounds on time.
 FIT_EVALUATIONS = 15
-FIT_ROUNDS = 3
 
 
 class ExcessModel:
@@ -33,11 +33,17 @@ class ExcessModel:
         x = space.embed(points)
         y = self._scaled.values
         scales = space.embedding.scales
-        noisy = fit_with_warp(Kriging(x, scales, prior=Prior.of(scales, noisy=True)), y)
-        exact = fit_with_warp(Kriging(x, scales, prior=noise_free(Prior.of(scales))), y)
-        self.evidence_for_noise = exact[1].misfit(exact[0], y) - noisy[1].misfit(noisy[0], y)
+        fits = []
+        for prior in (Prior.of(scales, noisy=True), noise_free(Prior.of(scales))):
+            start = Kriging(x, scales, prior=prior)
+            # No outlier is discounted, since slow runs count towards the mean too.
+            fits.append(
+                fit_warped(start, y, warps_for(y), FIT_EVALUATIONS, rounds=3, heavy_tail=False)
+            )
+        noisy, exact = (warp.negative_log_likelihood(kernel, y) for kernel, warp in fits)
+        self.evidence_for_noise = exact - noisy
 
-        kernel, self._warp = noisy if self.evidence_for_noise > 0 else exact
+        kernel, self._warp = fits[0] if self.evidence_for_noise > 0 else fits[1]
         self.posterior = Posterior(kernel, self._warp.apply(y))
         self.limit = limit_in(self._scaled, self._warp)
         # Under a log warp the noise is log-normal, and its mean lies σ²/2 from its median.
@@ -69,13 +75,3 @@ def noise_free(prior: Prior) -> Prior:
     means[-N_SHARED] = NOISE_BOUNDS[0]
     deviations[-N_SHARED] = 0.1
     return Prior(means, deviations)
-
-
-def fit_with_warp(kernel: Kriging, y: Floats) -> tuple[Kriging, Warp]:
-    """The warp and the kernel, fitted in turn. No outlier is discounted: slow runs count too."""
-    warp = Warp()
-    for _ in range(FIT_ROUNDS):
-        misfits = {other: other.misfit(kernel, y) for other in warps_for(y)}
-        warp = min(misfits, key=misfits.__getitem__)
-        kernel = fit(kernel, warp.apply(y), FIT_EVALUATIONS)
-    return kernel, warp

@@ -8,10 +8,11 @@ import numpy as np
 
 from miso_samplers._inspect.results import Results
 from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._trials.thinning import INSPECTED_ROWS, thinned
 from miso_samplers._trials.values import Scaled
 
+# Bounds on time.
 BEST_KEPT = 100
-OTHERS_KEPT = 200
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Points:
         rows: Each point's best eligible trial, or else any of its trials.
         eligible: That trial may be recommended.
         scatter: The sum of the squared distances of its values from their mean.
-        doubt: The noise of a forecast, as in `History`.
+        forecast_noise: As in `History`.
     """
 
     rows: Ints
@@ -31,7 +32,7 @@ class Points:
     counts: Floats
     means: Floats
     scatter: Floats
-    doubt: Floats
+    forecast_noise: Floats
     scaled: Scaled
 
     @classmethod
@@ -60,7 +61,7 @@ class Points:
             np.array(
                 [((shares[trials] - shares[trials[0]]).var()) * len(trials) for trials in pooled]
             ),
-            results.history.noise[rows],
+            results.history.forecast_noise[rows],
             scaled,
         )
 
@@ -71,9 +72,8 @@ class Points:
         return float(self.scatter[good].sum()) / max(freedom, 1), freedom
 
 
-def kept(eligible: Mask) -> list[int]:
-    """Of points in order: the best eligible ones, and an even share of the others."""
+def kept(eligible: Mask) -> Ints:
+    """Of points in order, the places of the best eligible ones and of some of the others."""
     best = np.flatnonzero(eligible)[:BEST_KEPT]
     others = np.setdiff1d(np.arange(len(eligible)), best)
-    places = np.linspace(0, len(others) - 1, min(len(others), OTHERS_KEPT)).round().astype(int)
-    return list(np.union1d(best, others[places]))
+    return np.union1d(best, thinned(others, INSPECTED_ROWS - BEST_KEPT))

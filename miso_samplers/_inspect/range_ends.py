@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from miso_samplers._inspect.excess_model import ExcessModel
-from miso_samplers._inspect.luck import Luck
 from miso_samplers._inspect.requirements import Requirement
+from miso_samplers._inspect.shrinkage import Shrinkage
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates.kriging import Posterior
 
+# Tuned.
 LEADERS = 8
 LEVELS = 11
 FEWEST_LEVELS = 3
@@ -27,16 +28,21 @@ LEAST_GAIN = 0.5  # in normal scores
 LEAST_RISE = 0.02  # of an excess towards the end, in standard deviations of its values
 
 
-def improving_ends(space: Space, luck: Luck, requirements: Sequence[Requirement]) -> dict[str, str]:
-    """Each parameter of the best point is varied, in all leading points that use it."""
+def improving_ends(
+    space: Space, shrinkage: Shrinkage, requirements: Sequence[Requirement]
+) -> dict[str, str]:
+    """By name, "low" or "high" where results improve towards that end and nothing forbids more.
+
+    Each parameter of the best point is varied, in all of the leading points that use it.
+    """
     ends = {}
-    leaders = luck.points.units[luck.ranking[:LEADERS]]
+    leaders = shrinkage.points.units[shrinkage.ranking[:LEADERS]]
     for j in np.flatnonzero(~np.isnan(leaders[0])).tolist():
         name = space.names[j]
         using = leaders[~np.isnan(leaders[:, j])]
         rising = ordered_levels(space.axes[name])
         for end, levels in (("low", rising), ("high", rising[::-1])):
-            if len(levels) < FEWEST_LEVELS or not improves(space, luck, using, j, levels):
+            if len(levels) < FEWEST_LEVELS or not improves(space, shrinkage, using, j, levels):
                 continue
             models = (requirement.model for requirement in requirements)
             if not any(model and forbids_more(space, model, using, j, levels) for model in models):
@@ -63,10 +69,11 @@ def places_along(space: Space, leaders: Floats, j: int, levels: Floats) -> Float
     return space.embed(space.snap(points)).reshape(len(levels) + 1, len(leaders), -1)
 
 
-def improves(space: Space, luck: Luck, leaders: Floats, j: int, levels: Floats) -> bool:
-    """Towards the first of `levels`.
+def improves(space: Space, shrinkage: Shrinkage, leaders: Floats, j: int, levels: Floats) -> bool:
+    """Whether results improve towards the first of `levels`, in variable `j`.
 
-    Ranks show a trend best, and the values themselves an optimum that is just inside.
+    The leaders must lie near that end, and the model of ranks must find it clearly better than the
+    inside. The model of values, which sees an optimum just inside, must find no better place.
     """
     last = len(levels) - 1
     if np.median(np.abs(leaders[:, [j]] - levels).argmin(axis=1)) > NEAR * last:
@@ -76,12 +83,14 @@ def improves(space: Space, luck: Luck, leaders: Floats, j: int, levels: Floats) 
         return False
     places = places_along(space, leaders, j, levels)
     inside = np.vstack(list(places[round(INSIDE * last) : -1]))
-    gain, doubt = gain_over(luck.by_rank.posterior, places[0], inside)
-    if gain <= max(EVIDENCE * doubt, LEAST_GAIN):
+    gain, standard_error = gain_over(shrinkage.by_rank.posterior, places[0], inside)
+    if gain <= max(EVIDENCE * standard_error, LEAST_GAIN):
         return False
-    model = luck.by_value.posterior
-    gain, doubt = gain_over(model, places[0], min(places, key=lambda x: model.mean(x).mean()))
-    return gain >= -TOLERANCE * doubt - 1e-9
+    model = shrinkage.by_value.posterior
+    gain, standard_error = gain_over(
+        model, places[0], min(places, key=lambda x: model.mean(x).mean())
+    )
+    return gain >= -TOLERANCE * standard_error - 1e-9
 
 
 def gain_over(model: Posterior, own: Floats, other: Floats) -> tuple[float, float]:

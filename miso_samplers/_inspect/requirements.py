@@ -16,12 +16,14 @@ from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Bound
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.history import never_reached
+from miso_samplers._trials.thinning import INSPECTED_ROWS
 
-MOST_MODELLED = 300
+# Tuned.
 FEWEST_TO_SHOW_NOISE = 10  # results, if there are no repeats
-EVIDENCE_FOR_NOISE = 1.0  # in log likelihood; tuned
+EVIDENCE_FOR_NOISE = 1.0  # in log likelihood
 MOST_VERDICTS = 3  # a constraint with so few distinct values is a verdict, and no measurement
 UNKNOWN_CHANCE = 0.5
+
 
 logger = logging.getLogger("miso_samplers")
 
@@ -49,7 +51,7 @@ class Requirement:
         if len(np.unique(self.excesses[rows])) < 2 or not results.snapshot.space.dimension:
             return None
         closest = int(rows[np.argmin(np.abs(self.excesses[rows]))])
-        kept = results.history.thinned(rows, closest, MOST_MODELLED)
+        kept = results.history.thinned_around(rows, closest, INSPECTED_ROWS)
         try:
             return ExcessModel(results.snapshot.space, results.points[kept], self.excesses[kept])
         except np.linalg.LinAlgError as error:

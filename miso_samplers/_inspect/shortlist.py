@@ -12,7 +12,8 @@ from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.values import Scaled
 
-SURE_ENOUGH = 0.8  # tuned, so that more than four picks in five meet a noisy limit
+# Tuned.
+SURE_ENOUGH = 0.8  # so that more than four picks in five meet a noisy limit
 MOST_ALTERNATIVES = 5
 
 

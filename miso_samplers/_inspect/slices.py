@@ -12,11 +12,12 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import Warp, fit_afresh, mild_warps_for, reach_of
+from miso_samplers._surrogates.warps import fit_warped, mild_warps_for, span_of
+from miso_samplers._trials.thinning import INSPECTED_ROWS
 from miso_samplers._trials.values import Scaled
 
+# Bounds on time.
 MAX_LEVELS = 60
-MAX_POINTS = 300
 FIT_EVALUATIONS = 15
 
 
@@ -59,11 +60,17 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
         using[np.lexsort((values[using], history.violations[using], history.undecided[using]))[0]]
     )
 
-    rows = history.thinned(history.ranking, best, MAX_POINTS)
+    rows = history.thinned_around(history.ranking, best, INSPECTED_ROWS)
     x = history.features(rows)
     scaled = Scaled.of(values[rows])
-    kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.noise[rows])
-    kernel, warp = likeliest_model(kernel, scaled.values)
+    kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.forecast_noise[rows])
+    # One fit for each warp. That discounts no outlier: beside trials piled up at an optimum, all
+    # others would look like one.
+    y = scaled.values
+    fits = [
+        fit_warped(kernel, y, [w], FIT_EVALUATIONS, rounds=2) for w in mild_warps_for(y, span_of(y))
+    ]
+    kernel, warp = min(fits, key=lambda fit: fit[1].negative_log_likelihood(fit[0], y))
 
     axes = [levels(space.axes[name]) for name in names]
     grids = np.meshgrid(*axes, indexing="ij")
@@ -101,13 +108,6 @@ def predicted_infeasible(results: Results, points: Floats) -> Mask:
         if (constraint.excesses > 0).any():
             infeasible |= constraint.model.chance(points) < 0.5 if constraint.model else True
     return infeasible
-
-
-def likeliest_model(start: kriging.Kriging, y: Floats) -> tuple[kriging.Kriging, Warp]:
-    """Beside trials piled up at an optimum all others look like outliers, so it discounts none."""
-    warps = mild_warps_for(y, reach_of(y))
-    fits = [fit_afresh(start, y, [warp], FIT_EVALUATIONS) for warp in warps]
-    return min(fits, key=lambda fitted: fitted[1].misfit(fitted[0], y))
 
 
 def levels(axis: Axis) -> Floats:

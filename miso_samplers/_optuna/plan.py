@@ -69,13 +69,15 @@ class Plan:
         self.axes = dict(space.axes)
         self.note = note
         self.bounds = {}
-        unit = space.encode([point]) if space.rules else np.empty(0)
-        for name, rule in space.rules.items():
+        unit = space.encode([point]) if space.dependencies else np.empty(0)
+        for name, dependency in space.dependencies.items():
             axis = space.axes[name]
-            if isinstance(axis, NumberAxis) and (rule.low or rule.high):
+            if isinstance(axis, NumberAxis) and (dependency.low or dependency.high):
                 self.bounds[name] = (
-                    max(float(rule.low(unit)[0]), axis.low) if rule.low else axis.low,
-                    min(float(rule.high(unit)[0]), axis.high) if rule.high else axis.high,
+                    max(float(dependency.low(unit)[0]), axis.low) if dependency.low else axis.low,
+                    min(float(dependency.high(unit)[0]), axis.high)
+                    if dependency.high
+                    else axis.high,
                 )
 
     @property

@@ -204,7 +204,11 @@ class Planner:
     def _propose(
         self, request: Request, plan: Plan, others: list[Observation], own: Observation
     ) -> Discovery:
-        """The engine proposes from guesses about the space, and the facts have the last word."""
+        """Put a proposal into `plan`, and return the space that it was made for.
+
+        The engine proposes in a guessed space. The tree of real trials then moves any point
+        that would repeat one.
+        """
         number = request.trial.number
         so_far = request.so_far()
         axes = {**so_far, **own.axes, **request.axes}

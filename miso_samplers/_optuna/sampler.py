@@ -20,11 +20,18 @@ from miso_samplers._optuna.planner import Planner
 from miso_samplers._optuna_reader import private
 from miso_samplers._space.allowed import check_callable
 from miso_samplers._strategies.settings import Settings, drawn_seed
-from miso_samplers._warm_start import sources_of
+from miso_samplers._warm_start import WarmStart, sources_of
 
 
 class MisoSampler(BaseSampler):
     """An Optuna sampler for expensive trials with integer, real and categorical parameters.
+
+    It is Bayesian optimization. After 8 spread-out trials, each trial maximizes the expected
+    improvement under a Gaussian process, among candidates that move a few parameters of the best
+    trial so far. When that stalls, other kinds of step take turns. It needs no PyTorch.
+
+    It supports conditional spaces and edited objectives, constraints, several objectives, pruned
+    and failed trials, parallel workers and any storage. It repeats no trial while others are left.
 
     Args:
         seed: Repeats a sequential study exactly. Parallel workers may share one seed. Without
@@ -39,6 +46,9 @@ class MisoSampler(BaseSampler):
             in `lambda p: p["width"] % p["heads"] == 0`. Only enqueued trials can break it.
         constraints_func: Returns values that are all at most 0 for a feasible trial. From Optuna 5
             on, call `trial.set_constraint` instead.
+
+    Raises:
+        TypeError, ValueError: For a bad option. The message names it.
 
     Example:
         >>> import optuna
@@ -59,7 +69,7 @@ class MisoSampler(BaseSampler):
         strategy: str = "auto",
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
-        warm_start: Any = None,
+        warm_start: WarmStart | None = None,
         allowed: Callable[[dict[str, Any]], bool] | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:

@@ -19,7 +19,7 @@ from miso_samplers._formats import files
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.axes import Axis
-from miso_samplers._tables.matching import on_axes, warn_of_misfits
+from miso_samplers._tables.matching import on_axes, warn_of_unusable
 from miso_samplers._trials.sources import Source, joint_digest
 
 CURRENT = "miso:warm_start"
@@ -51,7 +51,7 @@ class SharedWarmStart:
             self._inherit(study, others)
         grown = len(axes) > self._names_checked
         if grown and not self._warned and any(other.asked_all for other in others):
-            self._warned = warn_of_misfits(self._sources, dict(sorted(axes.items())))
+            self._warned = warn_of_unusable(self._sources, dict(sorted(axes.items())))
             self._names_checked = len(axes)
         return self._sources
 

@@ -13,6 +13,7 @@ import numpy as np
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 
+# Bounds on time.
 MAX_PARENTS = 3
 MAX_CANDIDATES = 30
 MAX_ROWS = 120

@@ -12,10 +12,11 @@ from miso_samplers._optuna_reader.dependence import fit_neighbour
 from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
-from miso_samplers._space.box import Bound, Rule, Space
+from miso_samplers._space.box import BoundFunction, Dependency, Space
 from miso_samplers._space.variables import Integer, Real
 from miso_samplers._trials.records import Record
 
+# Tuned.
 # A sampler cannot see an edit. It takes a change for one that has held for this many trials, after
 # this many without it.
 TRIALS_SINCE_EDIT = 10
@@ -42,7 +43,10 @@ class Discovery:
 
 
 def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None = None) -> Discovery:
-    """Every new point uses the parameters in `certain`, within the ranges given there."""
+    """The space that `trials` imply, and the trials in its terms.
+
+    Every new point uses the parameters in `certain`, within the ranges given there.
+    """
     trials = in_asked_order(trials)
     layouts = list({id(t.axes): t.axes for t in reversed(trials)}.values())[::-1]
     latest: dict[str, Axis] = {}
@@ -56,11 +60,11 @@ def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None =
     conditional = axes.keys() - set(axes).intersection(*whole)
     if not changed and not conditional:
         return Discovery(Space(axes), trials, {}, {})
-    return Guesser(trials, axes, changed).guess(conditional, certain or {})
+    return SpaceInference(trials, axes, changed).guess(conditional, certain or {})
 
 
 def in_asked_order(trials: Sequence[Observation]) -> Sequence[Observation]:
-    """Notes have that order where a storage loses it. A parent first appears before its child."""
+    """The trials with their axes in the order of asking, which notes keep if a storage does not."""
     names = dict.fromkeys(name for trial in trials for name in trial.record.note.get("asked", ()))
     if not names:
         return trials
@@ -74,7 +78,7 @@ def in_asked_order(trials: Sequence[Observation]) -> Sequence[Observation]:
 def comparable(
     trials: Sequence[Observation], latest: Mapping[str, Axis], changed: set[str]
 ) -> list[Observation]:
-    """An index means nothing among other choices."""
+    """The trials, less each value that is an index into other choices than today's."""
     kept = list(trials)
     for name in changed:
         was_choice = isinstance(latest[name], ChoiceAxis)
@@ -112,8 +116,8 @@ def is_edit(has_it: Mask) -> bool:
     return bool(has_it[-TRIALS_SINCE_EDIT:].all() and (~has_it).sum() >= TRIALS_BEFORE_EDIT)
 
 
-class Guesser:
-    """Finds the rules of a space in which parameters come and go, or ranges change."""
+class SpaceInference:
+    """Finds the dependencies of a space in which parameters come and go, or ranges change."""
 
     def __init__(
         self,
@@ -139,37 +143,41 @@ class Guesser:
             columns = [self._space.column[name] for name in trial.axes if name in axes]
             places[columns] = range(len(columns))
         self._order = np.argsort(self._places.max(axis=0), kind="stable")
-        self._fitted_bounds: dict[str, list[Bound | None]] = {}
+        self._fitted_bounds: dict[str, list[BoundFunction | None]] = {}
 
     def guess(self, conditional: set[str], certain: Mapping[str, Axis]) -> Discovery:
         edited, settled = self._find_edited_ranges()
-        rules: dict[str, Rule] = {}
-        by_pattern: dict[bytes, Rule] = {}
+        dependencies: dict[str, Dependency] = {}
+        by_pattern: dict[bytes, Dependency] = {}
         outdated = np.zeros(len(self._trials), dtype=bool)
         for j in self._order.tolist():
             name = self._space.names[j]
             present = self._places[:, j] >= 0
             if name in conditional and self._was_added(present):
-                rules[name] = Rule(always)
+                dependencies[name] = Dependency(always)
                 outdated = outdated | (self._asked_all & ~present)
             elif name in conditional and name in certain:
-                rules[name] = Rule(always)
+                dependencies[name] = Dependency(always)
             elif name in conditional:
                 if present.tobytes() not in by_pattern:
                     by_pattern[present.tobytes()] = self._use(name, present)
-                rules[name] = by_pattern[present.tobytes()]
+                dependencies[name] = by_pattern[present.tobytes()]
             if name in self._ranges and name not in edited:
                 own = certain.get(name)
                 ends = (
-                    map(Constant, own.reach) if isinstance(own, NumberAxis) else self._bounds(name)
+                    map(Constant, own.inner_bounds)
+                    if isinstance(own, NumberAxis)
+                    else self._bounds(name)
                 )
                 low, high = ends
-                rules[name] = replace(rules.get(name, Rule()), low=low, high=high)
+                dependencies[name] = replace(
+                    dependencies.get(name, Dependency()), low=low, high=high
+                )
         trials = [
             trial._replace(record=replace(trial.record, outdated=True)) if old else trial
             for trial, old in zip(self._trials, outdated.tolist(), strict=True)
         ]
-        return Discovery(Space(self._space.axes, rules), trials, edited, settled)
+        return Discovery(Space(self._space.axes, dependencies), trials, edited, settled)
 
     def _find_edited_ranges(self) -> tuple[dict[str, Axis], dict[str, Axis]]:
         """A bound that follows no other parameter was edited, and only its latest value holds."""
@@ -198,15 +206,15 @@ class Guesser:
         earlier = self._order[: self._order.tolist().index(j)]
         return list(earlier[before[earlier]].tolist())
 
-    def _use(self, name: str, present: Mask) -> Rule:
+    def _use(self, name: str, present: Mask) -> Dependency:
         known = present | self._asked_all
         labels = 1.0 * present[known]
         found = fit_neighbour(self._space, self._parents(name), self._points[known], labels)
         if found is None:
-            return Rule(always if labels[-1] else never)
-        return Rule(found.holds, parents=found.parents)
+            return Dependency(always if labels[-1] else never)
+        return Dependency(found.holds, parents=found.parents)
 
-    def _bounds(self, name: str) -> list[Bound | None]:
+    def _bounds(self, name: str) -> list[BoundFunction | None]:
         """How the low and the high bound follow other parameters, if they do."""
         if name not in self._fitted_bounds:
             own = self._ranges[name]

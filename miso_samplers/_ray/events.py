@@ -14,7 +14,7 @@ from miso_samplers._tune_reader.private import TuneRun
 from miso_samplers._tune_reader.results import LIVE_STATES
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
-from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, Rules, Status
+from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Status
 
 ENDED = ("TERMINATED", "ERROR")
 
@@ -60,14 +60,14 @@ class Events:
         self.catch_up()
 
     @property
-    def _rules(self) -> Rules:
-        return self.state.rules(self._stops if self.run else Stops())
+    def _log_settings(self) -> LogSettings:
+        return self.state.log_settings(self._stops if self.run else Stops())
 
     def _leave_run(self) -> None:
         """Trials that an interrupted run left behind will never end, and must not hold slots."""
         self.catch_up()
         for trial_id in self.live & self.state.log.numbers.keys() if self.run else ():
-            self.state.log.tell(trial_id, "abandoned", {}, self._rules)
+            self.state.log.tell(trial_id, "abandoned", {}, self._log_settings)
         self.live = set()
         self.paused = set()
         self._entered = {}
@@ -104,7 +104,7 @@ class Events:
                 # After a restore, the config of a trial that has ended is not what it ran with.
                 over = trial.status in ENDED and trial.trial_id in self.state.log.numbers
                 if over or self._locate(trial.trial_id, trial.config):
-                    self.state.log.tell_live_status(trial, self._rules)
+                    self.state.log.tell_live_status(trial, self._log_settings)
 
     def tell(self, trial_id: str, status: Status, result: Mapping[str, Any] | None) -> None:
         if self.run is None:
@@ -117,7 +117,7 @@ class Events:
             trial_id, nested(result, {"config": None}).get("config")
         ):
             self._check(result, status)
-            self.state.log.tell(trial_id, status, result, self._rules)
+            self.state.log.tell(trial_id, status, result, self._log_settings)
 
     def _locate(self, trial_id: str, config: Any) -> bool:
         try:
@@ -131,7 +131,11 @@ class Events:
         advice = " Repeater passes on only the mean of the main metric." * state.repeated
         for name, message in state.goal.complaints(result).items() if status == "done" else ():
             self.warn_once(name, message + advice)
-        if state.time_attr and TRAINING_ITERATION in result and self._rules.time(result) is None:
+        if (
+            state.time_attr
+            and TRAINING_ITERATION in result
+            and self._log_settings.time(result) is None
+        ):
             self.warn_once(
                 "time_attr",
                 f"A result has no number for time_attr={state.time_attr!r}, so MisoSearch cannot "

@@ -22,7 +22,7 @@ from miso_samplers._ray.sample_from import draws_at_random
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._tables.matching import warn_of_misfits
+from miso_samplers._tables.matching import warn_of_unusable
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note, Record
 from miso_samplers._trials.values import as_floats
@@ -32,7 +32,7 @@ from miso_samplers._tune_reader.results import replayed, saved_state
 from miso_samplers._tune_reader.sources import on_paths
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.template import Template
-from miso_samplers._warm_start import sources_of
+from miso_samplers._warm_start import WarmStart, sources_of
 
 
 class Default(str):
@@ -45,6 +45,9 @@ Ends = tuple[float | None, float | None]
 
 class MisoSearch(Searcher):
     """A Ray Tune searcher for expensive trials with integer, real and categorical parameters.
+
+    It runs the same Bayesian optimization as `MisoSampler`. It supports nested and conditional
+    spaces, limits on metrics, several objectives, schedulers, failed trials and restored runs.
 
     Args:
         space: Tune domains, nested as you like. By default the tuner's `param_space`.
@@ -65,6 +68,9 @@ class MisoSearch(Searcher):
             what `from_table` returns.
         allowed: A cheap function of the config that says whether it may be run. Only
             `points_to_evaluate` can break it.
+
+    Raises:
+        TypeError, ValueError: For a bad option. The message names it.
 
     Example:
         >>> from ray import tune
@@ -89,7 +95,7 @@ class MisoSearch(Searcher):
         strategy: str = AUTO,
         max_evals: int | None = None,
         n_startup_trials: int | None = None,
-        warm_start: Any = None,
+        warm_start: WarmStart | None = None,
         allowed: Allowed | None = None,
     ) -> None:
         super().__init__()
@@ -377,7 +383,7 @@ class MisoSearch(Searcher):
         self._random = None
         if template.space.dimension:
             readings = [on_paths(s, template) for s in self._state.settings.warm_start or ()]
-            warn_of_misfits(
+            warn_of_unusable(
                 self._state.proposal_settings(template).warm_start,
                 template.space.axes,
                 [complaint for reading in readings for complaint in reading.complaints],

@@ -27,9 +27,11 @@ from miso_samplers._space.variables import (
     grid_value,
 )
 
+# Numerical guards.
 OPEN_MARGIN = 2e-7  # of half the range
-SIMPLE_TYPES = (bool, int, float, str)
 NORMAL_HALF_WIDTH = 5  # in standard deviations; leaves out 6e-7 of the distribution
+
+SIMPLE_TYPES = (bool, int, float, str)
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class NumberAxis:
         return grid_size(self.low, self.high, self.step)
 
     @cached_property
-    def reach(self) -> tuple[float, float]:
+    def inner_bounds(self) -> tuple[float, float]:
         """The lowest and the highest raw value that is ever proposed."""
         if not self.open or self.size < math.inf:
             return self.low, self.high
@@ -95,14 +97,14 @@ class NumberAxis:
         raw = np.exp(warped) if self.log else 2 * warped
         if self.step is not None:
             raw = self.low + np.rint((raw - self.low) / self.step) * self.step
-        low, high = self.reach
+        low, high = self.inner_bounds
         return np.where(unit <= 0, low, np.where(unit >= 1, high, np.clip(raw, low, high)))
 
     def nearest(self, raw: float) -> float:
         """The raw value that may be proposed in place of `raw`."""
         if self.step is not None:
             raw = self.low + round((raw - self.low) / self.step) * self.step
-        return float(min(max(raw, self.reach[0]), self.reach[1]))
+        return float(min(max(raw, self.inner_bounds[0]), self.inner_bounds[1]))
 
     def draw(self, quantiles: Floats) -> Floats:
         """Unit values for uniform quantiles. The ends of a grid get a whole cell each."""

@@ -20,12 +20,16 @@ from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis, axis_of
 from miso_samplers._space.embedding import Embedding
 from miso_samplers._space.variables import Variable
 
+# Bounds on time.
 MAX_VARIABLES = 10_000
+
+# Numerical guards.
 # Unit values closer than one over these count as one value.
 REAL_RESOLUTION = 2.0**32
 LOG_GRID_RESOLUTION = 2.0**46
 
-Bound: TypeAlias = Callable[[Floats], Floats]
+
+BoundFunction: TypeAlias = Callable[[Floats], Floats]
 
 
 def check_dimension(count: int) -> None:
@@ -34,7 +38,7 @@ def check_dimension(count: int) -> None:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Dependency:
     """How a variable depends on others. Each function takes points.
 
     Attributes:
@@ -44,12 +48,12 @@ class Rule:
     """
 
     used: Callable[[Floats], Mask] | None = None
-    low: Bound | None = None
-    high: Bound | None = None
+    low: BoundFunction | None = None
+    high: BoundFunction | None = None
     parents: tuple[int, ...] = ()
 
     @classmethod
-    def branch(cls, column: int, level: float) -> Rule:
+    def branch(cls, column: int, level: float) -> Dependency:
         """Used where the variable in `column` has the unit value `level`."""
         return cls(lambda points: np.abs(points[:, column] - level) < 1e-9, parents=(column,))
 
@@ -57,14 +61,14 @@ class Rule:
 class Space:
     """
     Args:
-        rules: For the variables that depend on others. Parents come before their children.
+        dependencies: For the variables that depend on others. Parents come before their children.
         fixed: Raw values that every new point must have.
     """
 
     def __init__(
         self,
         axes: Mapping[str, Axis],
-        rules: Mapping[str, Rule] | None = None,
+        dependencies: Mapping[str, Dependency] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         check_dimension(len(axes))
@@ -72,8 +76,10 @@ class Space:
         self.names = list(axes)
         self.column = {name: j for j, name in enumerate(axes)}
         self.dimension = len(axes)
-        self.rules = dict(rules or {})
-        self.conditional = [self.column[name] for name, rule in self.rules.items() if rule.used]
+        self.dependencies = dict(dependencies or {})
+        self.conditional = [
+            self.column[name] for name, dependency in self.dependencies.items() if dependency.used
+        ]
         self.fixed = {name: raw for name, raw in (fixed or {}).items() if name in axes}
 
         kinds = axes.values()
@@ -88,18 +94,18 @@ class Space:
         self.upper = np.minimum(self.sizes - 1, 1)
         for j, axis in enumerate(kinds):
             if isinstance(axis, NumberAxis) and not self.discrete[j]:
-                self.lower[j], self.upper[j] = axis.to_unit(np.array(axis.reach))
+                self.lower[j], self.upper[j] = axis.to_unit(np.array(axis.inner_bounds))
         self.fixed_columns = [self.column[name] for name in self.fixed]
         self.fixed_units = np.array([axes[n].to_unit(raw) for n, raw in self.fixed.items()], float)
 
     @classmethod
     def of(
-        cls, variables: Mapping[str, Variable], rules: Mapping[str, Rule] | None = None
+        cls, variables: Mapping[str, Variable], dependencies: Mapping[str, Dependency] | None = None
     ) -> Space:
-        return cls({name: axis_of(variable) for name, variable in variables.items()}, rules)
+        return cls({name: axis_of(variable) for name, variable in variables.items()}, dependencies)
 
     def fixing(self, fixed: Mapping[str, float]) -> Space:
-        return Space(self.axes, self.rules, fixed) if fixed else self
+        return Space(self.axes, self.dependencies, fixed) if fixed else self
 
     def encode(self, params: Sequence[Mapping[str, float]]) -> Floats:
         """Points from raw values. Those far outside the box are brought nearer."""
@@ -146,16 +152,16 @@ class Space:
             axis = self.axes[self.names[j]]
             points[:, j] = axis.to_unit(axis.from_unit(points[:, j]))
         points[:, self.fixed_columns] = self.fixed_units
-        for name, rule in self.rules.items():
+        for name, dependency in self.dependencies.items():
             axis = self.axes[name]
             j = self.column[name]
-            if (rule.low or rule.high) and name not in self.fixed:
-                low = axis.to_unit(rule.low(points)) if rule.low else 0.0
-                high = axis.to_unit(rule.high(points)) if rule.high else 1.0
+            if (dependency.low or dependency.high) and name not in self.fixed:
+                low = axis.to_unit(dependency.low(points)) if dependency.low else 0.0
+                high = axis.to_unit(dependency.high(points)) if dependency.high else 1.0
                 unit = low + points[:, j] * (high - low) if stretch else points[:, j]
                 points[:, j] = axis.to_unit(axis.from_unit(np.clip(unit, low, high)))
-            if rule.used:
-                points[~rule.used(points), j] = math.nan
+            if dependency.used:
+                points[~dependency.used(points), j] = math.nan
         return np.asarray(points)
 
     def draw(self, quantiles: Floats) -> Floats:
@@ -210,7 +216,10 @@ class Space:
     def enumerate(self, limit: int) -> Floats:
         """All points of a finite space, or `limit` of them. A real variable takes one value."""
         points = self.snap(np.zeros((1, self.dimension)))
-        for name in [*(name for name in self.names if name not in self.rules), *self.rules]:
+        for name in [
+            *(name for name in self.names if name not in self.dependencies),
+            *self.dependencies,
+        ]:
             if name in self.fixed:
                 continue
             levels = self.axes[name].levels(limit)
@@ -220,5 +229,5 @@ class Space:
             rows = np.searchsorted(ends, positions, side="right")
             points = np.nan_to_num(points[rows])
             points[:, self.column[name]] = levels[positions - (ends - counts)[rows]]
-            points = self.snap(points) if self.rules else points
+            points = self.snap(points) if self.dependencies else points
         return self.snap(np.nan_to_num(points))

@@ -10,12 +10,15 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, NumberAxis
 from miso_samplers._space.box import Space
 
-REPAIR_ATTEMPTS = 10
+# Tuned.
 WIDEST_MARGIN = 1 / 8
+
+# Bounds on time.
+REPAIR_ATTEMPTS = 10
 
 
 def column_rng(name: str, entropy: tuple[int, ...]) -> np.random.Generator:
-    """A column depends on its own variable alone, so hosts may reveal variables one by one."""
+    """The random stream of one variable's column. It does not depend on the others."""
     return np.random.default_rng([*entropy, zlib.crc32(name.encode(errors="replace"))])
 
 
@@ -65,7 +68,7 @@ def open_strata(
 
 
 def symmetric_design(space: Space, size: int, entropy: tuple[int, ...]) -> Floats:
-    """Rounding can repeat points or lose rank. Rows that add neither are drawn again."""
+    """A symmetric Latin hypercube, shape (size, d). Rows that repeat or lose rank are redrawn."""
     design = space.draw(np.column_stack([symmetric_column(n, size, entropy) for n in space.names]))
     rng = np.random.default_rng([*entropy, size])
     numeric = space.movable & ~space.categorical & ~np.isnan(design).any(axis=0)

@@ -12,8 +12,11 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._space.choices import Key
 
+# Tuned.
 FEWEST_SIZES = 3
 LABEL_DISTANCE = 0.5  # between two numeric choices, beside the difference of their sizes
+
+# Bounds on time.
 CODE_WIDTH = 32  # up to this many choices, all pairs of choices are exactly equally far apart
 
 

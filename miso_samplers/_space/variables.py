@@ -9,8 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-MAX_INTEGER = 2**53  # beyond it, floats skip integers
+# Bounds on time.
 MAX_CHOICES = 10_000
+
+# Numerical guards.
+MAX_INTEGER = 2**53  # beyond it, floats skip integers
 
 
 def as_written(number: float) -> Fraction:

@@ -11,10 +11,15 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.surface import Surface
 from miso_samplers._space.arrays import Floats, Mask
 
+# From the paper.
 WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the prediction, parameter 9
+
+# Tuned.
 SHORTEST_HORIZON = 100
 JUMP_RADIUS = 0.25
 JUMPS_PER_VARIABLE = 50
+
+# Bounds on time.
 MAX_JUMPS = 1000
 MAX_CANDIDATE_ENTRIES = 4_000_000
 
@@ -42,13 +47,14 @@ def coordinate_step(
     weight: float,
     among: Mask | None = None,
 ) -> Proposal | None:
+    """The best of many perturbations of the best point, or None if none is new."""
     centres = np.tile(context.history.points[surface.best], (candidate_count(context), 1))
     candidates = perturb(context.space, centres, radius, probability, context.rng, among)
     return best_candidate(surface, candidates, weight, "coordinate")
 
 
 def single_coordinate_step(context: Context) -> Proposal | None:
-    """Long moves of one variable: they leave a basin and keep what is right about the rest."""
+    """The best of many long moves of one variable. They leave a basin, and keep the rest."""
     surface = Surface(context)
     rng = context.rng
     count = min(JUMPS_PER_VARIABLE * context.space.dimension, MAX_JUMPS)

@@ -1,4 +1,4 @@
-"""A second opinion that goes by ranks alone, and so is blind to cliffs and plateaus."""
+"""A step that goes by ranks alone, so that cliffs and plateaus do not mislead it."""
 
 from __future__ import annotations
 
@@ -11,19 +11,23 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._trials.neighbours import count_in_use
 
+# Tuned.
 GOOD_SHARE = 0.12
 GOOD_COUNTS = (3, 25)
 CANDIDATES = 24  # so few that the step stays random
 WIDTH = 0.12
 CHOICE_WIDTH = 0.4
 CHOICE_CHANCE = 0.15
+
+# Bounds on time.
 MAX_OTHERS = 500
 
 
 def density_step(context: Context) -> Proposal | None:
-    """Of some points about the good trials, the one with most good neighbours for each other one.
+    """Of some points about the good trials, the one with the highest density ratio l(x) / g(x).
 
-    That is the criterion of TPE (Bergstra, Bardenet, Bengio and Kégl, 2011).
+    l and g are kernel densities of the good trials and of the others. That is the criterion of TPE
+    (Bergstra, Bardenet, Bengio and Kégl, 2011).
     """
     history = context.history
     space = context.space

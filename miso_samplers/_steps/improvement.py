@@ -5,35 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from miso_samplers._acquisition.acqf import Acquisition, Frame
-from miso_samplers._acquisition.candidates import climb, scatter, uniform_points
+from miso_samplers._acquisition.candidates import coordinate_moves, local_search, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.evolution import evolve
 from miso_samplers._space.arrays import Floats, Ints
+from miso_samplers._trials.thinning import GLOBAL_MODEL_ROWS
 
-MAX_POINTS = 150
+# Tuned.
 EVOLUTION_STARTS = 4
 GLOBAL_CANDIDATES = 300
 UNIFORM_CANDIDATES = 100
 GLOBAL_RADII = (0.03, 0.4)
-# one step explores, so the other need not
-GLOBAL_BOLDNESS = 1.7
-ZOOM_BOLDNESS = 0.5
+# Factors on the standard deviation. One step explores, so the other need not.
+GLOBAL_EXPLORATION = 1.7
+ZOOM_EXPLORATION = 0.5
 ZOOM_CANDIDATES = 400
 ZOOM_RADII = (0.005, 0.3)
 ZOOM_POINTS_PER_VARIABLE = 3
 ZOOM_POINTS = (12, 100)
 ZOOM_ROUGHNESS = 0.25
 OLD_POINTS_PER_SOURCE = 8
+
+# Numerical guards.
 SMALLEST_EXTENT = 1e-7
 
 
 def whole_box_rows(context: Context) -> Ints:
     history = context.history
-    return history.thinned(history.ranking, int(history.ranking[0]), MAX_POINTS)
+    return history.thinned_around(history.ranking, int(history.ranking[0]), GLOBAL_MODEL_ROWS)
 
 
 def expected_improvement_step(context: Context) -> Proposal | None:
-    """MISO-EI: plain values, and the evolutionary solver over the whole box."""
+    """MISO-EI's point: the best expected improvement of plain values that `evolve` finds."""
     history = context.history
     acqf = Acquisition(context, whole_box_rows(context), warp=False)
 
@@ -46,26 +49,32 @@ def expected_improvement_step(context: Context) -> Proposal | None:
 
 
 def global_step(context: Context) -> Proposal | None:
-    """A model of the whole box scores moves from its best point, or front, and uniform points."""
+    """The point with the highest acquisition score, under models of the whole box.
+
+    The candidates are coordinate moves from the best point or the front, uniform points, and the
+    best points of a warm start.
+    """
     history = context.history
-    acqf = Acquisition(context, whole_box_rows(context), boldness=GLOBAL_BOLDNESS)
+    acqf = Acquisition(context, whole_box_rows(context), exploration=GLOBAL_EXPLORATION)
     several = history.n_objectives > 1
     incumbents = context.rng.permutation(acqf.incumbents) if several else acqf.incumbents[:1]
-    near = scatter(context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0)
+    near = coordinate_moves(
+        context, history.points[incumbents], GLOBAL_CANDIDATES, GLOBAL_RADII, 1.0
+    )
     far = uniform_points(context, UNIFORM_CANDIDATES)
     if context.transfer:
         far = np.vstack(
             [far, context.transfer.best_points(context.space, OLD_POINTS_PER_SOURCE, context.rng)]
         )
-    point = climb(context, acqf.score, np.vstack([near, far]), 1.0)
+    point = local_search(context, acqf.score, np.vstack([near, far]), 1.0)
     return None if point is None else acqf.proposal(point, "global")
 
 
 def zoom_step(context: Context) -> Proposal | None:
-    """A model of the best point's neighbours alone. Its box shrinks as they close in.
+    """The point with the highest score under a model of the best point's neighbours alone.
 
-    Where that model cannot predict the neighbours themselves, the gain that it promises is noise,
-    and the step passes.
+    This is a trust region: its box shrinks as the neighbours close in. It returns None where the
+    model cannot predict the neighbours themselves, since the gain that it promises is then noise.
     """
     history = context.history
     space = context.space
@@ -82,11 +91,11 @@ def zoom_step(context: Context) -> Proposal | None:
     extent[whole_range] = 1
 
     frame = Frame(history.features(best), extent[space.owners])
-    acqf = Acquisition(context, rows, frame, boldness=ZOOM_BOLDNESS)
+    acqf = Acquisition(context, rows, frame, exploration=ZOOM_EXPLORATION)
     if max(model.roughness() for model in acqf.objectives) > ZOOM_ROUGHNESS:
         return None
-    near = scatter(
+    near = coordinate_moves(
         context, history.points[acqf.incumbents[:1]], ZOOM_CANDIDATES, ZOOM_RADII, extent
     )
-    point = climb(context, acqf.score, near, extent / 2)
+    point = local_search(context, acqf.score, near, extent / 2)
     return None if point is None else acqf.proposal(point, "zoom")

@@ -14,11 +14,14 @@ from scipy.optimize import minimize
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._trials.history import History
 
-DIFFERENCE_STEP = 1e-6
+# Tuned.
 FIRST_STEP = 0.02
 # Each gradient costs an evaluation for each variable, and the c-step may yet leave this basin.
 GRADIENT_EVALUATIONS = 36
 FEWEST_ITERATIONS = 4
+
+# Numerical guards.
+DIFFERENCE_STEP = 1e-6
 TOLERANCE = 1e-9
 FEASIBILITY_MARGIN = 1e-7  # SQP nears a boundary from outside; aim just inside it
 FAILED = 1e6

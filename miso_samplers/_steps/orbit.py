@@ -10,12 +10,12 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._steps.local import Replay
 from miso_samplers._surrogates.rbf import Rbf
 
+# Tuned.
 FIRST_RADIUS = 0.02
 LARGEST_RADIUS = 0.2
 LAST_RADIUS = 1e-4
-# in radii: points that certify the model, and points that may join it
-NEAR = 2.5
-FAR = 10.0
+NEAR = 2.5  # in radii: points that certify the model
+FAR = 10.0  # points that may join it
 PIVOT_THRESHOLD = 0.05
 SEPARATION = 0.05
 GOOD_RATIO = 0.2

@@ -7,13 +7,14 @@ import numpy as np
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._space.allowed import NothingAllowedError
 
+# Tuned.
 REPEATED_POINTS = 3
 
 
 def repeat_step(context: Context) -> Proposal:
-    """First each point that gave no value; then those and the best ones in turn.
+    """An earlier point: first each that gave no value, then those and the best ones in turn.
 
-    The note says how many points are still without a value, if this is one of them.
+    If it is one without a value, the note says how many of those there are.
     """
     space = context.space
     history = context.history

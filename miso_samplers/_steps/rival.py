@@ -1,4 +1,4 @@
-"""Climb in a basin or a branch other than the best one's."""
+"""A local search in a basin or a branch other than that of the best trial."""
 
 from __future__ import annotations
 
@@ -11,25 +11,31 @@ from miso_samplers._acquisition.surface import Surface
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._steps.coordinate import best_candidate
 from miso_samplers._trials.neighbours import basins
+from miso_samplers._trials.thinning import CLUSTERED_ROWS, thinned
 from miso_samplers._trials.values import Scaled
 
-MAX_POINTS = 400
+# Tuned.
 CANDIDATES = 200
 RADIUS = 0.15
 WEIGHT = 0.8
-ATTEMPTS = 3  # a small discrete branch may have no point left
 PROGRESS = 0.05  # of the way to the best value
+
+# Bounds on time.
+ATTEMPTS = 3  # a small discrete branch may have no point left
 
 
 def rival_step(context: Context) -> Proposal | None:
-    """Coordinate moves from a rival's leader, under a model that sees no better basin."""
+    """A coordinate move from the best trial of another basin, or None if there is no such basin.
+
+    Its model sees no trial of a better basin, which would only draw it there.
+    """
     history = context.history
     space = context.space
     rng = context.rng
     rows = history.ranking[(history.inside & history.feasible)[history.ranking]]
     if not len(rows):
         return None
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_POINTS)).astype(int)]
+    rows = thinned(rows, CLUSTERED_ROWS)
     values = np.full(len(history), np.nan)
     values[rows] = Scaled.of(history.losses[rows]).values
     rivals = basins(history, rows)[1:]
@@ -51,10 +57,14 @@ def rival_step(context: Context) -> Proposal | None:
 
 
 def cost_of_a_turn(rows: Ints, values: Floats, typical: float) -> float:
-    """It grows with the trials since the basin last gained, and with its gap in its own spreads.
+    """How little a basin deserves the next trial; the lowest cost gets it.
 
-    So a basin runs while it pays, and one whose values vary much may still win from far behind.
-    Until it has shown its own spread, it is taken to have a wide one. The best value is 0.
+    The cost is (1 + trials since it last gained) (1 + its gap to the best / its spread). So a basin
+    runs while it pays, and one whose values vary much may still win from far behind.
+
+    Args:
+        values: Those of its `rows`, best first, on a scale where the study's best is 0.
+        typical: The study's median, which stands in for the spread of a new basin.
     """
     gap = values[0]
     idle = (rows > rows[values <= (1 + PROGRESS) * gap].min()).sum()

@@ -6,7 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from miso_samplers._acquisition.candidates import climb, new_points, open_points, uniform_points
+from miso_samplers._acquisition.candidates import (
+    local_search,
+    new_points,
+    open_points,
+    uniform_points,
+)
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.safety import Safety
 from miso_samplers._space.allowed import thorough_search
@@ -15,17 +20,24 @@ from miso_samplers._space.design import open_strata, symmetric_design
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._trials.history import History
 
+# Tuned.
 # The farthest of few candidates fills gaps; the farthest of many is always a corner.
 SPREAD_CANDIDATES = 16
 DESIGN_CANDIDATES = 64
 SAFE_CANDIDATES = 200
-MAX_NEIGHBOURS = 1000
 MAX_PLAIN_CHOICES = 16
 ATTEMPTS_PER_CHOICE = 2
 
+# Bounds on time.
+MAX_NEIGHBOURS = 1000
+
 
 def design_step(context: Context, row: int, restart: int = 0) -> Proposal | None:
-    """The paper's is fixed beforehand. The default's goes on from the trials so far."""
+    """The next point of the starting design, or None if it is not new.
+
+    The paper's design is fixed beforehand, and this is its `row`. The default's goes on from the
+    trials so far.
+    """
     space = context.space
     history = context.history
     size = context.n_startup_trials
@@ -50,7 +62,7 @@ def branch_step(context: Context) -> Proposal | None:
     rng = context.rng
     if len(history) >= 2 * context.n_startup_trials and context.number % 2:
         return None
-    parents = {column for rule in space.rules.values() for column in rule.parents}
+    parents = {column for own in space.dependencies.values() for column in own.parents}
     for j in np.flatnonzero(space.categorical & space.movable & (space.sizes > 2)):
         axis = space.axes[space.names[j]]
         using = ~np.isnan(history.points[:, j])
@@ -104,11 +116,12 @@ def safe_spread_step(context: Context) -> Proposal | None:
     safety = Safety(context)
     if len(safe := points[safety.score(points) == 0]):
         return in_a_gap(context, safe)
-    point = climb(context, safety.score, points, 1.0)
+    point = local_search(context, safety.score, points, 1.0)
     return None if point is None else Proposal(point, "spread")
 
 
 def in_a_gap(context: Context, points: Floats) -> Proposal:
+    """Of a few of `points`, the one farthest from all trials."""
     some = points[context.rng.permutation(len(points))[:SPREAD_CANDIDATES]]
     return Proposal(farthest(context.history, some), "spread")
 

@@ -12,11 +12,14 @@ from miso_samplers._acquisition.progress import magnitudes
 from miso_samplers._acquisition.surface import Surface
 from miso_samplers._space.arrays import Floats
 
+# From the paper.
 N_STAGES = 12  # |G|, parameter 11: the inf-step, ten global stages and the local one
-STARTS = 4
-CLEARANCES = (0.4, 0.25, 0.2, 0.1, 0.02)
 SURE_GAIN = 1e-6
 LOCAL_TARGET_GAIN = 1e-2
+
+# Tuned.
+STARTS = 4
+CLEARANCES = (0.4, 0.25, 0.2, 0.1, 0.02)
 
 
 def surface_minimum(context: Context, surface: Surface) -> tuple[Floats, float]:

@@ -10,6 +10,7 @@ from miso_samplers._acquisition.transfer import Transfer
 from miso_samplers._space.arrays import Floats
 from miso_samplers._surrogates.distances import Distances
 
+# Tuned.
 TRIALS_FROM_ONE = 3
 TRIALS_FROM_SEVERAL = 5
 LEAST_AGREEMENT = 0.3
@@ -24,21 +25,28 @@ def count_made(context: Context) -> int:
 
 
 def agreeing_transfer(context: Context) -> Transfer | None:
+    """The warm start's models, if they agree well enough with the results so far."""
     transfer = context.transfer
     return transfer if transfer and transfer.agreement >= LEAST_AGREEMENT else None
 
 
 def design_is_short(context: Context) -> bool:
-    """Trials from sources that have proved wrong stand in for no part of the design."""
+    """Whether the starting design needs more trials.
+
+    Trials from a warm start count towards it, unless their sources have proved wrong.
+    """
     spare = len(context.history) - context.n_startup_trials
-    in_doubt = bool(context.sources) and count_made(context) > spare
-    return spare < 0 or (in_doubt and not agreeing_transfer(context))
+    relies_on_sources = bool(context.sources) and count_made(context) > spare
+    return spare < 0 or (relies_on_sources and not agreeing_transfer(context))
 
 
 def warm_start_step(context: Context) -> Proposal | None:
-    """The old trial that most helps the sources which the points so far serve worst.
+    """A good trial of an earlier study, or None once a few have run or the sources disagree.
 
-    There are a few of them, however many trials the user has put first.
+    The choice is greedy, as for a portfolio. Each source rates every point. A candidate's cost is
+    the best rating that each source would then have among all trials, averaged over the sources.
+    So the next trial suits those sources that no earlier one did. Its own mean rating and its
+    distance from the earlier trials count a little too.
     """
     history = context.history
     made = count_made(context)

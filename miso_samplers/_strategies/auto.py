@@ -16,17 +16,23 @@ from miso_samplers._trials.neighbours import contradicted, count_in_use
 GAINING = (global_step, zoom_step)
 STALLED = (*GAINING, single_coordinate_step, density_step)
 SPENT = (*STALLED, rival_step, safe_spread_step, rival_step)
+
+# Tuned.
 STALL_LENGTH = 6
 EARLIEST_STALL = 30
 EARLIEST_SPENT = 50
 
 
 def auto(context: Context) -> Proposal | None:
+    """The proposal of the step whose turn it is, or else that of the global step.
+
+    The steps come from GAINING, STALLED or SPENT, by how many results have passed since a gain.
+    """
     history = context.history
-    if doubtful := contradicted(history):
-        history = history.without_values(doubtful)
+    if suspects := contradicted(history):
+        history = history.without_values(suspects)
         context = replace(context, history=history)
-    gains = successes(context)[history.valued]
+    gains = successes(context)[history.has_value]
     idle = int(gains[::-1].argmax()) if gains.any() else len(gains)
     cycle = GAINING if idle < STALL_LENGTH or len(gains) < EARLIEST_STALL else STALLED
     # With more variables, a basin takes longer to use up, and another is harder to find.

@@ -13,6 +13,7 @@ from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._space.arrays import Mask
 from miso_samplers._trials.records import Note
 
+# From the paper.
 FIRST_RADIUS = 0.2  # parameter 3
 SMALLEST_RADIUS = FIRST_RADIUS / 2**6  # parameter 4
 SUCCESSES_TO_GROW = 3  # parameter 6

@@ -23,7 +23,9 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
 from miso_samplers._trials.records import Note
 
+# Tuned.
 FEWEST_VALUES = 2
+
 
 logger = logging.getLogger("miso_samplers")
 # The BLAS thread count is global, so overlapping proposals would restore each other's setting.
@@ -92,9 +94,11 @@ def choose_allowed(context: Context) -> Proposal | None:
     runs without it, and again with it only if its choice is forbidden.
     """
     history = context.history
+    if history.allowed is None:
+        return choose_safely(context) or spread_step(context)
     unruled = replace(context, history=history.without_rule())
     found = choose_safely(unruled) or spread_step(unruled)
-    if found is None or history.allowed is None or history.allowed.contains(found.point[None])[0]:
+    if found is None or history.allowed.contains(found.point[None])[0]:
         return found
     found = choose_safely(context)
     if found is not None and history.allowed.contains(found.point[None])[0]:
@@ -125,10 +129,10 @@ def choose(context: Context) -> Proposal | None:
 
 def can_be_modelled(history: History) -> bool:
     """Whether the trials with a value differ in it, or in how far they are from feasible."""
-    if history.valued.sum() < FEWEST_VALUES:
+    if history.has_value.sum() < FEWEST_VALUES:
         return False
-    flat = (history.values[history.valued] == history.values[history.ranking[0]]).all()
-    violations = history.violations[history.valued & ~history.undecided]
+    flat = (history.values[history.has_value] == history.values[history.ranking[0]]).all()
+    violations = history.violations[history.has_value & ~history.undecided]
     if not len(violations):
         return False
     return bool(violations.min() < violations.max() or (violations.max() == 0 and not flat))

@@ -10,6 +10,7 @@ from typing import Any
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._trials.sources import Source
 
+# Tuned.
 AUTO_STARTUP_TRIALS = 8
 WARM_STARTUP_TRIALS = 6
 

@@ -13,6 +13,7 @@ from miso_samplers._steps.spread import design_step, spread_step
 from miso_samplers._steps.target_value import N_STAGES, surface_minimum_step, target_value_step
 from miso_samplers._strategies.phases import FIRST_RADIUS, Phase, recorded_phases, replay_radius
 
+# Tuned.
 SRBF_WEIGHT = 0.95
 SRBF_DISCRETE_PROBABILITY = 0.7
 SO_MI_RADII = (0.2, 0.02, 0.002)
@@ -26,13 +27,13 @@ def coordinate_in_phase(context: Context, phase: Phase, radius: float) -> Propos
 
 
 def in_phase(context: Context, phase: Phase, proposal: Proposal | None) -> Proposal | None:
-    """A step that found nothing new still takes its turn, so that the phase can end."""
+    """The proposal marked with its phase. With none, a spread point takes the turn."""
     proposal = proposal or spread_step(context)
     return proposal and phase.mark(proposal)
 
 
 def dycors(context: Context) -> Proposal | None:
-    """When the radius runs out, it starts again from the first radius."""
+    """MISO-CS's point, from the c-step. When the radius runs out, it starts again."""
     phase = recorded_phases(context, "coordinate")[-1]
     outcomes = phase.outcomes(context, successes(context))
     radius, ran_out = replay_radius(outcomes, context.space.dimension)
@@ -43,7 +44,7 @@ def dycors(context: Context) -> Proposal | None:
 
 
 def srbf(context: Context) -> Proposal | None:
-    """Perturbs every real variable. When the radius runs out, it restarts from a new design."""
+    """MISO-RS's point. It perturbs every real variable, and restarts when the radius runs out."""
     history = context.history
     phases = recorded_phases(context, "coordinate")
     phase = phases[-1]
@@ -67,11 +68,12 @@ def srbf(context: Context) -> Proposal | None:
 
 
 def gutmann(context: Context) -> Proposal | None:
+    """MISO-TV's point, from the t-step."""
     return target_value_step(context, Surface(context), (context.number + 1) % N_STAGES)
 
 
 def surface_minimum(context: Context) -> Proposal | None:
-    """It follows the model alone, so damping would hide from it the bowl under any ripples."""
+    """The minimum of an undamped model (MISO-SM). Damping would hide a bowl under ripples."""
     return surface_minimum_step(context, Surface(context, damped=False))
 
 

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from miso_samplers._space.arrays import Floats
 
+# Numerical guards.
 JITTERS = (0.0, 1e-11, 1e-8, 1e-5)  # relative to the largest diagonal entry
 
 

@@ -19,10 +19,15 @@ from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import matern
 
-ITERATIONS = 12
+# Tuned.
 FIRST_BACKGROUND = 0.05
-PROBIT_SCALE = 1.6  # sigmoid(f) is close to Φ(f / 1.6)
 DEVIATION_SHARE = 0.5  # Laplace's approximation overstates the deviation; tuned on log loss
+
+# Bounds on time.
+ITERATIONS = 12
+
+# Mathematical constants.
+PROBIT_SCALE = 1.6  # sigmoid(f) is close to Φ(f / 1.6)
 
 
 class ClassifierPrior(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 
+# Bounds on time.
 CHUNK_ENTRIES = 32_768  # two such blocks stay in the processor's cache
 
 

@@ -1,8 +1,6 @@
-"""The radial basis function interpolant with a linear tail (eqs. 4 to 6)."""
+"""The cubic radial basis function interpolant with a linear tail (eqs. 4 to 6)."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -11,32 +9,21 @@ from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 
+# Numerical guards.
 MERGE_DISTANCE = 1e-4  # closer points are averaged: noise between them would shake the whole model
 RIDGE = 1e-13
 
 
 def cubic(squared: Floats) -> Floats:
+    """φ(r) = r³, given r². It overwrites its argument."""
     squared *= np.sqrt(squared)
     return squared
 
 
-def linear(squared: Floats) -> Floats:
-    # The sign leaves the interpolant as it is, and makes μ positive.
-    return np.asarray(-np.sqrt(squared))
-
-
-def thin_plate(squared: Floats) -> Floats:
-    return np.asarray(0.5 * squared * np.log(np.maximum(squared, 1e-300)))
-
-
 class Rbf:
-    """Interpolates `y`, shape (n,) or (n, outputs), at `x`, shape (n, d), for any n >= 1.
+    """Interpolates `y`, shape (n,) or (n, outputs), at `x`, shape (n, d), for any n >= 1."""
 
-    `kernel` takes squared distances, and may overwrite them.
-    """
-
-    def __init__(self, x: Floats, y: Floats, kernel: Callable[[Floats], Floats] = cubic) -> None:
-        self._kernel = kernel
+    def __init__(self, x: Floats, y: Floats) -> None:
         self._distances = Distances(x)
         squared = self._distances.squared(x)
         np.fill_diagonal(squared, 0)
@@ -56,7 +43,7 @@ class Rbf:
 
         # Eq. 5 on the null space of Pᵀ, where Φ is positive definite: with R = I - QQᵀ, the
         # matrix RΦR + QQᵀ has a Cholesky factor, at half the cost of factoring eq. 5 itself.
-        matrix = kernel(squared)
+        matrix = cubic(squared)
         self._phi_q = matrix @ q
         self._q_phi_q = q.T @ self._phi_q
         half = self._phi_q - q @ (self._q_phi_q + np.eye(q.shape[1])) / 2
@@ -75,7 +62,7 @@ class Rbf:
     def predict(self, x: Floats) -> Floats:
         values: Floats = self._tail(x) @ self._coefficients
         for rows, squared in self._distances.chunks(x):
-            values[rows] += self._kernel(squared) @ self._weights
+            values[rows] += cubic(squared) @ self._weights
         return values
 
     def predict_with_distance(self, x: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +71,7 @@ class Rbf:
         nearest = np.empty(len(x))
         for rows, squared in self._distances.chunks(x):
             nearest[rows] = squared.min(axis=1)
-            values[rows] += self._kernel(squared) @ self._weights
+            values[rows] += cubic(squared) @ self._weights
         return values, np.sqrt(nearest)
 
     def predict_with_mu(self, x: Floats) -> tuple[Floats, Floats]:
@@ -93,7 +80,7 @@ class Rbf:
         μ = 1 / (φ(0) - uᵀA⁻¹u), with A the matrix of eq. 5 and u = (φ, x, 1). Here the product is
         split into its parts along Q and across it.
         """
-        phi = self._kernel(self._distances.squared(x))
+        phi = cubic(self._distances.squared(x))
         tail = self._tail(x)
         values = phi @ self._weights + tail @ self._coefficients
         along = phi @ self._basis

@@ -1,6 +1,6 @@
-"""Functions of one coordinate each, which carry what a trial shows across the whole box.
+"""Features of one coordinate each. A kernel on them carries what a trial shows across the box.
 
-Both groups take points of shape (n, m), centred on 0, and return shape (terms, n). Their sizes
+Both groups take points of shape (n, m), centred on 0, and return shape (features, n). Their sizes
 shrink with m, so that a group's share of the variance does not depend on the dimension.
 """
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 
+# Tuned.
 SLOPE_SIZE = BOWL_SIZE = 1.5  # relative to a coordinate's own curvature
-WAVE_SIZES = np.arange(1, 9) ** -1.5
+FOURIER_AMPLITUDES = np.arange(1, 9) ** -1.5
 
 
 def trend(x: Floats) -> Floats:
@@ -23,17 +24,19 @@ def trend(x: Floats) -> Floats:
     return np.vstack([SLOPE_SIZE * x.T, bends, bowl]) * math.sqrt(6 / x.shape[1])
 
 
-def waves(x: Floats) -> Floats:
+def fourier_features(x: Floats) -> Floats:
     """cos(kπu) for k = 1, 2, ... and each unit coordinate u, by Chebyshev's recurrence."""
-    cosines = np.ones((len(WAVE_SIZES) + 1, *x.T.shape))
+    cosines = np.ones((len(FOURIER_AMPLITUDES) + 1, *x.T.shape))
     cosines[1] = np.sin(-math.pi * x.T)
     twice = 2 * cosines[1]
     for k in range(2, len(cosines)):
         np.multiply(twice, cosines[k - 1], out=cosines[k])
         cosines[k] -= cosines[k - 2]
-    sizes = WAVE_SIZES * math.sqrt(2 / x.shape[1] / (WAVE_SIZES @ WAVE_SIZES))
+    sizes = FOURIER_AMPLITUDES * math.sqrt(
+        2 / x.shape[1] / (FOURIER_AMPLITUDES @ FOURIER_AMPLITUDES)
+    )
     cosines[1:] *= sizes[:, None, None]
-    return cosines[1:].reshape(len(WAVE_SIZES) * x.shape[1], len(x))
+    return cosines[1:].reshape(len(FOURIER_AMPLITUDES) * x.shape[1], len(x))
 
 
-GROUPS = (trend, waves)
+GROUPS = (trend, fourier_features)

@@ -119,7 +119,7 @@ def on_axes(source: Source, axes: Mapping[str, Axis]) -> Reading:
     return read_against(source, {name: Expected.of(axis) for name, axis in axes.items()})
 
 
-def warn_of_misfits(
+def warn_of_unusable(
     sources: Sequence[Source] | None,
     axes: Mapping[str, Axis],
     complaints: Sequence[str] | None = None,

@@ -17,7 +17,7 @@ from miso_samplers._space.choices import Key, by_path, choice_key
 from miso_samplers._tables import cells
 from miso_samplers._trials.history import never_reached
 from miso_samplers._trials.sources import Source
-from miso_samplers._trials.values import scale_constraint
+from miso_samplers._trials.values import cap_constraint, scale_excesses
 
 PARAMETER_PREFIX = re.compile(r"\W*(?:params[_./]|config[./])", re.IGNORECASE)
 # That of scikit-learn. A parameter's own name may begin so too.
@@ -215,7 +215,7 @@ def violations_in(rows: list[Row], complete: Mask) -> Floats:
     violations = np.zeros(len(rows))
     undecided = np.zeros(len(rows), dtype=bool)
     for values in excesses.values():
-        violations += np.fmax(scale_constraint(values), 0)
+        violations += np.fmax(scale_excesses(cap_constraint(values)), 0)
         undecided |= never_reached(np.isnan(values), complete)
     return np.where(undecided & (violations == 0), math.nan, violations)
 

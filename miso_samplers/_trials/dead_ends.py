@@ -7,6 +7,7 @@ import numpy as np
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
 
+# Tuned.
 PATIENCE = 25  # trials, after which an endless space gives a dead end another chance
 
 

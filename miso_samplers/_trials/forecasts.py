@@ -1,7 +1,10 @@
 """Where a trial that is stopped or still running would end, and how sure that is.
 
-The complete trials show how a report at each step relates to the final value. A regression on
-them gives one forecast. The trial's own curve gives another, which is sure only if it is flat.
+Its *peers* are the latest complete trials. They show how a report at each step relates to the final
+value, and a linear regression on them gives one forecast. The trial's own curve gives another,
+which replaces the first if the curve has flattened.
+
+A *curve* has the shape (2, reports): the steps, and the values reported at them.
 """
 
 from __future__ import annotations
@@ -14,17 +17,25 @@ import numpy as np
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
 
-# the latest of each
+# Tuned.
+PRIOR_WEIGHT = 2.0  # that of the expected residual variance, in trials
+SLOPE_DEVIATION = 0.5  # the prior of the slope has this standard deviation, and the mean 1
+RECENT_REPORTS = 3  # or a quarter of a curve, if that is more
+FLAT_SHARE = 1 / 8  # a curve is flat if its own deviation is below this share of the line's band
+
+# Bounds on time. The latest trials are kept.
 MAX_PEERS = 40
 MAX_FORECASTS = 300
+
+# Numerical guards.
 HUGE = 1e100
-PRIOR_WEIGHT = 2.0  # in trials
-SLOPE_DEVIATION = 0.5
-RECENT_REPORTS = 3
 
 
 class Forecasts(NamedTuple):
-    """One entry for each trial; NaN if there is no forecast. One deviation lies to either side."""
+    """Each has an entry for each trial, NaN if it has no forecast.
+
+    `low` and `high` lie one standard deviation to either side of `middle`.
+    """
 
     low: Floats
     middle: Floats
@@ -32,36 +43,53 @@ class Forecasts(NamedTuple):
 
 
 def forecast(records: Sequence[Record], finals: Floats) -> Forecasts:
-    """`finals` holds the values of the complete trials, and NaN for the others."""
+    """The final values of the pruned and running trials that have reported.
+
+    Args:
+        finals: The values of the complete trials, and NaN for the others; shape (n,).
+    """
     found = np.full((3, len(records)), np.nan)
     open_rows = [i for i, r in enumerate(records) if r.reports and r.state in ("pruned", "running")]
     rows = [row for row in open_rows[-MAX_FORECASTS:] if records[row].ends_finite]
-    if not rows:
-        return Forecasts(*found)
     curves = [bounded(records[row].curve) for row in rows]
-    complete = [row for row in np.flatnonzero(~np.isnan(finals)).tolist() if records[row].reports]
-    peer_rows = [row for row in complete[-MAX_PEERS:] if records[row].curve.size]
-    peers = [bounded(records[row].curve) for row in peer_rows]
-    ends = bounded(finals[peer_rows])
-    if not peers:
-        known = finals[~np.isnan(finals)]
-        if len(known):  # nothing links the reports to these values
-            return Forecasts(*found)
-        farthest = max(curve[0, -1] for curve in curves)
-        peers = [curve for curve in curves if curve[0, -1] == farthest][-MAX_PEERS:]
-        ends = np.array([curve[1, -1] for curve in peers])
+    peers, ends = peers_of(records, finals, curves)
+    if not curves or not peers:
+        return Forecasts(*found)
 
-    last, mean = np.array([(curve[1, -1], curve[1].mean()) for curve in peers]).T
-    averaged = np.abs(ends - mean).sum() < np.abs(ends - last).sum() / 2  # folds, or instances
-    own, theirs = mean_reports(curves, peers) if averaged else last_reports(curves, peers)
-    bands = regress(own, theirs, ends)
-    if not averaged:
-        bands = sharpen(bands, curves, peers, ends, theirs)
-    # A forecast may lead only as far as something has been seen.
+    # Reports may be the scores of folds or instances, whose mean is the final value.
+    last, mean = np.array([(peer[1, -1], peer[1].mean()) for peer in peers]).T
+    is_averaged = np.abs(ends - mean).sum() < np.abs(ends - last).sum() / 2
+    own, theirs = mean_reports(curves, peers) if is_averaged else last_reports(curves, peers)
+    bands = linear_forecast(own, theirs, ends)
+    if not is_averaged:
+        bands = by_own_curve_if_flat(bands, curves, peers, ends, theirs)
+
+    # No forecast is better than all that has been seen: the peers' ends, and its own report if
+    # reports are of the same metric.
     floor = np.minimum(ends.min(), own if np.allclose(ends, last) else np.inf)
     bands[1:] = np.maximum(bands[1:], floor)
     found[:, rows] = bands
     return Forecasts(*found)
+
+
+def peers_of(
+    records: Sequence[Record], finals: Floats, curves: list[Floats]
+) -> tuple[list[Floats], Floats]:
+    """The peers' curves, and their final values, shape (peers,).
+
+    Until some trial is complete, the longest of the open `curves` stand in. If trials are complete
+    but none has reported, nothing links reports to values, and there are no peers.
+    """
+    if not curves:
+        return [], np.empty(0)
+    complete = np.flatnonzero(~np.isnan(finals)).tolist()
+    if not complete:
+        farthest = max(curve[0, -1] for curve in curves)
+        peers = [curve for curve in curves if curve[0, -1] == farthest][-MAX_PEERS:]
+        return peers, np.array([peer[1, -1] for peer in peers])
+    latest = [row for row in complete if records[row].reports][-MAX_PEERS:]
+    rows = [row for row in latest if records[row].curve.size]
+    return [bounded(records[row].curve) for row in rows], bounded(finals[rows])
 
 
 def bounded(values: Floats) -> Floats:
@@ -69,68 +97,91 @@ def bounded(values: Floats) -> Floats:
 
 
 def last_reports(curves: list[Floats], peers: list[Floats]) -> tuple[Floats, Floats]:
-    """Each curve's last value, and the peers' at the same step, shape (peers, curves)."""
+    """Each curve's last value, (curves,), and each peer's at the same step, (peers, curves)."""
     steps, own = np.array([curve[:, -1] for curve in curves]).T
     return own, np.array([np.interp(steps, *peer) for peer in peers])
 
 
 def mean_reports(curves: list[Floats], peers: list[Floats]) -> tuple[Floats, Floats]:
-    """Each curve's mean, and the peers' over the same steps."""
+    """Each curve's mean, (curves,), and each peer's over the same steps, (peers, curves).
+
+    A report that a peer lacks is imputed as the step's mean plus the peer's mean offset.
+    """
     steps = np.unique(np.concatenate([peer[0] for peer in peers]))
     table = np.full((len(peers), len(steps)), np.nan)
     for row, peer in zip(table, peers, strict=True):
         row[np.searchsorted(steps, peer[0])] = peer[1]
-    difficulty = np.nanmean(table, axis=0)
-    skill = np.nanmean(table - difficulty, axis=1, keepdims=True)
-    table = np.where(np.isnan(table), difficulty + skill, table)
+    step_means = np.nanmean(table, axis=0)
+    peer_offsets = np.nanmean(table - step_means, axis=1, keepdims=True)
+    table = np.where(np.isnan(table), step_means + peer_offsets, table)
     places = [np.minimum(np.searchsorted(steps, curve[0]), len(steps) - 1) for curve in curves]
     own = np.array([curve[1].mean() for curve in curves])
     return own, np.column_stack([table[:, columns].mean(axis=1) for columns in places])
 
 
-def regress(own: Floats, theirs: Floats, ends: Floats) -> Floats:
-    """Shape (3, curves): a Bayesian line for each curve, from the peers' reports to their ends.
+def linear_forecast(own: Floats, theirs: Floats, ends: Floats) -> Floats:
+    """The low, middle and high forecast of each curve, shape (3, curves).
 
-    Both sides are taken relative to the best peer and compressed, so that one diverged trial does
-    not decide the line. The prior expects more surprise the farther the peers still had to go.
+    Each curve gets a Bayesian regression of the peers' ends y on their reports x, both centred:
+
+        y = βx + ε,    β ~ N(1, τ²),    ε ~ N(0, s²),    τ = SLOPE_DEVIATION.
+
+    The slope has the posterior precision p = Σx² / s² + 1 / τ², and the mean
+    (Σxy / s² + 1 / τ²) / p. A new report x has the predictive variance s² (1 + 1 / n) + x² / p.
+
+    Args:
+        own: Each curve's report, shape (curves,).
+        theirs: The peers' matching reports, shape (peers, curves).
+        ends: The peers' final values, shape (peers,).
     """
-    origins = theirs.min(axis=0)
-    origin = ends.min()
-    gaps = np.abs(np.concatenate([ends - origin, own - origins]))
+    # Values are taken from the best peer's and compressed, so one diverged trial decides no line.
+    best_reports = theirs.min(axis=0)
+    best_end = ends.min()
+    gaps = np.abs(np.concatenate([ends - best_end, own - best_reports]))
     unit = float(np.median(gaps[gaps > 0])) / 2 if gaps.any() else 1.0
     unit = max(unit, 1 / HUGE)
-    x = np.arcsinh((theirs - origins) / unit)
-    y = np.arcsinh((ends - origin) / unit)[:, None]
-    dx = x - x.mean(axis=0)
-    dy = y - y.mean()
-    new = np.arcsinh((own - origins) / unit) - x.mean(axis=0)
+    x = np.arcsinh((theirs - best_reports) / unit)
+    y = np.arcsinh((ends - best_end) / unit)[:, None]
+    centred_x = x - x.mean(axis=0)
+    centred_y = y - y.mean()
+    new_x = np.arcsinh((own - best_reports) / unit) - x.mean(axis=0)
+
+    # The prior expects a larger s² the farther the peers still had to go.
     way_left = np.arcsinh(np.median(np.abs(theirs - ends[:, None]), axis=0) / unit)
-    expected = np.minimum(way_left, 1) ** 2 + 1e-12
-    variance = expected
-    for _ in range(2):
-        precision = (dx**2).sum(axis=0) / variance + SLOPE_DEVIATION**-2
-        slope = ((dx * dy).sum(axis=0) / variance + SLOPE_DEVIATION**-2) / precision
-        squares = ((dy - slope * dx) ** 2).sum(axis=0)
-        variance = (squares + PRIOR_WEIGHT * expected) / (len(ends) - 1 + PRIOR_WEIGHT)
-    deviation = np.sqrt(variance * (1 + 1 / len(ends)) + new**2 / precision)
-    bands = y.mean() + slope * new + np.outer([-1, 0, 1], deviation)
-    return np.asarray(origin + unit * np.sinh(np.clip(bands, -400, 400)))
+    prior_variance = np.minimum(way_left, 1) ** 2 + 1e-12
+    variance = prior_variance
+    for _ in range(2):  # β and s² in turn
+        precision = (centred_x**2).sum(axis=0) / variance + SLOPE_DEVIATION**-2
+        slope = ((centred_x * centred_y).sum(axis=0) / variance + SLOPE_DEVIATION**-2) / precision
+        squares = ((centred_y - slope * centred_x) ** 2).sum(axis=0)
+        variance = (squares + PRIOR_WEIGHT * prior_variance) / (len(ends) - 1 + PRIOR_WEIGHT)
+
+    deviation = np.sqrt(variance * (1 + 1 / len(ends)) + new_x**2 / precision)
+    bands = y.mean() + slope * new_x + np.outer([-1, 0, 1], deviation)
+    return np.asarray(best_end + unit * np.sinh(np.clip(bands, -400, 400)))
 
 
-def sharpen(
+def by_own_curve_if_flat(
     bands: Floats, curves: list[Floats], peers: list[Floats], ends: Floats, theirs: Floats
 ) -> Floats:
-    """Where a trial's own curve leaves less doubt than its peers do, go by the curve.
+    """`bands`, with a narrow band about the last report for each curve that has flattened.
 
-    The doubt is its recent movement, times how far the peers went on for each unit of theirs.
+    That band's deviation is a tuned rule: the curve's recent movement, times how far the peers
+    went on for each unit that they moved over the same steps.
     """
     windows = [curve[:, -max(RECENT_REPORTS, curve.shape[1] // 4) :] for curve in curves]
     movement = np.array([np.ptp(w[1]) if w.shape[1] >= RECENT_REPORTS else HUGE for w in windows])
-    starts, lasts = np.array([(window[0, 0], window[1, -1]) for window in windows]).T
-    moved = np.abs(np.array([np.interp(starts, *peer) for peer in peers]) - theirs).sum(axis=0)
-    left = np.abs(theirs - ends[:, None]).sum(axis=0)
-    reach = np.maximum(left, moved / 2) / np.maximum(moved, left / 1e6 + 1 / HUGE)
+    first_steps, last_values = np.array([(w[0, 0], w[1, -1]) for w in windows]).T
+
+    peers_before = np.array([np.interp(first_steps, *peer) for peer in peers])
+    peers_moved = np.abs(peers_before - theirs).sum(axis=0)
+    peers_left = np.abs(theirs - ends[:, None]).sum(axis=0)
+    # The ratio is held between 1/2 and a million.
+    ratio = np.maximum(peers_left, peers_moved / 2) / np.maximum(
+        peers_moved, peers_left / 1e6 + 1 / HUGE
+    )
     # Reports may be of another metric than the final value.
     mismatch = np.abs(ends - [peer[1, -1] for peer in peers]).mean()
-    doubt = movement * reach + mismatch
-    return np.where(doubt < (bands[2] - bands[0]) / 8, lasts + np.outer([-1, 0, 1], doubt), bands)
+    deviation = movement * ratio + mismatch
+    is_flat = deviation < (bands[2] - bands[0]) * FLAT_SHARE
+    return np.where(is_flat, last_values + np.outer([-1, 0, 1], deviation), bands)

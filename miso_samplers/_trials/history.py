@@ -16,36 +16,53 @@ from miso_samplers._trials.dead_ends import dead_ends
 from miso_samplers._trials.forecasts import Forecasts, forecast
 from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.values import cap_constraint, objective_values, scale_constraint
+from miso_samplers._trials.thinning import thinned
+from miso_samplers._trials.values import cap_constraint, objective_values, scale_excesses
 
+# Tuned.
 # A running trial is presumed lost once this many later trials have finished.
 LOST_AFTER = 8
 LOST_AFTER_PER_WORKER = 4
 NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
-SURE = 0.02  # a forecast with less noise than this can be the point to beat
+PRECISE_NOISE = 0.02  # a forecast with less noise than this can be the point to beat
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
 
 
 class History:
     """Row i of every array belongs to `records[i]`. Records are in the order of their numbers.
 
+    How each trial stands:
+
+    | The trial                             | has_value | complete | pruned | failed | running |
+    | ------------------------------------- | --------- | -------- | ------ | ------ | ------- |
+    | Returned a value                      | yes       | yes      |        |        |         |
+    | Was pruned after a finite report      | forecast  |          | yes    |        |         |
+    | Crashed, or gave NaN or +inf          |           |          |        | yes    |         |
+    | Was pruned with no such report        |           |          |        | yes    |         |
+    | Is running                            | forecast  |          |        |        | yes     |
+    | Has run so long that it seems lost    | forecast  |          |        |        |         |
+    | Lies far outside today's box          |           |          |        |        |         |
+
+    "forecast" means yes, if its reports allow one. The other masks are independent of those:
+
+    | Mask       | True for a trial that                                                       |
+    | ---------- | --------------------------------------------------------------------------- |
+    | rejected   | failed by being pruned before any report, and so cost next to nothing       |
+    | precise    | has an observed value, or a forecast that is as good as that                |
+    | inside     | may be the point to beat: in the box, allowed, and from today's objective   |
+    | spent      | has values that are not to be proposed again while others are left          |
+    | has_excess | has a value for some constraint                                             |
+    | undecided  | has not got as far as some constraint, which is then neither met nor broken |
+    | feasible   | is known to meet all constraints                                            |
+
     Attributes:
         allowed: The points that may be proposed, if the user has given a rule.
-        inside: May be the point to beat: within the bounds, allowed, and from today's objective.
-        valued: Has objective values, observed or forecast from its reports.
-        noise: The variance of a forecast, as a share of the variance among all values.
-        sure: Its value is observed, or as good as that.
-        pruned: Stopped early, after reports that end in a number.
-        failed: Finished with no usable value, at a point that has never given one.
-        rejected: Failed by being pruned before any report, which cost next to nothing.
-        running: Expected to deliver a value.
-        spent: Its values are not to be proposed again while others are left.
-        excesses: Shape (n, constraints), finite, NaN where unknown, feasible at <= 0.
-        constraints: The same, with all on one scale and large values compressed.
-        constrained: Has a value for some constraint.
-        violations: The sum of the constraints that are known to be broken.
-        undecided: Has not got as far as some constraint, which is then neither met nor broken.
-        feasible: Is known to meet all constraints.
+        points: In the unit box, shape (n, d); NaN for a variable that a trial does not use.
+        values: Lower is better, shape (n, objectives); finite, or NaN.
+        forecast_noise: The variance of a forecast, as a share of that among all values; (n,).
+        excesses: Shape (n, constraints); feasible at 0 or below, finite, or NaN if unknown.
+        scaled_excesses: The same, with all on one scale and large values compressed.
+        violations: The sum of the positive scaled excesses, shape (n,).
     """
 
     def __init__(
@@ -57,24 +74,27 @@ class History:
         self.numbers = np.array([record.number for record in records], dtype=int)
         self.points = space.encode([record.params for record in records])
         self.keys = space.keys(self.points)
-        states = np.array([record.state[0] for record in records], dtype="U1")
+        states = np.array([record.state for record in records], dtype="U8")
         outdated = np.array([record.outdated for record in records], dtype=bool)
+        # A trial far from the box, or with none of its variables, is irrelevant: it tells nothing.
         outside = self._distances_outside()
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
         in_box = (outside <= 1e-9) & ~outdated
         forbidden = self._forbidden(in_box & relevant)
-        relevant &= ~forbidden | (states == "c")  # the rule explains why the others gave no value
+        relevant &= ~forbidden | (
+            states == "complete"
+        )  # the rule explains why the others gave no value
 
         self._read_values(relevant)
         self._sort_by_outcome(states, relevant)
         self._read_constraints(relevant)
         self.inside = in_box & ~forbidden
-        if not self.inside[self.valued].any():
+        if not self.inside[self.has_value].any():  # some trial must lead
             self.inside = relevant
         self._mark_spent(outdated)
 
     def _distances_outside(self) -> Floats:
-        """A fixed value is inside, wherever it lies."""
+        """How far each trial lies outside the box, in widths of it. A fixed value is inside."""
         space = self.space
         beyond = np.abs(self.points - 0.5) - 0.5
         as_fixed = self.points[:, space.fixed_columns] == np.clip(space.fixed_units, -9, 9)
@@ -82,7 +102,7 @@ class History:
         return np.asarray(np.fmax.reduce(beyond, axis=1, initial=-1))
 
     def _forbidden(self, among: Mask) -> Mask:
-        """The rule is not asked about other rows, which it may never have been meant for."""
+        """Which of the rows `among` break the rule. It may never have been meant for the others."""
         forbidden = np.zeros(len(self), dtype=bool)
         if self.allowed is not None:
             accepts = self.allowed.accepts
@@ -92,45 +112,48 @@ class History:
 
     def _read_values(self, relevant: Mask) -> None:
         self.values = objective_values(self.records)
-        self.noise = np.zeros(len(self))
-        self._admit(forecast(self.records, self.values[:, 0]))
-        self.sure = self.noise <= SURE
-        self.valued = relevant & ~np.isnan(self.values[:, 0])
+        self.forecast_noise = np.zeros(len(self))
+        self._add_forecasts(forecast(self.records, self.values[:, 0]))
+        self.precise = self.forecast_noise <= PRECISE_NOISE
+        self.has_value = relevant & ~np.isnan(self.values[:, 0])
 
     def _read_constraints(self, relevant: Mask) -> None:
         records = self.records
         self.constraint_names = sorted({name for record in records for name in record.constraints})
-        self.constraints = np.empty((len(records), len(self.constraint_names)))
-        self.excesses = np.empty_like(self.constraints)
+        self.scaled_excesses = np.empty((len(records), len(self.constraint_names)))
+        self.excesses = np.empty_like(self.scaled_excesses)
         self.undecided = np.zeros(len(records), dtype=bool)
         for k, name in enumerate(self.constraint_names):
             raw = np.array([record.constraints.get(name, np.nan) for record in records], float)
             raw[~relevant] = np.nan
             self.excesses[:, k] = cap_constraint(raw)
-            self.constraints[:, k] = scale_constraint(raw)
+            self.scaled_excesses[:, k] = scale_excesses(self.excesses[:, k])
             self.undecided |= never_reached(np.isnan(raw), self.complete)
-        self.violations = np.fmax(self.constraints, 0).sum(axis=1)
+        self.violations = np.fmax(self.scaled_excesses, 0).sum(axis=1)
         self.feasible = (self.violations == 0) & ~self.undecided
-        self.constrained = ~np.isnan(self.constraints).all(axis=1)
+        self.has_excess = ~np.isnan(self.scaled_excesses).all(axis=1)
 
     def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
-        """`states` holds the first letter of each."""
-        self.unfinished = unfinished = states == "r"
-        self.complete = self.valued & (states == "c")
-        self.pruned = relevant & (states == "p")
+        """Set the masks of the first table, and `rejected`."""
+        unfinished = states == "running"
+        self.complete = self.has_value & (states == "complete")
+        self.pruned = relevant & (states == "pruned")
         stopped = np.flatnonzero(self.pruned).tolist()
         self.pruned[stopped] = [self.records[row].ends_finite for row in stopped]
-        self.failed = relevant & ~unfinished & ~self.valued & ~self.pruned
-        if self.failed.any():
-            self.failed &= ~np.isin(self.keys, self.keys[self.valued | self.pruned])
+        self.failed = relevant & ~unfinished & ~self.has_value & ~self.pruned
+        if self.failed.any():  # a retry that worked clears its point
+            self.failed &= ~np.isin(self.keys, self.keys[self.has_value | self.pruned])
         unreported = np.array([not record.reports for record in self.records], dtype=bool)
-        self.rejected = self.failed & (states == "p") & unreported
+        self.rejected = self.failed & (states == "pruned") & unreported
         overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
         patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
         self.running = relevant & unfinished & (overtaken_by < patience)
 
-    def _admit(self, forecasts: Forecasts) -> None:
-        """The doubt is measured in ranks, so that it holds under any warp of the values."""
+    def _add_forecasts(self, forecasts: Forecasts) -> None:
+        """Enter each forecast as a value with noise.
+
+        Its variance is measured in ranks, so that it holds under any warp of the values.
+        """
         rows = ~np.isnan(forecasts.middle)
         if not rows.any():
             return
@@ -144,31 +167,32 @@ class History:
             low, high = (
                 np.interp(end[rows], levels, ranks) for end in (forecasts.low, forecasts.high)
             )
-            share = np.minimum(3 * (high - low) ** 2, 3)  # uniform ranks have a variance of 1/12
-            self.noise[rows] = NOISE_WEIGHT * share
+            # The band is two deviations wide, and uniform ranks have a variance of 1/12.
+            share = np.minimum(3 * (high - low) ** 2, 3)
+            self.forecast_noise[rows] = NOISE_WEIGHT * share
 
     def _mark_spent(self, outdated: Mask) -> None:
-        """Besides whole points, dead ends are ruled out, whatever the other variables are."""
+        """Set `spent`, and the keys of the points and dead ends that `untried` looks up."""
         space = self.space
         asked = ~np.isnan(self.points)
         for row, record in enumerate(self.records):
             for name in record.unasked and record.unasked & space.column.keys():
                 asked[row, space.column[name]] = False
         self.spent = ~outdated & (~self.failed | asked[:, ~space.discrete].any(axis=1))
-        self._blamed = np.empty((0, space.dimension), dtype=bool)
+        self._dead_columns = np.empty((0, space.dimension), dtype=bool)
         if self.failed.any() and space.discrete.any():
-            ends = dead_ends(space, self.points, asked, self.failed, self.valued | self.pruned)
+            ends = dead_ends(space, self.points, asked, self.failed, self.has_value | self.pruned)
             self.spent |= ends
-            self._blamed, which = np.unique(asked[ends], axis=0, return_inverse=True)
-            keys = space.keys(self.points[ends], self._blamed)
+            self._dead_columns, which = np.unique(asked[ends], axis=0, return_inverse=True)
+            keys = space.keys(self.points[ends], self._dead_columns)
             self._dead_keys = np.sort(keys[np.arange(len(keys)), which.ravel()])
         self._spent_keys = np.sort(self.keys[self.spent])
 
     def without_values(self, rows: Sequence[int]) -> History:
-        """As if these trials had told nothing. They are still not repeated."""
+        """A copy in which these rows have told nothing. They are still not repeated."""
         other = copy.copy(self)
         kept = ~np.isin(np.arange(len(self)), rows)
-        other.valued = self.valued & kept
+        other.has_value = self.has_value & kept
         other.complete = self.complete & kept
         other.ranking = self.ranking[kept[self.ranking]]
         vars(other).pop("front", None)  # it is cached
@@ -194,8 +218,10 @@ class History:
     def untried(self, points: Floats) -> Mask:
         """Whether each of `points` is new, shape (n,). It may still be forbidden."""
         tried = contains(self._spent_keys, self.space.keys(points))
-        if len(self._blamed):
-            tried |= contains(self._dead_keys, self.space.keys(points, self._blamed)).any(axis=1)
+        if len(self._dead_columns):
+            tried |= contains(self._dead_keys, self.space.keys(points, self._dead_columns)).any(
+                axis=1
+            )
         return ~tried
 
     @cached_property
@@ -206,24 +232,24 @@ class History:
         change as the history grows, so that a one-objective step travels along the front.
         """
         losses = np.full(len(self), np.nan)
-        values = self.values[self.valued]
+        values = self.values[self.has_value]
         if self.n_objectives == 1:
-            losses[self.valued] = values[:, 0]
+            losses[self.has_value] = values[:, 0]
         elif len(values):
             ranks = np.column_stack([np.searchsorted(np.sort(v), v) for v in values.T])
             weights = np.random.default_rng(len(self) // 3).dirichlet([1] * self.n_objectives)
-            losses[self.valued] = (ranks * weights).max(axis=1) + 0.05 * ranks @ weights
+            losses[self.has_value] = (ranks * weights).max(axis=1) + 0.05 * ranks @ weights
         return losses
 
     @cached_property
     def ranking(self) -> Ints:
-        """The valued rows, best first: inside the box, then feasible, then sure, then low."""
+        """The rows with a value, best first: by inside, then feasible, precise, and low loss."""
         return self.ranked_by(self.losses)
 
     def ranked_by(self, losses: Floats) -> Ints:
         """Like `ranking`, for other losses of shape (n,)."""
-        order = np.lexsort((losses, ~self.sure, self.violations, self.undecided, ~self.inside))
-        return np.asarray(order[self.valued[order]])
+        order = np.lexsort((losses, ~self.precise, self.violations, self.undecided, ~self.inside))
+        return np.asarray(order[self.has_value[order]])
 
     @cached_property
     def front(self) -> Ints:
@@ -240,16 +266,14 @@ class History:
         offsets[:, self.space.categorical] = offsets[:, self.space.categorical] != 0
         return np.asarray(rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")])
 
-    def thinned(self, rows: Ints, centre: int, limit: int) -> Ints:
-        """At most `limit` rows: the front, those nearest to `centre`, and a share of the rest."""
+    def thinned_around(self, rows: Ints, centre: int, limit: int) -> Ints:
+        """At most `limit` of `rows`: the front, those nearest to row `centre`, and some others."""
         if len(rows) <= limit:
             return rows
         ordered = self.nearest(rows, centre)
-        near = limit // 2
         if self.n_objectives > 1:
             ordered = ordered[np.argsort(~np.isin(ordered, [centre, *self.front]), kind="stable")]
-        far = np.linspace(near, len(rows) - 1, limit - near).astype(int)
-        return np.sort(np.concatenate([ordered[:near], ordered[far]]))
+        return np.sort(thinned(ordered, limit, head=limit // 2))
 
 
 def never_reached(missing: Mask, complete: Mask) -> Mask:
@@ -264,6 +288,7 @@ def never_reached(missing: Mask, complete: Mask) -> Mask:
 
 
 def contains(ordered: Ints, keys: Ints) -> Mask:
+    """Whether each of `keys`, of any shape, is in the sorted array `ordered`."""
     if not len(ordered):
         return np.zeros(keys.shape, dtype=bool)
     return np.asarray(ordered[np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)] == keys)

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._trials.history import History
 
+# Tuned.
 # Both distances are in the unit box, and grow with the root of the number of variables in use.
 BASIN_DISTANCE = 0.3
 WITNESS_DISTANCE = 0.12
@@ -16,6 +17,7 @@ AGREEMENT = 2.0  # they are this many times closer to each other in value than t
 
 
 def count_in_use(history: History, rows: Ints) -> Ints:
+    """For each of `rows`, how many variables it uses that can move."""
     return np.asarray((~np.isnan(history.points[rows]) & history.space.movable).sum(axis=1))
 
 
@@ -38,10 +40,10 @@ def basins(history: History, rows: Ints) -> list[Ints]:
 
 
 def contradicted(history: History) -> list[int]:
-    """The best trials in each objective, while their close neighbours agree on a far worse value.
+    """The rows whose good value is likely a bug: close neighbours agree on a far worse one.
 
-    A real optimum has a slope, so its neighbours differ among themselves as much as from it.
-    A forecast is no witness.
+    Only the best trials of each objective are suspects. A real optimum has a slope, so its
+    neighbours differ among themselves as much as from it. Forecasts do not count as neighbours.
     """
     return [row for values in history.values.T for row in contradicted_in(history, values)]
 
@@ -49,7 +51,7 @@ def contradicted(history: History) -> list[int]:
 def contradicted_in(history: History, values: Floats) -> list[int]:
     ranking = history.ranked_by(values)
     found = list[int]()
-    ranking = ranking[history.sure[ranking]]
+    ranking = ranking[history.precise[ranking]]
     while len(ranking) > 2 * WITNESSES:
         suspect = ranking[:1]
         ranking = ranking[1:]

@@ -16,11 +16,16 @@ from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._space.choices import Key, meaning
 from miso_samplers._trials.history import History
+from miso_samplers._trials.thinning import thinned
 from miso_samplers._trials.values import Scaled, mean_ranks
 
-BEST_KEPT = 24
-OTHERS_KEPT = 40
+# Tuned.
 FEWEST_VALUES = 5
+
+# Bounds on time.
+BEST_KEPT = 24
+KEPT_TRIALS = 64
+
 
 # From a trial's raw values to what other searches can understand.
 KeysOf = Callable[[Mapping[str, float]], Mapping[str, Key]]
@@ -49,13 +54,13 @@ class Source:
 
         One that may or may not be feasible has no known rank, and is left out if others have.
         """
-        ranked = history.valued & (history.feasible | (history.violations > 0))
-        ranked = ranked if ranked.any() else history.valued
+        ranked = history.has_value & (history.feasible | (history.violations > 0))
+        ranked = ranked if ranked.any() else history.has_value
         if not ranked.any():
             return cls({}, [])
         rows = np.flatnonzero(ranked | history.failed)
         axes = history.space.axes
-        values = np.where(history.valued[rows, None], history.values[rows], np.inf)
+        values = np.where(history.has_value[rows, None], history.values[rows], np.inf)
         violations = np.where(history.failed[rows], np.inf, history.violations[rows])
         keys_of = keys_of or (lambda raw: {n: key_of(axes[n], raw[n]) for n in axes if n in raw})
         return cls.of_results(
@@ -109,10 +114,7 @@ class Source:
 
 def kept(losses: Floats) -> tuple[list[int], list[float]]:
     """The places of the trials to keep, best first, and their quantiles."""
-    order = np.argsort(losses, kind="stable")
-    if len(order) > BEST_KEPT + OTHERS_KEPT:
-        others = np.linspace(BEST_KEPT, len(order) - 1, OTHERS_KEPT).astype(int)
-        order = np.concatenate([order[:BEST_KEPT], order[others]])
+    order = thinned(np.argsort(losses, kind="stable"), KEPT_TRIALS, head=BEST_KEPT)
     return order.tolist(), ((mean_ranks(losses)[order] + 0.5) / len(losses)).tolist()
 
 

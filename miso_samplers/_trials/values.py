@@ -1,4 +1,16 @@
-"""Make dirty objective and constraint values fit for a model."""
+"""Make dirty objective and constraint values fit for a model.
+
+Each kind of bad value is treated in one place:
+
+| The value                             | Treatment                  | Where                     |
+| ------------------------------------- | -------------------------- | ------------------------- |
+| NaN or infinite                       | A failure, or a clear best | `objective_values`        |
+| A sentinel, such as 1e300             | Capped                     | `cap_outliers`            |
+| Large, for the paper's cubic model    | Compressed                 | `Damping`                 |
+| Skewed, for a Gaussian process        | The likeliest warp         | _surrogates/warps.py      |
+| Far worse than its neighbours predict | More noise                 | _surrogates/outliers.py   |
+| Far better than its neighbours agree  | Left out, as a likely bug  | `neighbours.contradicted` |
+"""
 
 from __future__ import annotations
 
@@ -12,7 +24,10 @@ import numpy as np
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
 
+# Tuned.
 OUTLIER_GAP = 1e4
+
+# Numerical guards.
 FARTHEST = 1e6  # in ranges of the scaled values
 
 
@@ -24,7 +39,10 @@ def as_floats(name: str, value: Any) -> tuple[float, ...]:
 
 
 def cap_outliers(sizes: Floats) -> Floats:
-    """Bring sentinels such as 1e300 down to twice the largest ordinary size. Sizes are >= 0."""
+    """`sizes`, which are at least 0, with sentinels brought down to twice the largest ordinary one.
+
+    Sentinels begin at the first jump by a factor of OUTLIER_GAP in the upper half of the sizes.
+    """
     distinct = np.unique(sizes[(sizes > 0) & np.isfinite(sizes)])
     if not len(distinct):
         return np.minimum(sizes, 1.0)
@@ -72,7 +90,7 @@ class Damping:
 
     @classmethod
     def of(cls, scaled: Floats, best: float) -> Damping:
-        """The knee is the median of the values worse than `best`, so a plateau hides nothing."""
+        """The damping whose knee is the median of the values above `best`, ties aside."""
         worse = scaled[scaled > best]
         knee = float(np.median(worse)) if len(worse) else best + 1
         return cls(knee, max((knee - best) / 2, 1e-100))
@@ -88,18 +106,18 @@ class Damping:
 
 
 def cap_constraint(values: Floats) -> Floats:
-    """Keep the signs and NaN, and bring sentinels and infinities down to an ordinary size."""
+    """The excesses, with sentinels and infinities at an ordinary size. Signs and NaN stay."""
     return np.asarray(np.sign(values) * cap_outliers(np.abs(values)))
 
 
-def scale_constraint(values: Floats) -> Floats:
-    """Keep the signs and NaN, bring a typical size to 1, and compress larger ones."""
-    sizes = cap_outliers(np.abs(values))
+def scale_excesses(excesses: Floats) -> Floats:
+    """Capped excesses with a typical size of 1, and larger ones compressed. Signs and NaN stay."""
+    sizes = np.abs(excesses)
     positive = sizes[sizes > 0]
     if not len(positive):
-        return values
+        return excesses
     typical = max(float(np.quantile(positive, 0.75)), float(positive.max()) * 1e-100)
-    return np.asarray(np.sign(values) * np.arcsinh(sizes / typical))
+    return np.asarray(np.sign(excesses) * np.arcsinh(sizes / typical))
 
 
 def objective_values(records: Sequence[Record]) -> Floats:

@@ -27,7 +27,7 @@ from miso_samplers._tune_reader.goal import Goal
 from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
-from miso_samplers._tune_reader.trial_log import Rules, TrialLog
+from miso_samplers._tune_reader.trial_log import LogSettings, TrialLog
 
 LOG_RATIO = 100  # positive values that span more are taken to be on a logarithmic scale
 
@@ -42,10 +42,10 @@ def results_snapshot(results: ResultGrid) -> Snapshot:
     if (state := saved_state(trials)) is None:
         goal = Goal.checked(analysis.default_metric, analysis.default_mode, None)
         return foreign_snapshot(trials, goal)
-    rules = state.rules(stored_stops(trials))
+    settings = state.log_settings(stored_stops(trials))
     for trial in () if state.repeated else trials:
         if trial.trial_id in state.log.numbers:
-            state.log.tell_stored_status(trial, rules)
+            state.log.tell_stored_status(trial, settings)
     return state.snapshot(trials)
 
 
@@ -109,13 +109,13 @@ def replayed(
     time_attr = time_attr or (saved.time_attr if saved else stops.time_attr)
     for trial in trials:
         stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
-        rules = Rules(goal, time_attr, stop_at, stops)
+        settings = LogSettings(goal, time_attr, stop_at, stops)
         log.add(Record(0, {}), trial.trial_id)
         logged = b"".join(contents(trial, "trial", "result.json").values())
         # A line with no end is still being written. Tune passes on no report that it stops at.
         for result in map(json.loads, filter(None, logged.split(b"\n")[:-1])):
-            log.tell(trial.trial_id, "done" if result.get("done") else "running", result, rules)
-        log.tell_stored_status(trial, rules)
+            log.tell(trial.trial_id, "done" if result.get("done") else "running", result, settings)
+        log.tell_stored_status(trial, settings)
         if saved and trial.trial_id in saved.log.numbers:  # it saw what the files do not show
             own = log[trial.trial_id]
             seen_live = saved.log[trial.trial_id]

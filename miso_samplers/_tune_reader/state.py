@@ -27,7 +27,7 @@ from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.sources import flattened, localized
 from miso_samplers._tune_reader.stops import Stops
 from miso_samplers._tune_reader.template import Template
-from miso_samplers._tune_reader.trial_log import Rules, TrialLog, TuneTrial
+from miso_samplers._tune_reader.trial_log import LogSettings, TrialLog, TuneTrial
 
 LATER_KEYS: dict[int, dict[str, Any]] = {
     2: {"time_attr": None, "former": []},
@@ -73,8 +73,8 @@ class SearchState:
         """One whose log can be told more without changing this one."""
         return replace(self, log=copy.deepcopy(self.log))
 
-    def rules(self, stops: Stops) -> Rules:
-        return Rules(self.goal, self.time_attr, self.stop_at, stops)
+    def log_settings(self, stops: Stops) -> LogSettings:
+        return LogSettings(self.goal, self.time_attr, self.stop_at, stops)
 
     def proposal_settings(self, template: Template) -> Settings:
         own = self.settings

@@ -20,7 +20,7 @@ from ray.tune.search.variant_generator import generate_variants
 
 from miso_samplers._formats.serialize import load_number
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
-from miso_samplers._space.box import Rule, Space
+from miso_samplers._space.box import Dependency, Space
 from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
 from miso_samplers._trials.sources import Source
@@ -47,11 +47,11 @@ class Template:
         self.labels: dict[str, list[Any]] = {}
         self.localized: dict[Source, Source] = {}
         self._axes: dict[str, Axis] = {}
-        self._rules: dict[str, Rule] = {}
+        self._dependencies: dict[str, Dependency] = {}
         self.has_functions = self.hides_functions = False
         self._hidden_options: set[str] = set()
         self._collect(root, None)
-        self.space = Space(self._axes, self._rules)
+        self.space = Space(self._axes, self._dependencies)
 
     @classmethod
     def parse(cls, space: Mapping[Any, Any], hidden: Mapping[str, Any] | None = None) -> Template:
@@ -139,17 +139,17 @@ class Template:
         }
         return None if state["template"] is None else cls(state["template"], objects, hidden)
 
-    def _collect(self, node: Node, rule: Rule | None) -> None:
+    def _collect(self, node: Node, dependency: Dependency | None) -> None:
         self.has_functions |= node["kind"] == "function"
         inside = (
             list(placeholders(self.objects[node["object"]])) if node["kind"] == "constant" else []
         )
         self.hides_functions |= any(token == FUNCTION_TOKEN for token, _ in inside)
-        self._hidden_options.update(code for _, code in inside if rule is not None)
+        self._hidden_options.update(code for _, code in inside if dependency is not None)
         children = node.get("children", [])
         column = len(self._axes)
-        if "name" in node and rule is not None:
-            self._rules[node["name"]] = rule
+        if "name" in node and dependency is not None:
+            self._dependencies[node["name"]] = dependency
         if node["kind"] == "number":
             self._axes[node["name"]] = NumberAxis(load_number(node["variable"]), open=True)
         elif node["kind"] == "choice":
@@ -163,8 +163,8 @@ class Template:
             self._axes[node["name"]] = ChoiceAxis(Categorical(range(len(children))), keys)
         for i, child in enumerate(children):
             if node["kind"] == "choice":
-                rule = Rule.branch(column, i / max(len(children) - 1, 1))
-            self._collect(child, rule)
+                dependency = Dependency.branch(column, i / max(len(children) - 1, 1))
+            self._collect(child, dependency)
 
     def config(self, params: Mapping[str, float]) -> dict[Any, Any]:
         """Lists and tuples are built whole, because Tune merges only dicts."""

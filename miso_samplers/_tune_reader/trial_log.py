@@ -28,7 +28,7 @@ STATUSES: tuple[Status, ...] = get_args(Status)
 Mark = tuple[float | None, ...]
 
 
-class Rules(NamedTuple):
+class LogSettings(NamedTuple):
     """What a result is read by."""
 
     goal: Goal
@@ -144,17 +144,19 @@ class TrialLog:
         if trial_id is not None:
             self.numbers[trial_id] = record.number
 
-    def tell(self, trial_id: str, status: Status, result: Mapping[str, Any], rules: Rules) -> None:
+    def tell(
+        self, trial_id: str, status: Status, result: Mapping[str, Any], settings: LogSettings
+    ) -> None:
         trial = self[trial_id]
-        goal = rules.goal
-        time = rules.time(result)
+        goal = settings.goal
+        time = settings.time(result)
         raw = goal.raw_values(result)
         values = goal.signed(raw)
         ends = status == "done" or (status == "stopped" and trial.status != "done")
         is_latest = status == "done"
         if time is not None and raw[0] is not None:
             is_latest = ends or time >= max(trial.record.reports, default=-math.inf)
-            self._add_report(trial, time, goal.signs[0] * raw[0], rules)
+            self._add_report(trial, time, goal.signs[0] * raw[0], settings)
             mark = time, goal.signs[0] * raw[0], lookup(result, "time_this_iter_s")
             if status == "running":
                 trial.passed_on[mark] = None
@@ -162,46 +164,48 @@ class TrialLog:
                 trial.last = mark
         if status == "done" or (is_latest and trial.status != "done"):
             trial.record = replace(trial.record, values=values, constraints=goal.excesses(result))
-            if not rules.counts_reports:
+            if not settings.counts_reports:
                 trial.iterations = lookup(result, TRAINING_ITERATION) or 0.0
         if ends:
-            trial.final |= rules.meets_a_goal(result) or not rules.stops.scheduler
-            trial.in_bracket |= rules.stops.brackets
+            trial.final |= settings.meets_a_goal(result) or not settings.stops.scheduler
+            trial.in_bracket |= settings.stops.brackets
         if status == "done" and not values:
             status = "error"
         trial.status = max(trial.status, status, key=STATUSES.index)
 
-    def _add_report(self, trial: TuneTrial, time: float, value: float, rules: Rules) -> None:
+    def _add_report(
+        self, trial: TuneTrial, time: float, value: float, settings: LogSettings
+    ) -> None:
         reports = trial.record.reports
-        if rules.counts_reports:
+        if settings.counts_reports:
             self.continued = max(self.continued, time - 1)
         elif reports and time != max(reports):
             self.continued = max(self.continued, min(time, max(reports)))
         trial.record = replace(trial.record, reports={**reports, time: value})
 
-    def tell_live_status(self, trial: Any, rules: Rules) -> None:
+    def tell_live_status(self, trial: Any, settings: LogSettings) -> None:
         """From a trial object of the running Tune, which also shows the ends not announced."""
         trial_id = trial.trial_id
         if trial.status == "TERMINATED" and self[trial_id].status != "done":
             result = trial.last_result
-            self.tell(trial_id, "done" if result.get("done") else "abandoned", result, rules)
+            self.tell(trial_id, "done" if result.get("done") else "abandoned", result, settings)
         elif trial.status == "ERROR":
-            self.tell(trial_id, "error", {}, rules)
+            self.tell(trial_id, "error", {}, settings)
         elif self[trial_id].status == "error":  # a restore has brought it back
             self[trial_id].status = "running"
 
-    def tell_stored_status(self, trial: Any, rules: Rules) -> None:
+    def tell_stored_status(self, trial: Any, settings: LogSettings) -> None:
         """From a trial object in results. Its `done` may be stale, so False there shows nothing."""
         own = self[trial.trial_id]
         result = trial.last_result
         if trial.status != "TERMINATED" or result.get("done"):
-            self.tell_live_status(trial, rules)
+            self.tell_live_status(trial, settings)
         elif own.status in ("running", "error"):
             own.status = "running"
-            self.tell(trial.trial_id, "stopped", result, rules)
+            self.tell(trial.trial_id, "stopped", result, settings)
             # It returned, unless something can end a trial between two reports.
-            stops = rules.stops
-            own.final = rules.meets_a_goal(result) or not (stops.brackets or stops.whole_run)
+            stops = settings.stops
+            own.final = settings.meets_a_goal(result) or not (stops.brackets or stops.whole_run)
 
     def records(self) -> list[Record]:
         finishers = at_finish_line(self.trials, self.continued)

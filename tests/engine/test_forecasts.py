@@ -92,5 +92,5 @@ REPORTS = st.dictionaries(st.integers(0, 6), st.floats() | st.floats(-1, 1), max
 )
 def test_any_reports_give_finite_values_and_noise(complete, stopped):
     found = history(complete, stopped)
-    assert np.isfinite(found.values[found.valued]).all()
+    assert np.isfinite(found.values[found.has_value]).all()
     assert ((found.noise >= 0) & (found.noise < 100)).all()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from miso_samplers import Categorical, Optimizer, Real, explain
-from miso_samplers._space.box import Rule, Space
+from miso_samplers._space.box import Dependency, Space
 from miso_samplers._steps.rival import cost_of_a_turn
 from miso_samplers._trials.history import History
 from miso_samplers._trials.neighbours import basins, contradicted
@@ -29,7 +29,7 @@ def test_basins_share_out_the_trials_and_never_cross_a_branch(seed, count):
     variables = {"c": Categorical([0, 1]), "own": Real(0, 1)} | dict.fromkeys(
         "abdefghijklmnop", Real(0, 1)
     )
-    space, rng = Space.of(variables, {"own": Rule.branch(0, 1)}), np.random.default_rng(seed)
+    space, rng = Space.of(variables, {"own": Dependency.branch(0, 1)}), np.random.default_rng(seed)
     points = enumerate(space.sample(count, rng))
     history = History(
         space, [Record(i, space.decode(p), "complete", (rng.random(),)) for i, p in points]
@@ -53,7 +53,7 @@ def test_only_close_results_that_agree_contradict_a_value():
     records = [replace(record, reports={1: 7.0, 9: record.values[0]}) for record in records]
     records[1:5] = [replace(r, state="pruned", values=(), reports={1: 7.0}) for r in records[1:5]]
     history = History(LINE, records)
-    assert history.valued.all()
+    assert history.has_value.all()
     assert contradicted(history) == []
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.candidates import perturb
-from miso_samplers._space.box import Rule, Space
+from miso_samplers._space.box import Dependency, Space
 from miso_samplers._space.design import first_value, symmetric_design
 
 
@@ -63,7 +63,7 @@ def test_choices_have_no_order():
 
 def test_enumeration_leaves_out_unused_variables():
     variables = {"c": Categorical([0, 1]), "a": Integer(1, 3), "b": Integer(1, 2)}
-    space = Space.of(variables, {"a": Rule.branch(0, 0.0), "b": Rule.branch(0, 1.0)})
+    space = Space.of(variables, {"a": Dependency.branch(0, 0.0), "b": Dependency.branch(0, 1.0)})
     found = [space.decode(point) for point in space.enumerate(100)]
     assert found == [{"c": 0, "a": a} for a in (1, 2, 3)] + [{"c": 1, "b": b} for b in (1, 2)]
 

@@ -16,8 +16,6 @@ from miso_samplers._surrogates.rbf import Rbf
 from miso_samplers._surrogates.warps import warps_for
 from miso_samplers._trials.values import Damping
 
-KERNELS = {"cubic": rbf.cubic, "linear": rbf.linear, "thin_plate_spline": rbf.thin_plate}
-
 
 def data(seed, n=25, d=3):
     rng = np.random.default_rng(seed)
@@ -25,25 +23,23 @@ def data(seed, n=25, d=3):
     return x, np.sin(6 * x[:, 0]) + x[:, -1] ** 2, rng.random((12, d)) - 0.5
 
 
-@pytest.mark.parametrize("name", KERNELS)
 @given(seed=st.integers(0, 1000))
-def test_rbf_matches_scipy(name, seed):
+def test_rbf_matches_scipy(seed):
     x, y, new = data(seed)
-    expected = RBFInterpolator(x, y, kernel=name, degree=1)(new)
-    assert Rbf(x, y, KERNELS[name]).predict(new) == pytest.approx(expected, abs=1e-7)
+    expected = RBFInterpolator(x, y, kernel="cubic", degree=1)(new)
+    assert Rbf(x, y).predict(new) == pytest.approx(expected, abs=1e-7)
 
 
-@pytest.mark.parametrize("name", KERNELS)
-def test_mu_solves_the_augmented_system_of_eq_10(name):
+def test_mu_solves_the_augmented_system_of_eq_10():
     x, y, new = data(1)
-    values, mu = Rbf(x, y, KERNELS[name]).predict_with_mu(new)
+    values, mu = Rbf(x, y).predict_with_mu(new)
     for point, found in zip(new, mu, strict=True):
         points = np.vstack([x, point])
         tail = np.column_stack([points, np.ones(len(points))])
-        phi = KERNELS[name](cdist(points, points, "sqeuclidean"))
+        phi = rbf.cubic(cdist(points, points, "sqeuclidean"))
         system = np.block([[phi, tail], [tail.T, np.zeros((4, 4))]])
         assert found == pytest.approx(np.linalg.solve(system, np.eye(30)[25])[25], rel=1e-6)
-    assert values == pytest.approx(Rbf(x, y, KERNELS[name]).predict(new))
+    assert values == pytest.approx(Rbf(x, y).predict(new))
 
 
 def test_rbf_gives_distances_across_chunks():
@@ -71,25 +67,29 @@ def test_rbf_interpolates_few_and_collinear_points(n):
 def test_likelihood_gradient_matches_differences(seed):
     x, y, _ = data(seed, d=4)
     owners = np.array([0, 1, 1, 2])
-    hyper = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0, -1], 0.3)
-    expected = approx_fprime(hyper, lambda h: Kriging(x, owners, h).misfit(y), 1e-6)
-    assert Kriging(x, owners, hyper).misfit_and_gradient(y)[1] == pytest.approx(expected, abs=1e-3)
+    log_params = np.random.default_rng(seed).normal([-0.5, 0, 0, -4, 0, -1], 0.3)
+    expected = approx_fprime(
+        log_params, lambda h: Kriging(x, owners, h).negative_log_likelihood(y), 1e-6
+    )
+    assert Kriging(x, owners, log_params).negative_log_likelihood_and_gradient(y)[
+        1
+    ] == pytest.approx(expected, abs=1e-3)
 
 
 def test_fitting_finds_the_variables_that_matter():
     x, _, new = data(5, n=150)
     y, owners = np.sin(8 * x[:, 0] * x[:, 1]), np.arange(3)
     kernel = kriging.fit(Kriging(x, owners), y, 30)
-    assert kernel.hyper[:2].max() < kernel.hyper[2] - 2
+    assert kernel.log_params[:2].max() < kernel.log_params[2] - 2
     mean, _ = Posterior(kernel, y).predict(new)
     assert mean == pytest.approx(np.sin(8 * new[:, 0] * new[:, 1]), abs=0.05)
 
 
-def test_waves_are_cosines_of_rising_frequency():
+def test_fourier_features_are_cosines_of_rising_frequency():
     x = np.random.default_rng(0).uniform(-2, 2, (5, 3))
     cosines = np.cos(np.arange(1, 9)[:, None, None] * np.pi * (x.T + 0.5))
-    at_lower_bound = separable.waves(np.full((1, 3), -0.5))
-    assert separable.waves(x) / at_lower_bound == pytest.approx(cosines.reshape(24, 5))
+    at_lower_bound = separable.fourier_features(np.full((1, 3), -0.5))
+    assert separable.fourier_features(x) / at_lower_bound == pytest.approx(cosines.reshape(24, 5))
 
 
 def test_separable_ripples_are_predicted_far_from_any_point():
@@ -110,8 +110,8 @@ def test_warps_increase_undo_and_pay_for_their_slope():
         slopes = (warp.apply(y + 1e-8) - warped) / 1e-8
         assert (slopes > 0).all()
         assert list(map(warp.undo, warped)) == pytest.approx(y, abs=1e-12)
-        expected = kernel.misfit(warped) - np.log(slopes).sum()
-        assert warp.misfit(kernel, y) == pytest.approx(expected, abs=1e-3)
+        expected = kernel.negative_log_likelihood(warped) - np.log(slopes).sum()
+        assert warp.negative_log_likelihood(kernel, y) == pytest.approx(expected, abs=1e-3)
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=20))
@@ -132,7 +132,7 @@ def test_cosines_stay_out_of_a_model_of_noise():
     kernel = Kriging(x, np.arange(6))
     for _ in range(2):
         kernel = kriging.fit(kernel, y, 30)
-    assert kernel.hyper[-1] == kriging.NO_WAVES
+    assert kernel.log_params[-1] == kriging.NO_FOURIER
     model = Posterior(kernel, y)
     assert model.mean(x / 2) == pytest.approx(model.predict(x / 2)[0])
 

@@ -138,4 +138,6 @@ def test_wide_integers_and_many_choices_are_searched():
         choice = trial.suggest_categorical("c", list(range(200)))
         return abs(trial.suggest_int("n", 0, 2**50) / 2**50 - 0.3) + choice % 2 / 100
 
-    assert run(objective, 40).best_value < 0.015
+    late = run(objective, 40).trials[20:]
+    # For random points this median is 0.25, and below 0.05 in fewer than one study in 10,000.
+    assert np.median([abs(trial.params["n"] / 2**50 - 0.3) for trial in late]) < 0.05

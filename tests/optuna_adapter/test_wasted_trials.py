@@ -54,7 +54,7 @@ def test_the_ends_of_an_open_range_are_near_and_inside_in_float32(low, relative_
 
 @pytest.mark.parametrize(("low", "high"), [(1e9, 1e9 + 1), (-1e308, 1e308), (1e-300, 1e-299)])
 def test_a_range_that_float32_cannot_resolve_is_still_open(low, high):
-    first, last = NumberAxis(Real(low, high), open=True).reach
+    first, last = NumberAxis(Real(low, high), open=True).inner_bounds
     assert low < first < low / 4 * 3 + high / 4 < high / 4 * 3 + low / 4 < last < high
 
 
