@@ -105,8 +105,12 @@ def predicted_infeasible(results: Results, points: Floats) -> Mask:
     """Where a constraint that some trial broke is likelier to be broken than met."""
     infeasible = np.zeros(len(points), dtype=bool)
     for constraint in constraints_of(results):
-        if (constraint.excesses > 0).any():
-            infeasible |= constraint.model.chance(points) < 0.5 if constraint.model else True
+        if not (constraint.excesses > 0).any():
+            continue
+        if constraint.model is not None:
+            infeasible |= constraint.model.chance(points) < 0.5
+        elif not (constraint.excesses <= 0).any():
+            infeasible[:] = True
     return infeasible
 
 
