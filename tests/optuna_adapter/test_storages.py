@@ -62,6 +62,20 @@ def test_grpc_loses_the_order_of_parameters_but_no_trial_repeats(
     assert distinct(trial.params for trial in study.trials) == count
 
 
+def test_a_rule_holds_behind_grpc(proxy):
+    def objective(trial):
+        return trial.suggest_int("width", 20, 60) / trial.suggest_int("heads", 2, 6)
+
+    def divides(params):
+        return params["width"] % params["heads"] == 0
+
+    study = optuna.create_study(storage=proxy, sampler=MisoSampler(seed=0, allowed=divides))
+    study.optimize(objective, n_trials=15)
+    ran = [trial.params for trial in study.trials if trial.value is not None]
+    assert all(map(divides, ran))
+    assert distinct(ran) >= 14
+
+
 @pytest.mark.parametrize(("count", "name"), [(1700, "x"), (40, "é" * 500)], ids=["many", "long"])
 def test_no_note_is_too_long_for_mysql(count, name):
     study = optuna.create_study(sampler=MisoSampler(seed=0, n_startup_trials=3))
