@@ -8,7 +8,15 @@ from pathlib import Path
 from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, PARALLEL_GROUPS, WORKERS
 from benchmarks.regret import Regrets, final_ratio
-from benchmarks.report import advice_tables, cost_tables, figures, paper_tables, real_tables, tables
+from benchmarks.report import (
+    advice_tables,
+    cost_tables,
+    figures,
+    headline,
+    paper_tables,
+    real_tables,
+    tables,
+)
 from benchmarks.snapshots import ROOT
 
 PAGES = ("README.md", "docs/results.md", "docs/paper.md")
@@ -23,7 +31,7 @@ def markdown(rows: tables.Table) -> str:
 def write_report(cache: Cache, root: Path = ROOT) -> None:
     regrets = Regrets(cache)
     content = {
-        "headline": real_tables.headline(regrets),
+        "headline": headline.table(cache),
         "tpe": real_tables.against_tpe(cache),
         "peers": real_tables.against_peer(regrets, "gp", BUDGETS),
         "costs": cost_tables.against_peers(cache),
@@ -56,5 +64,5 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     # The registry allows no HTML, so this page has no markers.
     hub, table = root / HUB_PAGE, re.compile(r"^\| Tasks \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE)
     hub.write_text(table.sub(markdown(content["headline"]), hub.read_text("utf-8")), "utf-8")
-    figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
+    figures.convergence(cache).savefig(root / "docs/images/convergence.png", dpi=100)
     figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)

@@ -11,34 +11,27 @@ from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG
 from benchmarks.problems import BOX_PROBLEMS
-from benchmarks.regret import Duel, Regrets
+from benchmarks.regret import Duel
 from benchmarks.report import measures
-from benchmarks.report.real_tables import plain_duel
+from benchmarks.report.headline import HEADLINES
 from benchmarks.report.tables import label
 
 FIRST_TRIAL = 8
-TITLES = {
-    "everyday": "XGBoost, SVMs and more",
-    "recorded": "Noisy recorded runs",
-    "trained": "LightGBM and networks",
-    "tables": "Noisy tables",
-    "yahpo": "YAHPO Gym",
-}
 PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 
-def convergence(regrets: Regrets) -> Figure:
-    """Mean regret on each group of real tasks."""
-    figure = Figure(figsize=(11, 3), layout="constrained")
-    budgets = experiments.BUDGETS | {"everyday": experiments.LONG_BUDGETS["everyday"]}
-    axes = figure.subplots(1, len(budgets))
-    for ax, (group, budget) in zip(axes, budgets.items(), strict=True):
-        if duel := plain_duel(regrets, group, "tpe", budget):
+def convergence(cache: Cache) -> Figure:
+    """Mean regret in each of the headline studies: one score above, and a cost or rules below."""
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    grid = figure.subplots(2, 4)
+    for ax, line in zip([*grid[0, :3], *grid[1]], HEADLINES, strict=True):
+        if duel := line.duel(cache, "tpe"):
             draw(ax, duel)
-        ax.set(title=TITLES[group], xlabel="trials", ylim=(0, None))
-    axes[0].set_ylabel("mean regret (lower is better)")
-    if axes[0].lines:
-        axes[0].legend()
+        ax.set(title=line.title, xlabel="trials", ylim=(0, None))
+    for ax in grid[:, 0]:
+        ax.set_ylabel("mean regret (lower is better)")
+    grid[0, 3].axis("off")
+    grid[0, 3].legend(*grid[0, 0].get_legend_handles_labels(), loc="center", fontsize="large")
     return figure
 
 

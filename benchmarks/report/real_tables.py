@@ -176,21 +176,3 @@ def timing(cache: Cache) -> Table:
         found = [measure(cache, "milliseconds", m, *case) for m in ("miso", "tpe", "gp")]
         rows.append([label, *(f"{ms[0]:,.0f} ms" if ms else "" for ms in found)])
     return rows
-
-
-def headline(regrets: Regrets) -> Table:
-    """The table of the README and of the OptunaHub page. GPSampler is too slow for long studies."""
-    cases = [
-        ("XGBoost, SVMs and a choice of models, really trained", "everyday", BUDGETS),
-        ("The same, in a long study", "everyday", LONG_BUDGETS),
-        ("Noisy recorded runs of expensive models", "recorded", BUDGETS),
-        ("The same, in a long study", "recorded", LONG_BUDGETS),
-        ("LightGBM and small networks, really trained", "trained", BUDGETS),
-        ("Tables of noisy training results", "tables", BUDGETS),
-        ("YAHPO Gym's smooth models of training", "yahpo", BUDGETS),
-    ]
-    rows = [["Tasks", "Trials", "Our regret over TPE's", "Over GPSampler's"]]
-    for label, group, budgets in cases:
-        duels = (plain_duel(regrets, group, peer, budgets[group]) for peer in ("tpe", "gp"))
-        rows.append([label, str(budgets[group]), *map(figure, duels)])
-    return rows
