@@ -15,7 +15,7 @@ if _TYPE_CHECKING:
     from miso_samplers._optuna.sampler import MisoSampler
     from miso_samplers._ray.searcher import MisoSearch as MisoSearch
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 # MisoSearch is left out so that `import *` works without Ray.
 __all__ = [
     "Categorical",
