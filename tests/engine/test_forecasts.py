@@ -37,8 +37,8 @@ def test_a_report_says_little_where_curves_cross_and_much_where_they_are_flat():
     rng = np.random.default_rng(0)
     complete = [({1: 2 + rng.random(), 5: y + 0.01, 9: y}, y) for y in rng.random(15)]
     found = history(complete, [{1: 2.9}, {1: 2.9, 5: 0.51}])
-    assert found.noise[15] > 0.5
-    assert found.noise[16] < 0.05
+    assert found.forecast_noise[15] > 0.5
+    assert found.forecast_noise[16] < 0.05
     assert found.values[16, 0] == pytest.approx(0.5, abs=0.02)
 
 
@@ -93,4 +93,4 @@ REPORTS = st.dictionaries(st.integers(0, 6), st.floats() | st.floats(-1, 1), max
 def test_any_reports_give_finite_values_and_noise(complete, stopped):
     found = history(complete, stopped)
     assert np.isfinite(found.values[found.has_value]).all()
-    assert ((found.noise >= 0) & (found.noise < 100)).all()
+    assert ((found.forecast_noise >= 0) & (found.forecast_noise < 100)).all()

@@ -81,7 +81,7 @@ def test_thinning_keeps_the_front():
     waste = np.where(np.arange(400) % 9, rng.uniform(0.1, 1, 400), 0)
     history = context_of(np.column_stack([places, 1 - places]) + waste[:, None]).history
     assert len(history.front) == 45
-    rows = history.thinned(history.ranking, int(history.ranking[0]), 150)
+    rows = history.thinned_around(history.ranking, int(history.ranking[0]), 150)
     assert len(set(rows)) == 150
     assert set(history.front) <= set(rows)
 
