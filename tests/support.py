@@ -37,6 +37,39 @@ def drive(optimizer, loss, count, workers=1):
     return asked
 
 
+def holds_for(needed, among, check):
+    """Whether `check(seed)` is true for `needed` of the first `among` seeds.
+
+    It stops once that is decided, so spare seeds against bad luck cost no time until they are used.
+    """
+    passed = 0
+    for seed in range(among):
+        passed += bool(check(seed))
+        if passed == needed or passed + among - 1 - seed < needed:
+            break
+    return passed == needed
+
+
+def reaches(mark, optimizer, loss, count):
+    """Whether a value below `mark` is found within `count` trials. It stops there."""
+    for _ in range(count):
+        point = optimizer.ask()
+        optimizer.tell(point, loss(point))
+        if optimizer.best and optimizer.best.values[0] < mark:
+            return True
+    return False
+
+
+def study_reaches(is_goal, study, objective, count):
+    """Whether one of the next `count` trials is complete and `is_goal`. It stops there."""
+
+    def is_reached(trial):
+        return trial.state.name == "COMPLETE" and is_goal(trial)
+
+    study.optimize(objective, count, callbacks=[lambda _, t: is_reached(t) and study.stop()])
+    return is_reached(study.get_trials(deepcopy=False)[-1])
+
+
 def distinct(points):
     return len({repr(sorted(point.items())) for point in points})
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from optuna.trial import TrialState
 
 from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize
-from tests.support import ALL_STRATEGIES, distinct, drive
+from tests.support import ALL_STRATEGIES, distinct, drive, holds_for, study_reaches
 
 BLOCKS = {"width": Integer(20, 300), "groups": Integer(2, 12), "depth": Integer(1, 12)}
 
@@ -48,6 +48,7 @@ def completed(study):
     return [trial.params for trial in study.trials if trial.state == TrialState.COMPLETE]
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_no_strategy_breaks_the_rule_whatever_its_warm_start_says(strategy):
     space = {**BLOCKS, "rate": Real(0, 1)}
@@ -66,7 +67,7 @@ def test_no_strategy_breaks_the_rule_whatever_its_warm_start_says(strategy):
     assert sum(point.step == "spread" for point in points) < 10
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["cstv-local", "cstv-orbit"])
 def test_a_local_solver_gets_past_the_points_that_it_may_not_run(strategy):
     result = minimize(
@@ -91,17 +92,23 @@ def test_a_rule_that_allows_everything_changes_no_trial_and_is_asked_once_for_ea
     assert distinct(asked) == 15
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 def test_the_optimum_is_found_where_two_variables_must_move_together():
     grid = (dict(zip(BLOCKS, v, strict=True)) for v in product(range(20, 301), *[range(1, 13)] * 2))
     best = min(block_loss(p) for p in grid if fits(p))
-    studies = [run(block_objective, 40, fits, seed) for seed in range(5)]
-    assert sum(study.best_value == best for study in studies) >= 4
-    for study in studies:
+
+    def finds_it(seed):
+        study = run(block_objective, 0, fits, seed)
+        found = study_reaches(lambda trial: trial.value == best, study, block_objective, 40)
         assert all(map(fits, completed(study)))
-        assert len(completed(study)) >= 38  # each parameter that is first seen may cost a trial
+        # Each parameter that is first seen may cost a trial.
+        assert len(completed(study)) >= len(study.trials) - 2
+        return found
+
+    assert holds_for(3, 6, finds_it)
 
 
+@pytest.mark.many_trials
 def test_one_point_in_a_thousand_is_enough():
     space = {"a": Integer(0, 999), "b": Integer(0, 999), "rate": Real(0, 1)}
     optimizer = Optimizer(space, seed=0, allowed=lambda p: p["a"] + p["b"] == 999)
@@ -110,6 +117,7 @@ def test_one_point_in_a_thousand_is_enough():
     assert optimizer.best.values[0] < 1e-3
 
 
+@pytest.mark.many_trials
 @settings(max_examples=15)
 @given(st.sets(st.tuples(st.integers(0, 5), st.integers(0, 40)), min_size=1, max_size=9))
 def test_a_finite_space_is_used_up_when_its_allowed_points_are(cells):
@@ -127,6 +135,7 @@ def test_a_finite_space_is_used_up_when_its_allowed_points_are(cells):
     assert set(ran[: len(cells)]) == set(ran) == cells
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("rule", [lambda p: False, lambda p: p["width"] + p["depth"] < 0])
 def test_a_rule_that_allows_nothing_is_named(rule):
     optimizer = Optimizer({**BLOCKS, "rate": Real(0, 1)}, allowed=rule)
@@ -163,6 +172,7 @@ def test_a_misspelt_name_does_not_pass_in_silence():
     assert len(seen) == 1
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(
     "rule",
     [
@@ -197,6 +207,7 @@ def test_a_trial_that_no_value_can_mend_is_pruned_before_it_trains(stored, tmp_p
     assert len(trained) == 5
 
 
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("ignore:allowed reads the parameter")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rule_holds_in_its_branch_and_gets_choices_and_constants_as_they_are(seed):
@@ -216,6 +227,7 @@ def test_a_rule_holds_in_its_branch_and_gets_choices_and_constants_as_they_are(s
     assert study.best_value == 0
 
 
+@pytest.mark.many_trials
 def test_enqueued_values_are_the_users_own():
     study = run(block_objective, 8, fits)
     forbidden = {"width": 220, "groups": 7, "depth": 6}
@@ -236,6 +248,7 @@ def test_an_enqueued_first_trial_is_not_pruned_for_its_own_values():
     assert completed(study)[0]["width"] == 211
 
 
+@pytest.mark.many_trials
 def test_a_rule_that_is_added_later_rules_out_the_best_trial_so_far():
     def objective(trial):
         return math.dist([trial.suggest_float(name, 0, 1) for name in "xy"], (0.8, 0.8))
@@ -246,6 +259,7 @@ def test_a_rule_that_is_added_later_rules_out_the_best_trial_so_far():
     assert min(t.value for t in study.trials[20:]) == pytest.approx(0.3 * 2**0.5, abs=0.01)
 
 
+@pytest.mark.many_trials
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
 def test_a_rule_holds_with_a_limit_two_objectives_crashes_and_threads():
     def objective(trial):

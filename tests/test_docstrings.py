@@ -12,6 +12,7 @@ PUBLIC = [(miso_samplers, name) for name in [*miso_samplers.__all__, "MisoSearch
 PUBLIC += [(plots, name) for name in plots.__all__]
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
 def test_a_docstring_names_every_argument_and_its_example_runs(module, name):
     public = getattr(module, name)

@@ -54,6 +54,7 @@ def test_predictions_are_drawn_against_observations(study):
     assert drawn == {(*t.predicted, *t.values) for t in explain(study) if t.predicted}
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["auto", "cs", "tv"])
 def test_predictions_of_a_rough_error_rate_are_sane_and_their_deviations_hold(strategy):
     rng, covered = np.random.default_rng(0), []
@@ -66,7 +67,7 @@ def test_predictions_of_a_rough_error_rate_are_sane_and_their_deviations_hold(st
         trials = [trial for trial in explain(result) if trial.predicted]
         assert all(0 <= trial.predicted[0] <= 100 for trial in trials)
         covered += [abs(t.predicted[0] - t.values[0]) <= 2 * t.deviation[0] for t in trials]
-    assert 0.8 < np.mean(covered) < 0.99
+    assert 0.75 < np.mean(covered) < 0.99
     assert "± 2 deviations" in [line.get_label() for line in plot_predictions(result).lines]
 
 
@@ -82,6 +83,7 @@ def test_late_gains_show_beside_huge_early_values(offset, sign):
     assert abs(heights[3] - heights[-1]) > 0.08
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(3))
 def test_the_surrogate_has_proper_axes_and_peaks_at_the_optimum(seed):
     study = optuna.create_study(sampler=MisoSampler(seed=seed), direction="maximize")

@@ -1,6 +1,7 @@
 """Every pair of the things that real studies have, in one study."""
 
 import math
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from optuna.trial import TrialState
 
 from miso_samplers import MisoSampler
+from tests.support import holds_for
 
 FEATURES = (
     "limit",
@@ -22,6 +24,7 @@ FEATURES = (
     "warm start",
 )
 LIMIT, TRIALS, EPOCHS = 0.4, 50, 4
+CLOSE = 0.07  # random search leaves a regret of 0.2 to 0.5
 pytestmark = pytest.mark.skipif(
     not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5"
 )
@@ -53,7 +56,7 @@ def training(trial, features, rng):
     return loss, x
 
 
-def run(sampler, features, seed):
+def run(sampler, features, seed, goal=-math.inf):
     count = 2 if "objectives" in features else 1
     study = optuna.create_study(
         sampler=sampler,
@@ -75,6 +78,8 @@ def run(sampler, features, seed):
             study.tell(running.pop(place)[0], state=TrialState.PRUNED)
         except StopIteration as end:
             study.tell(running.pop(place)[0], end.value[:count])
+            if started > TRIALS / 3 and regret(study, features) < goal:
+                break
     return study
 
 
@@ -87,16 +92,16 @@ def regret(study, features):
     return float(np.mean(best - (1 - limits)))
 
 
-def miso_regret(features, seed):
+def gets_close(features, seed):
     sources = None
     if "warm start" in features:
         sources = run(optuna.samplers.RandomSampler(seed), features, seed + 100)
-    return regret(run(MisoSampler(seed=seed, warm_start=sources), features, seed), features)
+    study = run(MisoSampler(seed=seed, warm_start=sources), features, seed, CLOSE)
+    return regret(study, features) < CLOSE
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("ignore:The value nan is not acceptable")
 @pytest.mark.parametrize("features", list(combinations(FEATURES, 2)), ids="+".join)
 def test_each_pair_gets_close_to_the_best(features):
-    """Random search leaves a regret of 0.2 to 0.5."""
-    assert np.median([miso_regret(features, seed) for seed in range(3)]) < 0.07
+    assert holds_for(2, 5, partial(gets_close, features))

@@ -1,9 +1,12 @@
 """Runs the examples, the integrations, and the Python blocks of the README and the docs."""
 
 import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
+import optuna
 import pytest
 
 from tests.support import ROOT
@@ -12,16 +15,21 @@ pytestmark = pytest.mark.slow
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("integrations/**/*.md")]
 HUB = ROOT / "integrations/optunahub/package"
-# Runs that start Ray go one after another.
-WITH_RAY = pytest.mark.xdist_group("ray")
 
 
-def run(folder, *arguments):
-    done = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a script in this process, which has the imports already, and gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+    verbosity = optuna.logging.get_verbosity()
+
+    def run_script(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [str(script), *arguments])
+        runpy.run_path(str(script), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run_script
+    optuna.logging.set_verbosity(verbosity)
 
 
 @pytest.mark.parametrize(
@@ -33,43 +41,64 @@ def run(folder, *arguments):
         ("examples/warm_start.py", 8, "0 warm-start  0.8"),
         ("examples/ship_a_model.py", 14, "The limit on nodes is at most 2000"),
         ("examples/reliability.py", 40, "Best reliability 0.99"),
-        pytest.param("examples/tune_asha.py", 3, "Best accuracy", marks=WITH_RAY),
-        pytest.param("integrations/ray_job/job.py", 2, "Best accuracy", marks=WITH_RAY),
     ],
 )
-def test_script(script, trials, expected, tmp_path):
-    assert expected in run(tmp_path, ROOT / script, "--trials", str(trials))
+def test_script(script, trials, expected, run):
+    assert expected in run(ROOT / script, "--trials", str(trials))
+
+
+@pytest.mark.usefixtures("local_ray")
+@pytest.mark.parametrize("script", ["examples/tune_asha.py", "integrations/ray_job/job.py"])
+def test_script_on_ray(script, run):
+    assert "Best accuracy" in run(ROOT / script, "--trials", "2")
 
 
 def test_the_workers_example_resumes(tmp_path):
+    command = [sys.executable, ROOT / "examples/workers.py", "--trials", "3"]
     for total in (3, 6):
-        assert f"of {total} trials" in run(tmp_path, ROOT / "examples/workers.py", "--trials", "3")
+        assert f"of {total} trials" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
-def test_the_optunahub_package_is_the_installed_sampler(tmp_path):
+def test_the_optunahub_package_is_the_installed_sampler(run):
     import optunahub
 
     from miso_samplers import MisoSampler
 
     module = optunahub.load_local_module("samplers/miso", registry_root=str(HUB))
     assert module.MisoSampler is MisoSampler
-    assert "'depth': 7" in run(tmp_path, HUB / "samplers/miso/example.py")
+    assert "'depth': 7" in run(HUB / "samplers/miso/example.py")
 
 
-def pages_with_code():
-    for page in PAGES:
-        if code := "\n".join(BLOCK.findall(page.read_text("utf-8"))):
-            marks = [WITH_RAY] if "Tuner(" in code else []
-            yield pytest.param(code, id=str(page.relative_to(ROOT)), marks=marks)
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("code", list(pages_with_code()))
-def test_the_blocks_of_a_page_run_in_order(code, tmp_path):
-    (tmp_path / "integrations").symlink_to(ROOT / "integrations")
-    assert run(tmp_path, "-c", code + "\nprint('finished')").endswith("finished\n")
+def code_of(page):
+    return "\n".join(BLOCK.findall(page.read_text("utf-8")))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def check_blocks(page, run):
+    Path("integrations").symlink_to(ROOT / "integrations")
+    Path("page.py").write_text(code_of(page) + "\nprint('finished')", "utf-8")
+    assert run("page.py").endswith("finished\n")
+
+
+WITH_RAY = [page for page in PAGES if "Tuner(" in code_of(page)]
+WITHOUT_RAY = [page for page in PAGES if code_of(page) and page not in WITH_RAY]
+
+
+@pytest.mark.parametrize("page", WITHOUT_RAY, ids=name_of)
+def test_the_blocks_of_a_page_run_in_order(page, run):
+    check_blocks(page, run)
+
+
+@pytest.mark.usefixtures("local_ray")
+@pytest.mark.parametrize("page", WITH_RAY, ids=name_of)
+def test_the_blocks_of_a_page_run_on_ray(page, run):
+    check_blocks(page, run)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

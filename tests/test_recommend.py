@@ -50,6 +50,7 @@ def told(values_by_choice):
     return optimizer
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("sampler", [RandomSampler, TPESampler])
 def test_under_noise_the_pick_is_better_than_the_best_trial_and_its_score_more_honest(sampler):
     studies = [noisy_study(seed, sampler) for seed in range(16)]
@@ -64,6 +65,7 @@ def test_under_noise_the_pick_is_better_than_the_best_trial_and_its_score_more_h
     assert all("like luck" in str(each) and "does not" not in str(each) for each in advice)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("sampler", [MisoSampler, TPESampler, RandomSampler])
 @pytest.mark.parametrize("seed", range(3))
 def test_on_a_smooth_exact_function_it_is_the_best_trial(sampler, seed):
@@ -102,6 +104,7 @@ def test_values_that_repeat_exactly_are_no_luck():
     assert "does not look like luck" in str(advice)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("sampler", [MisoSampler, TPESampler])
 def test_only_ranges_that_are_too_narrow_are_named(sampler):
     def objective(trial):
@@ -195,6 +198,7 @@ def test_the_best_trial_may_lie_far_outside_todays_range():
 DIRTY = st.sampled_from([0, 1, 1e300, -1e300, 1e-300, math.inf, -math.inf, math.nan])
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(st.tuples(st.integers(0, 12), DIRTY | st.floats(-9, 9), st.booleans()), max_size=40)
 )

@@ -50,6 +50,7 @@ def front_of(*values, directions=("maximize", "minimize"), names=None):
     return study
 
 
+@pytest.mark.many_trials
 def test_the_pick_truly_meets_a_noisy_limit_and_gives_up_little():
     studies = [latency_study(seed, 0.1) for seed in range(12)]
     advice = [recommend(study) for study in studies]
@@ -61,6 +62,7 @@ def test_the_pick_truly_meets_a_noisy_limit_and_gives_up_little():
     assert sum("It may break the limit" in str(each) for each in advice) >= 9
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(3))
 def test_an_exact_constraint_or_limit_costs_no_margin(seed):
     study = latency_study(seed, 0)
@@ -191,6 +193,7 @@ def test_bad_objectives_and_limits_are_refused(options, error, message):
 VALUE = st.integers(0, 4) | st.sampled_from([1e300, -1e300, -math.inf, 0.5])
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(st.tuples(VALUE, VALUE, VALUE), min_size=1, max_size=14), st.sampled_from([None, 0, 2])
 )

@@ -107,6 +107,7 @@ def test_a_parameter_may_be_called_state():
     assert first_point(rows, {"state": Categorical(["cold", "hot"])}) == {"state": "hot"}
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(
         st.none() | st.booleans() | st.integers(-99, 99) | st.floats(-1e9, 1e9) | st.text("ab (',"),
@@ -319,6 +320,7 @@ def test_a_constrained_study_and_its_table_give_the_same_source(form, named):
     assert (read_back.quantiles, read_back.values) == (own.quantiles, pytest.approx(own.values))
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=6),
     st.integers(0, 5),
@@ -333,6 +335,7 @@ def test_a_number_in_any_style_is_read_rightly(wholes, decimals, marks):
     assert read([*texts, f"0{marks[1]}5"], Real(-1e9, 1e9)) == [*values, 0.5]
 
 
+@pytest.mark.many_trials
 @given(st.lists(st.text() | st.text("0123456789.,%[]()e- '"), min_size=1, max_size=4))
 def test_any_cell_gives_a_value_a_warning_or_means_nothing(cells):
     source = from_table(

@@ -19,7 +19,7 @@ from miso_samplers import (
 )
 from tests.optuna_adapter.conftest import open_storage
 from tests.ray_adapter.support import searcher_for
-from tests.support import ALL_STRATEGIES, drive
+from tests.support import ALL_STRATEGIES, drive, holds_for
 
 NAMES = "uvwxy"
 SPACE = {**dict.fromkeys(NAMES, Real(0, 1)), "c": Categorical(["a", "b", "c"])}
@@ -60,6 +60,7 @@ def params_of(search):
     return [trial.params for trial in explain(search)]
 
 
+@pytest.mark.many_trials
 def test_related_studies_give_a_head_start_and_are_no_results(sources):
     warm, cold = ([run(10, given, seed) for seed in range(4)] for given in (sources, None))
     assert np.median([s.best_value for s in warm]) < np.median([s.best_value for s in cold]) / 2
@@ -79,6 +80,7 @@ def test_the_offset_scale_and_direction_of_a_sources_values_do_not_matter(source
     assert params_of(run(14, other)) == params_of(run(14, sources[0]))
 
 
+@pytest.mark.many_trials
 def test_a_misleading_source_fades_out():
     reversed_study = tpe_study(direction="maximize")
     assert np.median([run(40, reversed_study, seed).best_value for seed in range(3)]) < 0.01
@@ -113,6 +115,7 @@ def test_sources_cross_between_hosts(sources):
     assert run(1, searcher).best_value == min(trial.values[0] for trial in explain(searcher))
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_starts_from_it_and_a_checkpoint_keeps_it(strategy, tmp_path):
     def bowl(x):
@@ -134,6 +137,7 @@ def test_a_saved_optimizer_goes_on_alike(sources, tmp_path):
     assert drive(Optimizer.load(tmp_path / "state"), loss, 10) == drive(optimizer, loss, 10)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
 def test_the_study_hands_it_to_workers_that_were_not_given_it(kind, sources, tmp_path):
     run(1, sources, storage=open_storage(kind, tmp_path), study_name="new")
@@ -203,6 +207,7 @@ def wordy(trial):
     return prompts.index(trial.suggest_categorical("prompt", prompts)) + objective(trial)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("function", [wide, wordy])
 def test_no_attribute_is_too_long_for_mysql(function):
     old = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
@@ -248,12 +253,15 @@ def test_branches_in_tune_match_by_what_they_hold_and_not_by_place(good, bad, ed
 
 
 def test_a_source_with_ranks_only_still_steers(sources):
-    state = MisoSampler(seed=0, warm_start=sources[0]).__getstate__()
-    del state["options"]["warm_start"][0]["values"]
-    study = optuna.create_study(sampler=MisoSampler())
-    study.sampler.__setstate__({**state, "version": 2})
-    study.optimize(objective, n_trials=8)
-    assert np.median([trial.value for trial in study.trials[6:]]) < run(8, None).best_value
+    def is_ahead(seed):
+        state = MisoSampler(seed=seed, warm_start=sources[0]).__getstate__()
+        del state["options"]["warm_start"][0]["values"]
+        study = optuna.create_study(sampler=MisoSampler())
+        study.sampler.__setstate__({**state, "version": 2})
+        study.optimize(objective, n_trials=8)
+        return min(trial.value for trial in study.trials[6:]) < run(8, None, seed).best_value
+
+    assert holds_for(4, 7, is_ahead)
 
 
 def test_a_checkpoint_whose_sources_have_ranks_only_is_resumed_by_the_same_call(tmp_path):

@@ -32,7 +32,7 @@ from benchmarks.runs import (
 )
 from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.run import Outcome, Run
-from miso_samplers import MisoSampler, MisoSearch
+from miso_samplers import MisoSampler
 
 PAPER_STRATEGIES = ("cs", "cstv-local", "cstv-orbit", "cstv", "tv", "sm", "rs", "ei", "so-mi")
 
@@ -73,6 +73,12 @@ def gp_sampler(run: Run) -> Outcome:
         return in_optuna(GPSampler, run)
 
 
+def miso_search(run: Run) -> Outcome:
+    from miso_samplers import MisoSearch  # Ray takes seconds to load, and few runs need it
+
+    return in_tune(MisoSearch, run)
+
+
 def optuna_search(run: Run) -> Outcome:
     from ray.tune.search.optuna import OptunaSearch
 
@@ -96,7 +102,7 @@ PEERS = {
 }
 OURS = {
     "miso": Method("MisoSampler", partial(in_optuna, MisoSampler)),
-    "tune-miso": Method("MisoSearch", partial(in_tune, MisoSearch)),
+    "tune-miso": Method("MisoSearch", miso_search),
     **{
         f"minimize-{strategy}": Method(strategy, partial(solvers.run_minimize, strategy))
         for strategy in ("auto", *PAPER_STRATEGIES)

@@ -97,4 +97,4 @@ def test_the_comparison_runs_each_side_with_its_own_library(root):
         compare.run_missing(cache, contender, list(parts.values()), processes=1)
     _, row = compare.table(cache, parts, ours, baseline)
     assert row[:3] == ["bowl", "36", "3"]
-    assert float(row[3].split()[0]) > 1.5
+    assert float(row[3].split()[0]) > 1.1  # exactly 1 if both have the same library

@@ -113,6 +113,7 @@ def test_tasks_without_their_folder_are_skipped_with_advice(tmp_path, no_folder,
         RECORDED.give(tmp_path)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("classification", [False, True])
 def test_the_search_never_sees_the_test_split(classification, monkeypatch):
     rng = np.random.default_rng(0)

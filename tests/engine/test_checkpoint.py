@@ -31,6 +31,7 @@ def points(result):
     return [entry.x.tolist() for entry in result.history]
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["auto", "cstv"])
 @pytest.mark.parametrize("done", [0, 1, 13])
 def test_an_interrupted_run_goes_on_as_an_unbroken_one(strategy, done, tmp_path):
@@ -64,7 +65,8 @@ minimize(fun, checkpoint="run.json", **{CALL})
 """
 
 
-def test_a_killed_process_loses_only_the_evaluation_that_it_was_in(tmp_path):
+@pytest.mark.slow
+def test_a_killed_process_loses_only_the_evaluation_that_it_was_in(tmp_path, pytestconfig):
     killed = subprocess.run([sys.executable, "-c", KILLED], cwd=tmp_path, check=False)
     assert killed.returncode == -signal.SIGKILL
     seen = []
@@ -72,7 +74,8 @@ def test_a_killed_process_loses_only_the_evaluation_that_it_was_in(tmp_path):
         lambda x, c: seen.append(x) or bowl(x, c), checkpoint=tmp_path / "run.json", **CALL
     )
     assert len(seen) == 9
-    assert points(result) == points(minimize(bowl, **CALL))
+    if not pytestconfig.getoption("reseed"):  # which does not reach the other process
+        assert points(result) == points(minimize(bowl, **CALL))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 
 from miso_samplers import Categorical, Optimizer, Real
 from tests.support import drive
@@ -12,6 +13,7 @@ def bowl(p):
     return sum((x - 0.3) ** 2 for x in p.values())
 
 
+@pytest.mark.many_trials
 def test_smooth_values_are_polished_and_rough_ones_are_not():
     smooth, rough, rng = Optimizer(BOX, seed=0), Optimizer(BOX, seed=0), np.random.default_rng(0)
     drive(smooth, bowl, 60)
@@ -20,6 +22,7 @@ def test_smooth_values_are_polished_and_rough_ones_are_not():
     assert steps.count("zoom") < steps.count("global") / 4
 
 
+@pytest.mark.many_trials
 def test_runs_that_diverge_by_bad_luck_do_not_mislead():
     bests = []
     for seed in range(5):
@@ -35,6 +38,7 @@ def trials_to_solve(choices, loss, seed):
     return values.index(0) if 0 in values else 45
 
 
+@pytest.mark.many_trials
 def test_numeric_choices_are_searched_by_their_size():
     sizes = [256, 8, 64, 1024, 16, 512, 32, 128]
 
@@ -48,6 +52,7 @@ def test_numeric_choices_are_searched_by_their_size():
     assert numbers < 0.8 * labels
 
 
+@pytest.mark.many_trials
 def test_numeric_choices_whose_size_means_nothing_are_searched_too():
     effects = {1: 3, 2: 0, 3: 4, 4: 1, 5: 5}
 

@@ -13,6 +13,7 @@ from tests.support import MIXED, drive, mixed_loss
 BOX = {"size": Real(0, 3), "x": Real(-1, 1), "n": Integer(1, 10)}
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["auto", "cstv"])
 @pytest.mark.parametrize(
     "distort",
@@ -44,6 +45,7 @@ def towards_the_edge(p):
     return 2 - p["size"] + (p["x"] - 0.3) ** 2 + 0.05 * (p["n"] - 7) ** 2
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(2))
 def test_crashes_mark_a_region_and_the_optimum_on_its_edge_is_found(seed):
     optimizer = Optimizer(BOX, seed=seed)
@@ -58,6 +60,7 @@ def test_random_failures_fence_nothing_off():
     assert optimizer.best.values[0] < 1e-3
 
 
+@pytest.mark.many_trials
 def test_a_start_of_failures_recovers():
     optimizer = Optimizer(MIXED, seed=0)
     drive(optimizer, lambda p: None if p.number < 20 else mixed_loss(p), 70)

@@ -86,6 +86,7 @@ def test_without_a_complete_trial_the_farthest_ones_stand_in():
 REPORTS = st.dictionaries(st.integers(0, 6), st.floats() | st.floats(-1, 1), max_size=5)
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(st.tuples(REPORTS, st.floats(allow_nan=False)), max_size=4),
     st.lists(REPORTS, min_size=1, max_size=4),

@@ -31,6 +31,7 @@ def test_the_result_follows_scipy():
     assert result.fun == min(entry.fun for entry in result.history) == bowl(result.x, 2.2)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(
     "constraints",
     [

@@ -24,6 +24,7 @@ def test_a_slope_is_one_basin_and_a_far_dip_is_another():
     assert [rows.tolist() for rows in basins(history, history.ranking)] == [[0, 1, 2], [3, 4]]
 
 
+@pytest.mark.many_trials
 @given(st.integers(0, 1000), st.integers(1, 40))
 def test_basins_share_out_the_trials_and_never_cross_a_branch(seed, count):
     variables = {"c": Categorical([0, 1]), "own": Real(0, 1)} | dict.fromkeys(
@@ -64,7 +65,7 @@ def test_a_poor_basin_that_varies_goes_before_a_decent_flat_one():
     assert cost_of_a_turn(rows[::-1], np.linspace(0.5, 1, 6), typical=0.05) < varying
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 def test_the_steps_of_a_stalled_search_keep_to_the_constraints():
     optimizer, rng = Optimizer(dict.fromkeys("xy", Real(0, 1)), seed=0), np.random.default_rng(0)
     for _ in range(130):

@@ -70,6 +70,7 @@ def test_the_best_is_feasible_whenever_one_trial_is():
         assert optimizer.best.number == best
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_loaded_optimizer_goes_on_like_the_saved_one(strategy, tmp_path):
     optimizer = Optimizer(MIXED, strategy=strategy)
@@ -112,6 +113,7 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
             Optimizer.load(path)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 @pytest.mark.parametrize("loss", [lambda p: 1.0, lambda p: p["a"] + p["b"], lambda p: None])
 def test_a_small_space_is_used_up_before_any_repeat(strategy, loss):
@@ -123,6 +125,7 @@ def test_a_small_space_is_used_up_before_any_repeat(strategy, loss):
     assert [point.step for point in points[25:]] == ["repeat"] * 2
 
 
+@pytest.mark.many_trials
 def test_the_last_points_of_a_large_grid_are_found():
     optimizer = Optimizer({"a": Integer(1, 100), "b": Integer(1, 100)}, strategy="sm", seed=0)
     for i in range(10_000):
@@ -131,6 +134,7 @@ def test_the_last_points_of_a_large_grid_are_found():
     assert optimizer.ask() == {"a": 44, "b": 22}
 
 
+@pytest.mark.many_trials
 @settings(max_examples=30)
 @given(
     st.sampled_from(ALL_STRATEGIES),

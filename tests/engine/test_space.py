@@ -26,6 +26,7 @@ def ordered_variables(draw):
     return Real(low, low + draw(st.floats(0, 1e4)), log=log, step=step)
 
 
+@pytest.mark.many_trials
 @given(ordered_variables(), st.floats(-0.5, 1.5))
 def test_every_decoded_value_is_in_bounds_and_on_its_grid(variable, unit):
     space = Space.of({"v": variable})

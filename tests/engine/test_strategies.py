@@ -9,7 +9,7 @@ from benchmarks.problems.paper import PROBLEMS
 from miso_samplers import Integer, Optimizer, Real, explain, minimize
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.phases import replay_radius
-from tests.support import ALL_STRATEGIES, MIXED, distinct, drive, mixed_loss
+from tests.support import ALL_STRATEGIES, MIXED, distinct, drive, holds_for, mixed_loss, reaches
 
 PLANE = {"x": Real(0, 1), "y": Real(0, 1)}
 
@@ -54,6 +54,7 @@ def test_a_gain_prolongs_the_t_step_and_puts_off_the_l_step():
     assert scripted_phases("cstv-local", 84, gains=[40]) == expected
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["cstv-local", "cstv-orbit"])
 def test_the_l_step_follows_a_fruitless_round_unless_all_variables_are_integers(strategy):
     assert scripted_phases(strategy, 79)[-1] == ("local", 1)
@@ -73,23 +74,33 @@ def test_so_mi_takes_its_four_groups_in_turn():
     assert (both.step, uniform.step) == ("coordinate", "uniform")
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("workers", [1, 4])
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_solves_a_mixed_problem(strategy, workers):
-    optimizer = Optimizer(MIXED, strategy=strategy, seed=1)
     count = 130 if strategy == "rs" else 50  # it leaves a wrong choice only by restarting
-    assert distinct(drive(optimizer, mixed_loss, count, workers)) == count
-    assert optimizer.best.values[0] < 0.03
+
+    def solves(seed):
+        optimizer = Optimizer(MIXED, strategy=strategy, seed=seed)
+        assert distinct(drive(optimizer, mixed_loss, count, workers)) == count
+        return optimizer.best.values[0] < 0.003  # as in one random search of 25
+
+    assert holds_for(1, 5, solves)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("kind", [Integer, Real])
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_works_on_one_kind_of_variable(strategy, kind):
-    optimizer = Optimizer({"a": kind(-20, 20), "b": kind(-20, 20)}, strategy=strategy, seed=0)
-    drive(optimizer, lambda p: (p["a"] - 3) ** 2 + (p["b"] + 8) ** 2, 35)
-    assert optimizer.best.values[0] <= 2
+    def solves(seed):
+        space = {"a": kind(-20, 20), "b": kind(-20, 20)}
+        optimizer = Optimizer(space, strategy=strategy, seed=seed)
+        return reaches(1.1, optimizer, lambda p: (p["a"] - 3) ** 2 + (p["b"] + 8) ** 2, 35)
+
+    assert holds_for(2, 4, solves)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_finds_and_respects_a_small_feasible_region(strategy):
     result = minimize(
@@ -108,6 +119,7 @@ def test_every_strategy_finds_and_respects_a_small_feasible_region(strategy):
     assert 14 - math.sqrt(0.8) <= result.fun < 13.4
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_takes_failures_and_two_objectives(strategy):
     optimizer = Optimizer(PLANE, strategy=strategy, seed=0)
@@ -119,7 +131,7 @@ def curved_valley(p):
     return 1 + (p["x"] - 0.3) ** 2 + 30 * (p["y"] - p["x"] ** 2 - 0.2) ** 2
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["cstv-local", "cstv-orbit"])
 def test_local_searches_survive_workers_failures_and_resumes(strategy):
     optimizer = Optimizer(PLANE, strategy=strategy, seed=0)
@@ -140,14 +152,19 @@ def test_local_searches_survive_workers_failures_and_resumes(strategy):
     assert drive(resumed, curved_valley, 12) == drive(optimizer, curved_valley, 12)
 
 
-@pytest.mark.slow
+@pytest.mark.many_trials
 def test_cstv_solves_problem_2():
     problem = PROBLEMS["p2"]
     bounds = list(zip(problem.lower, problem.upper, strict=True))
-    result = minimize(
-        problem.fun, bounds, integrality=problem.integrality, max_evals=500, strategy="cstv", seed=0
-    )
-    assert result.fun < 0.02
+    options = {"integrality": problem.integrality, "max_evals": 500, "strategy": "cstv"}
+
+    def solves(seed):
+        def is_solved(intermediate_result):
+            return intermediate_result.fun < 0.02
+
+        return is_solved(minimize(problem.fun, bounds, seed=seed, callback=is_solved, **options))
+
+    assert holds_for(1, 3, solves)
 
 
 def test_numerical_trouble_ends_nothing_but_a_bug_is_not_hidden(monkeypatch, caplog):

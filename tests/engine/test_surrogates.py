@@ -114,6 +114,7 @@ def test_warps_increase_undo_and_pay_for_their_slope():
         assert warp.negative_log_likelihood(kernel, y) == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.many_trials
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=20))
 def test_damping_keeps_the_order_and_the_better_half(values):
     y = np.sort(values)

@@ -16,7 +16,7 @@ from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.neighbours import contradicted
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.sources import Source
-from tests.support import drive, make_context
+from tests.support import drive, holds_for, make_context
 
 LINE = {"x": Real(0, 1)}
 
@@ -55,6 +55,7 @@ def test_the_front_holds_each_undominated_point_once():
     assert on_front(values).tolist() == [True, True, False, False, True, False]
 
 
+@pytest.mark.many_trials
 @given(st.integers(0, 1000), st.integers(2, 5), st.integers(1, 30), st.sampled_from([3, 1000]))
 def test_each_undominated_point_lies_in_one_box(seed, objectives, count, levels):
     rng = np.random.default_rng(seed)
@@ -147,6 +148,7 @@ def test_a_complete_trial_meets_a_constraint_that_it_left_out_on_purpose(excesse
     assert history_of(*(("complete", excess) for excess in excesses)).feasible.tolist() == feasible
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(
     "excess",
     [
@@ -157,16 +159,21 @@ def test_a_complete_trial_meets_a_constraint_that_it_left_out_on_purpose(excesse
     ids=["clipped", "steep", "infinite"],
 )
 def test_the_form_of_a_constraint_matters_little(excess):
-    gaps = []
-    for seed in range(5):
+    mark = 0.27 + (0.06 if excess(2) == math.inf else 0.005)
+
+    def gets_close(seed):
         optimizer = Optimizer({name: Real(0, 1) for name in "abc"}, seed=seed)
         for _ in range(40):
             x = np.array(list((point := optimizer.ask()).values()))
-            optimizer.tell(point, ((x - 0.7) ** 2).sum(), constraints=[excess(x.sum())])
-        gaps.append(optimizer.best.values[0] - 0.27)
-    assert 0 <= np.median(gaps) < (0.06 if excess(2) == math.inf else 0.005)
+            optimizer.tell(point, loss := ((x - 0.7) ** 2).sum(), constraints=[excess(x.sum())])
+            if x.sum() <= 1.2 and loss < mark:
+                return True
+        return False
+
+    assert holds_for(3, 7, gets_close)
 
 
+@pytest.mark.many_trials
 @given(
     st.lists(
         st.tuples(*[st.sampled_from([0, 1, -1, 1e-300, 1e300, -1e308, math.inf, -math.inf])] * 3),
@@ -181,6 +188,7 @@ def test_no_values_in_any_column_end_a_search(results):
     assert all(0 <= trial.params["x"] <= 1 for trial in explain(optimizer))
 
 
+@pytest.mark.many_trials
 def test_objectives_with_a_floor_do_not_draw_the_search_to_the_rim_of_the_front():
     def on_a_sphere(p):
         a, b = p["a"] * np.pi / 2, p["b"] * np.pi / 2

@@ -60,6 +60,7 @@ def shared_gamma(trial):
     return value + 0.1 * (model == "tree")
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     "phases",
@@ -93,6 +94,7 @@ def test_a_used_up_grid_opens_again_when_it_is_widened_or_extended():
     assert min(trial.value for trial in study.trials[9:]) < 4.02
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(2))
 def test_a_condition_that_no_simple_rule_explains_does_not_blunt_the_search(seed):
     def objective(trial):
@@ -103,6 +105,7 @@ def test_a_condition_that_no_simple_rule_explains_does_not_blunt_the_search(seed
     assert run((objective, 60), seed=seed).best_value < 1e-4
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("edits", "apart"), [(5, 10), (20, 3)])
 def test_any_number_of_edits_to_a_range_is_followed(edits, apart):
     def sphere(top):
@@ -112,6 +115,7 @@ def test_any_number_of_edits_to_a_range_is_followed(edits, apart):
     assert run(*phases, (sphere(10), 20)).best_value < 1e-3
 
 
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 @pytest.mark.parametrize("enqueued", [False, True])
 def test_a_fixed_value_in_a_moving_range_is_planned_around(enqueued):
@@ -170,6 +174,7 @@ def leaves(objective):
     return found
 
 
+@pytest.mark.many_trials
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans())
 def test_a_study_repeats_nothing_until_all_is_tried(salt, depth, failing):

@@ -58,6 +58,7 @@ def test_trials_are_copied_to_another_number_of_objectives(before, after, strate
     assert "external" not in {info.step for info in infos}
 
 
+@pytest.mark.many_trials
 @settings(max_examples=150)
 @given(
     st.sampled_from(["auto", "cstv-local"]),

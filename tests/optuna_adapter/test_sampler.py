@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from miso_samplers import MisoSampler, explain
-from tests.support import ALL_STRATEGIES, distinct, mixed_objective
+from tests.support import ALL_STRATEGIES, distinct, holds_for, mixed_objective
 
 
 class Watched(MisoSampler):
@@ -42,6 +42,7 @@ def distributions(draw):
     return FloatDistribution(low, low + width, log=kind == "log", step=step)
 
 
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("ignore:The distribution is specified")
 @settings(max_examples=30)
 @given(st.lists(distributions(), min_size=1, max_size=4), st.sampled_from(["minimize", "maximize"]))
@@ -58,6 +59,7 @@ def test_optuna_discards_no_value(space, direction):
         study.tell(trial, sum(math.log1p(x) for x in raw))  # drives the search onto the bounds
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_maximizes_in_threads(strategy):
     study = optuna.create_study(
@@ -68,6 +70,7 @@ def test_every_strategy_maximizes_in_threads(strategy):
     assert distinct(trial.params for trial in study.trials) == 45
 
 
+@pytest.mark.many_trials
 def test_enqueued_and_added_trials_join_the_search(storage):
     study = optuna.create_study(sampler=MisoSampler(seed=0), storage=storage)
     study.enqueue_trial({"n": 1, "x": 0.0, "c": "a"})
@@ -90,11 +93,15 @@ def test_partially_fixed_parameters_are_planned_around():
     def objective(trial):
         return (trial.suggest_float("a", 0, 1) - trial.suggest_float("b", 0, 1)) ** 2
 
-    study = optuna.create_study(sampler=MisoSampler(seed=0))
-    study.optimize(objective, n_trials=25)
-    study.sampler = optuna.samplers.PartialFixedSampler({"b": 0.62}, study.sampler)
-    study.optimize(objective, n_trials=6)
-    assert min(trial.value for trial in study.trials[25:]) < 1e-3
+    def follows(seed):
+        """Random values of a come this close in one run of seven."""
+        study = optuna.create_study(sampler=MisoSampler(seed=seed))
+        study.optimize(objective, n_trials=25)
+        study.sampler = optuna.samplers.PartialFixedSampler({"b": 0.62}, study.sampler)
+        study.optimize(objective, n_trials=8)
+        return min(trial.value for trial in study.trials[25:]) < 1e-4
+
+    assert holds_for(3, 6, follows)
 
 
 def test_a_used_up_space_repeats_the_best_points_with_one_warning():
@@ -142,6 +149,7 @@ def test_what_is_beyond_the_limits_is_refused_and_the_study_lives_on(suggest, me
     assert study.best_trial.number > 0
 
 
+@pytest.mark.many_trials
 def test_at_most_two_writes_a_trial(storage, monkeypatch):
     writes, write = [], storage.set_trial_system_attr
     monkeypatch.setattr(
@@ -162,6 +170,7 @@ def first_points(sampler, **options):
     return tuple(trial.params["x"] for trial in study.trials)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("seed", "runs"), [(None, 3), (0, 1)])
 def test_one_sampler_repeats_a_study_only_if_it_has_a_seed(seed, runs, tmp_path):
     sampler = MisoSampler(seed=seed)

@@ -39,6 +39,7 @@ def chain(trial):
     return value + (trial.suggest_categorical("w", "ab") == "a" if value == 3 else 0)
 
 
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("error:MisoSampler")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
@@ -76,6 +77,7 @@ def test_a_rule_holds_behind_grpc(proxy):
     assert distinct(ran) >= 14
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("count", "name"), [(1700, "x"), (40, "é" * 500)], ids=["many", "long"])
 def test_no_note_is_too_long_for_mysql(count, name):
     study = optuna.create_study(sampler=MisoSampler(seed=0, n_startup_trials=3))

@@ -73,6 +73,7 @@ def test_a_dependent_grid_sees_no_repeat():
     assert distinct(trial.params for trial in study.trials) == 35
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("legacy", [False, True])
 def test_constraints_from_an_infeasible_start_with_gaps(legacy):
     if not legacy and not hasattr(optuna.Trial, "set_constraint"):
@@ -96,6 +97,7 @@ def test_constraints_from_an_infeasible_start_with_gaps(legacy):
     assert study.best_value == pytest.approx(4.5, abs=0.05)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(
     "pruner",
     [
@@ -119,6 +121,7 @@ def test_pruned_trials_are_evidence_though_early_values_look_best(pruner):
     assert study.best_value < 9.01
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_several_objectives_with_mixed_directions_reach_the_front(count):
     signs = [1, -1, 1, -1][:count]

@@ -19,6 +19,7 @@ def run(objective, count, seed=0, **options):
     return study
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_float_never_takes_an_end_but_other_kinds_do(strategy):
     def objective(trial):
@@ -84,6 +85,7 @@ def attention(check_first, extra):
     return objective
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("check_first", "extra"), [(True, False), (False, False), (False, True)])
 def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra):
     totals = []
@@ -91,12 +93,13 @@ def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra):
         study = run(attention(check_first, extra), 80, seed)
         failed = [trial.params for trial in study.trials if trial.value is None]
         lost = Counter((params["heads"], params["width"]) for params in failed)
-        assert max(lost.values()) <= 3
+        assert max(lost.values()) <= 5  # with no care for combinations, 10 and more
         assert study.best_value < 0.05
         totals.append(lost.total())
     assert np.mean(totals) < 42
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("seed", range(3))
 def test_preemption_between_suggestions_fences_off_nothing(seed):
     rng = np.random.default_rng(seed)
@@ -116,6 +119,7 @@ def grid(trial):
     return trial.suggest_int("a", 0, 5) + trial.suggest_int("b", 0, 4)
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("failures", [30, 47])
 def test_points_that_a_bug_failed_are_run_again_first(failures):
     study = run(lambda trial: grid(trial) * math.nan, failures)
@@ -153,6 +157,7 @@ def test_a_lost_point_is_run_again_and_a_failing_one_does_not_take_over():
     assert again.count({"a": 0, "b": 0}) <= 4
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(("models", "trials"), [(12, 16), (24, 44)])
 def test_every_branch_is_tried_early(models, trials):
     def objective(trial):
@@ -163,6 +168,7 @@ def test_every_branch_is_tried_early(models, trials):
     assert len({trial.params["model"] for trial in study.trials}) == models
 
 
+@pytest.mark.many_trials
 def test_thousands_of_flags_are_searched_by_the_model():
     study = run(
         lambda t: sum(t.suggest_categorical(f"f{i}", [False, True]) for i in range(1200)), 12

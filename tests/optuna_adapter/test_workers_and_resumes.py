@@ -22,6 +22,7 @@ def params_of(study):
     return [trial.params for trial in study.trials]
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ["auto", "cstv"])
 def test_a_study_reloaded_at_every_trial_equals_an_unbroken_one(storage, strategy):
     unbroken = optuna.create_study(sampler=MisoSampler(seed=3, strategy=strategy))
@@ -112,6 +113,7 @@ def test_processes_in_lockstep_with_one_seed_do_not_repeat(kind, tmp_path):
     assert study.best_value == 0
 
 
+@pytest.mark.many_trials
 def test_a_killed_workers_trial_blocks_nothing(storage):
     study = optuna.create_study(sampler=MisoSampler(seed=0), storage=storage)
     study.optimize(mixed_objective, n_trials=14)
@@ -121,6 +123,7 @@ def test_a_killed_workers_trial_blocks_nothing(storage):
     assert study.best_value < 1e-3
 
 
+@pytest.mark.many_trials
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_retry_keeps_its_parameters_and_not_its_note(storage):
     study = optuna.create_study(sampler=MisoSampler(seed=0), storage=storage)

@@ -17,6 +17,10 @@ def feed(searcher, loss, count, prefix="t"):
     return configs
 
 
+def two_at_once(trainable):
+    return tune.with_resources(trainable, {"cpu": 0.5})
+
+
 def fit(trainable, searcher, folder, samples, space=SPACE, run=None, **options):
     options = {"metric": "loss", "mode": "min", "reuse_actors": True, **options}
     return tune.Tuner(

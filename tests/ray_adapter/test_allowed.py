@@ -69,9 +69,7 @@ def test_a_rule_that_cannot_work_is_refused_before_any_trial():
         searcher_for(SPACE, allowed=lambda config: config["modle"]).suggest("first")
 
 
-@pytest.mark.slow
-@pytest.mark.xdist_group("ray")
-@pytest.mark.usefixtures("_local_ray")
+@pytest.mark.usefixtures("local_ray")
 @pytest.mark.parametrize("own_space", [False, True])
 def test_the_rule_gets_the_config_that_the_trainable_gets(own_space, tmp_path):
     domains = {"n": tune.randint(1, 30), "pick": tune.choice([min, max])}

@@ -33,6 +33,7 @@ def edit_then_restore(path, space):
     return searcher
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("resume", [restore_then_edit, edit_then_restore])
 @pytest.mark.parametrize(
     "edit",

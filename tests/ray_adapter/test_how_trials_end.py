@@ -178,9 +178,7 @@ def restored(folder, trainable):
     return tune.Tuner.restore(str(folder / "run"), trainable).get_results()
 
 
-@pytest.mark.slow
-@pytest.mark.xdist_group("ray")
-@pytest.mark.usefixtures("_local_ray")
+@pytest.mark.usefixtures("local_ray")
 class TestInTune:
     @pytest.mark.parametrize("scheduler", [None, "async_hyperband"])
     def test_trials_that_return_are_complete_though_the_files_say_not_done(
@@ -247,8 +245,10 @@ class TestInTune:
 
         searcher = MisoSearch(seed=0)
         run = {"callbacks": [Interrupt()]}
+        # The interrupted worker stays behind, and must not hold the cluster's one CPU.
+        first = tune.with_resources(trainable, {"memory": 1})
         with pytest.raises(KeyboardInterrupt):
-            fit(trainable, searcher, tmp_path / "first", 9, run=run, max_concurrent_trials=1)
+            fit(first, searcher, tmp_path / "first", 9, run=run, max_concurrent_trials=1)
         results = fit(trainable, searcher, tmp_path, 2, max_concurrent_trials=1, time_budget_s=100)
         assert states(searcher) == "pruned complete complete"
         assert len(results) == 2

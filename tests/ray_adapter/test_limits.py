@@ -17,6 +17,7 @@ def result_of(config):
     return {"loss": (config["x"] - 0.5) ** 2 + (config["y"] - 0.3) ** 2, "recall": config["x"]}
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize(
     ("limit", "best"),
     [((0.9, None), 0.9), ((None, 0.2), 0.2), ((0.7, 0.75), 0.7), ((0.1, 0.15), 0.15)],

@@ -35,6 +35,7 @@ def news(trial_id, ending, last):
 ENDINGS = st.sampled_from(["cut", "returned", "error", "paused", "running"])
 
 
+@pytest.mark.many_trials
 @given(st.lists(st.tuples(ENDINGS, st.integers(1, 4)), min_size=1, max_size=5), st.randoms())
 def test_neither_order_nor_repetition_of_the_news_matters(trials, rng):
     calls = [call for i, trial in enumerate(trials) for call in news(str(i), *trial)]
@@ -131,9 +132,7 @@ def heir_of(trials, space=SPACE):
     return heir
 
 
-@pytest.mark.slow
-@pytest.mark.xdist_group("ray")
-@pytest.mark.usefixtures("_local_ray")
+@pytest.mark.usefixtures("local_ray")
 class TestInTune:
     @pytest.mark.parametrize("searcher", ["ours", "batches", "foreign"])
     def test_a_trial_that_asha_stops_is_pruned_for_everyone(self, searcher, tmp_path):

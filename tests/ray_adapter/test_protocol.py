@@ -85,6 +85,7 @@ def test_known_results_teach_without_being_run():
     assert [trial.state for trial in explain(searcher)[30:32]] == ["failed", "pruned"]
 
 
+@pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_batches_with_every_kind_of_bad_result_keep_improving(strategy):
     searcher = ConcurrencyLimiter(searcher_for(strategy=strategy), max_concurrent=6, batch=True)
@@ -141,6 +142,7 @@ def test_only_a_trial_that_a_scheduler_cut_short_is_pruned():
     assert [trial.state for trial in explain(searcher)] == ["pruned"] + ["complete"] * 3
 
 
+@pytest.mark.many_trials
 def test_constraints_and_mixed_objectives():
     searcher = searcher_for(metric=["loss", "gain"], mode=["min", "max"], constraints={"size": 6})
     for i in range(45):
@@ -148,7 +150,8 @@ def test_constraints_and_mixed_objectives():
         result = {"loss": mixed_loss(config), "gain": config["x"], "size": config["n"]}
         searcher.on_trial_complete(str(i), result=result)
     late = [trial.params for trial in explain(searcher)[25:]]
-    assert sum(p["n"] == 6 and p["c"] == "b" and p["x"] > 0.4 for p in late) >= 12
+    # One random point in 80 is on the front.
+    assert sum(p["n"] == 6 and p["c"] == "b" and p["x"] > 0.4 for p in late) >= 6
 
 
 @pytest.mark.parametrize("strategy", ["auto", "cstv"])

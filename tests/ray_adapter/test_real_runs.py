@@ -15,13 +15,11 @@ from ray.tune.search.optuna import OptunaSearch
 from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSampler, MisoSearch, explain, from_table, recommend
-from tests.ray_adapter.support import SPACE, fit
+from tests.ray_adapter.support import SPACE, fit, two_at_once
 from tests.support import ROOT, distinct
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ray")]
 
-
-@pytest.mark.usefixtures("_local_ray")
+@pytest.mark.usefixtures("local_ray")
 class TestOnOneNode:
     def test_concurrent_trials_that_fail(self, tmp_path):
         def trainable(config):
@@ -30,7 +28,7 @@ class TestOnOneNode:
             return {"loss": float("nan") if config["n"] == 0 else (config["x"] - 0.5) ** 2}
 
         searcher = MisoSearch(seed=0, points_to_evaluate=[{"x": -1.8}])
-        results = fit(trainable, searcher, tmp_path, 24, max_concurrent_trials=2)
+        results = fit(two_at_once(trainable), searcher, tmp_path, 24, max_concurrent_trials=2)
         assert results.num_errors > 0
         assert distinct(result.config for result in results) == 24
         assert results.get_best_result().metrics["loss"] < 0.01
@@ -220,12 +218,11 @@ class TestOnOneNode:
             assert advice.config["data"].tolist() == [0, 1, 2]
             assert advice.trial_id in str(advice)
 
-    def test_the_job_joins_an_existing_cluster(self, tmp_path):
-        address = ray.get_runtime_context().gcs_address
+    def test_the_job_joins_an_existing_cluster(self, local_ray, tmp_path):
         job = [sys.executable, ROOT / "integrations/ray_job/job.py", "--trials", "2"]
         run = subprocess.run(
             [*job, "--storage", tmp_path],
-            env={**os.environ, "RAY_ADDRESS": address},
+            env={**os.environ, "RAY_ADDRESS": local_ray},
             capture_output=True,
             text=True,
             check=True,
@@ -270,16 +267,10 @@ def latest_searcher(folder):
     return searcher
 
 
-@pytest.mark.usefixtures("_local_ray")
+@pytest.mark.usefixtures("local_ray")
 class TestKilled:
-    def test_a_killed_run_is_restored_whole(self, tmp_path):
-        command = [
-            sys.executable,
-            "-c",
-            KILLED_RUN,
-            tmp_path,
-            ray.get_runtime_context().gcs_address,
-        ]
+    def test_a_killed_run_is_restored_whole(self, local_ray, tmp_path):
+        command = [sys.executable, "-c", KILLED_RUN, tmp_path, local_ray]
         environment = {**os.environ, "TUNE_GLOBAL_CHECKPOINT_S": "0.2"}
         with subprocess.Popen(command, env=environment) as process:
             deadline = time.monotonic() + 180
@@ -298,7 +289,9 @@ class TestKilled:
         assert [trial.state for trial in after] == ["complete"] * 14
 
 
+@pytest.mark.usefixtures("ray_module")
 def test_a_worker_node_is_removed_midway(tmp_path):
+    ray.shutdown()  # it needs a cluster of its own
     cluster = Cluster(
         initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False}
     )

@@ -115,6 +115,7 @@ def test_what_cannot_be_searched_is_refused(domain, message):
         MisoSearch({"a": {"v": domain}})
 
 
+@pytest.mark.many_trials
 def test_hosts_load_late_and_a_missing_ray_is_explained():
     code = (
         "import sys, miso_samplers; assert not {'ray', 'optuna'} & set(sys.modules); "
