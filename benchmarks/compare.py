@@ -1,107 +1,102 @@
-"""Compare the working tree's library with that of a commit, on the tuning tasks.
+"""Compare the working tree's library with that of a commit, in every kind of study.
 
-A ratio below 1 means that the working tree has the lower regret. All runs are kept, so the baseline
-runs once, and an interrupted comparison goes on where it was.
+A ratio below 1 means that the working tree has the lower regret. The output ends with what got
+worse. All runs are kept, so the baseline runs once, and an interrupted comparison goes on where it
+was.
 """
 
 from __future__ import annotations
 
 import argparse
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
 from benchmarks import options
 from benchmarks.cache import Cache
-from benchmarks.experiments import (
-    BUDGETS,
-    COST_BUDGET,
-    COST_STUDIES,
-    LONG_BUDGETS,
-    PRUNED_BUDGET,
-    WARM_BUDGETS,
-    medians,
+from benchmarks.experiments import medians
+from benchmarks.parts import PARTS, Part
+from benchmarks.problems import family_of, is_task
+from benchmarks.regret import (
+    CostRegrets,
+    Duel,
+    LostTrials,
+    Regrets,
+    Side,
+    final_ratio,
+    regret_ratio,
+    speed_up,
 )
-from benchmarks.problems import families, family_of
-from benchmarks.regret import CostRegrets, Regrets, Side, final_ratio, speed_up
-from benchmarks.runs import costs, rules
-from benchmarks.runs.methods import PEERS
+from benchmarks.runs import rules
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import HARNESS, LIBRARY, Snapshot
 from benchmarks.validity import Validator
 
 COMPARED = Path(__file__).parent / ".compared"
 SEEDS_PER_ROUND = 100  # round 0 would have the published seeds
-
-
-class Part(NamedTuple):
-    """Tuning tasks that are run alike, with this many seeds in each round."""
-
-    tasks: Sequence[str]
-    budget: int
-    seeds: int
-    variant: str = ""
-
-    @property
-    def stores_regret(self) -> bool:
-        return self.variant in (*costs.PERCENTS, *rules.WAYS)
-
-    def side(self, method: str, rounds: Sequence[int]) -> Side:
-        seeds = [SEEDS_PER_ROUND * r + seed for r in rounds for seed in range(self.seeds)]
-        variant = rules.peers_way(self.variant) if method in PEERS else self.variant
-        return Side(method, self.budget, 1, variant, seeds)
-
-    def runs(self, method: str, rounds: Sequence[int]) -> list[Run]:
-        side = self.side(method, rounds)
-        return [
-            Run(method, t, s, self.budget, 1, side.variant) for s in side.seeds for t in self.tasks
-        ]
-
-
-def whole(group: str, seeds: int) -> Part:
-    return Part(families.tuning(group), BUDGETS[group], seeds)
-
-
-PARTS = {
-    "everyday": whole("everyday", 6),
-    "everyday-long": Part(families.tuning("everyday"), LONG_BUDGETS["everyday"], 2),
-    "recorded": whole("recorded", 10),
-    "recorded-long": Part(families.tuning("deepar"), LONG_BUDGETS["recorded"], 2),
-    "yahpo": whole("yahpo", 2),
-    "tables": whole("tables", 8),
-    "trained": whole("trained", 2),
-    "median": Part(families.tuning("lcbench"), PRUNED_BUDGET, 6, "median"),
-    "hyperband": Part(families.tuning("lcbench"), PRUNED_BUDGET, 10, "hyperband"),
-    "warm-again": Part(families.tuning("everyday"), WARM_BUDGETS["everyday"], 10, "again"),
-    "warm-five": Part(families.tuning("yahpo"), WARM_BUDGETS["yahpo"], 4, "five"),
-    **{
-        f"{group}-{kind}": Part(families.tuning(group), COST_BUDGET, 5, kind)
-        for group, kinds in COST_STUDIES.items()
-        for kind in kinds
-    },
-    **{
-        f"kernels-{way}": Part(families.tuning("kernels"), COST_BUDGET, 25, way)
-        for way in rules.WAYS
-    },
-}
-USUAL_PARTS = [name for name, part in PARTS.items() if name != "trained" and not part.variant]
+FEWEST_RUNS_TO_JUDGE = 6  # the bootstrap of fewer is far too sure
+COLUMNS = "{:<22}{:>7}{:>6}   {:<20}{:<18}{:<20}{}"
+HEADINGS = "Tasks", "Trials", "Runs", "Regret ratio", "Speed-up", "Best trial afresh", "Lost trials"
 
 
 class Contender(NamedTuple):
-    snapshot: Snapshot
-    method: str
-    rounds: Sequence[int]
+    """Our library as it is in `snapshot`, or else a `peer`."""
 
-    @property
-    def name(self) -> str:
-        """Its runs are kept under this."""
-        if self.method in PEERS:
-            return self.method
-        return f"{self.method}-{self.snapshot.stamp((LIBRARY, HARNESS))}"
+    snapshot: Snapshot
+    rounds: Sequence[int]
+    peer: str = ""
+
+    def method(self, part: Part) -> str:
+        return self.peer or part.method
+
+    def side(self, part: Part) -> Side:
+        """Its method is the name under which the runs are kept."""
+        seeds = [SEEDS_PER_ROUND * r + seed for r in self.rounds for seed in range(part.seeds)]
+        name = self.peer or f"{part.method}-{self.snapshot.stamp((LIBRARY, HARNESS))}"
+        variant = rules.peers_way(part.variant) if self.peer else part.variant
+        return Side(name, part.budget, part.workers, variant, seeds)
+
+    def runs(self, part: Part) -> list[Run]:
+        name, *study, seeds = self.side(part)
+        return [Run(name, task, seed, *study) for seed in seeds for task in part.tasks]
+
+
+class Row(NamedTuple):
+    """The duels of one part, or of one family in it, by each measure that applies."""
+
+    part: str
+    family: str
+    regret: Duel
+    afresh: Duel | None
+    lost: Duel | None
+
+    def cells(self) -> list[str]:
+        budget, runs = len(self.regret.means()[0]), self.regret.run_counts()[0]
+        return [
+            f"  {self.family}" if self.family else self.part,
+            str(budget),
+            str(runs),
+            self.regret.summary(),
+            self.regret.summary(speed_up, 1),
+            self.afresh.summary(final_ratio) if self.afresh else "",
+            ", were ".join(f"{mean[0]:.1f}" for mean in self.lost.means()) if self.lost else "",
+        ]
+
+    def losses(self) -> Iterator[str]:
+        """A line for each measure whose whole interval is on the wrong side of 1."""
+        measures = {
+            "regret": (self.regret, regret_ratio),
+            "best trial afresh": (self.afresh, final_ratio),
+            "lost trials": (self.lost, final_ratio),
+        }
+        for name, (duel, statistic) in measures.items():
+            if duel and round(duel.interval(statistic)[0], 2) > 1:
+                yield f"{self.part} {self.family}".strip() + f": {name} {duel.summary(statistic)}"
 
 
 def run_missing(cache: Cache, contender: Contender, parts: list[Part], processes: int) -> None:
@@ -114,28 +109,42 @@ def run_missing(cache: Cache, contender: Contender, parts: list[Part], processes
         for run, record in execute(run for run in references if not cache.holds(run)):
             cache.add(run, record)
         for part in sorted(parts, key=lambda part: -part.budget):  # long runs serve as short ones
-            missing = [r for r in part.runs(contender.name, contender.rounds) if not cache.holds(r)]
-            answers = execute(run._replace(method=contender.method) for run in missing)
-            for run, record in tqdm(answers, contender.name, len(missing), False, unit="run"):
-                cache.add(run._replace(method=contender.name), record)
+            runs = contender.runs(part)
+            missing = [run for run in runs if not cache.holds(run)]
+            answers = execute(run._replace(method=contender.method(part)) for run in missing)
+            for run, record in tqdm(answers, runs[0].method, len(missing), False, unit="run"):
+                cache.add(run._replace(method=runs[0].method), record)
 
 
-def table(
+def rows(
     cache: Cache, parts: dict[str, Part], ours: Contender, baseline: Contender
-) -> Iterator[list[str]]:
-    yield ["Tasks", "Trials", "Runs", "Regret ratio", "Speed-up", "Best trial afresh"]
-    afresh = Regrets(cache, "afresh")
+) -> Iterator[Row]:
+    plain, with_cost = Regrets(cache), CostRegrets(cache)
+    others = Regrets(cache, "afresh"), LostTrials(cache)
     for name, part in parts.items():
-        seen = CostRegrets(cache) if part.stores_regret else Regrets(cache)
-        sides = [part.side(contender.name, contender.rounds) for contender in (ours, baseline)]
-        rows = {name: part.tasks}
-        for family in dict.fromkeys(map(family_of, part.tasks)):
-            rows[f"  {family}"] = [task for task in part.tasks if family_of(task) == family]
-        for label, tasks in rows.items() if len(rows) > 2 else [(name, part.tasks)]:
-            duel, judged = (regrets.duel(tasks, *sides) for regrets in (seen, afresh))
-            ratios = duel.summary(), duel.summary(speed_up, 1)
-            final = judged.summary(final_ratio) if judged else ""
-            yield [label, str(part.budget), str(duel.run_counts()[0]), *ratios, final]
+        yardsticks = with_cost if part.stores_regret else plain, *others
+        sides = ours.side(part), baseline.side(part)
+        families: dict[str, list[str]] = {}
+        for task in part.tasks:
+            families.setdefault(family_of(task) if is_task(task) else task, []).append(task)
+        for family, tasks in {"": part.tasks, **(families if len(families) > 1 else {})}.items():
+            regret, afresh, lost = (each.duel(tasks, *sides) for each in yardsticks)
+            yield Row(name, family, regret, afresh, lost if np.any(lost.means()) else None)
+
+
+def report(found: Iterable[Row]) -> Iterator[str]:
+    yield COLUMNS.format(*HEADINGS)
+    losses = []
+    for row in found:
+        yield COLUMNS.format(*row.cells()).rstrip()
+        if row.regret.run_counts()[0] >= FEWEST_RUNS_TO_JUDGE:
+            losses += row.losses()
+    yield ""
+    if losses:
+        yield "Worse beyond the noise. One in 40 is so by chance, so confirm each with --rounds:"
+        yield from (f"  {loss}" for loss in losses)
+    else:
+        yield "Nothing got worse beyond its noise."
 
 
 def round_number(text: str) -> int:
@@ -150,19 +159,24 @@ def main() -> None:
     parser.add_argument("baseline", help="a commit, or one of the peers tpe, gp and random")
     parser.add_argument("--rounds", default=[1], help="each has fresh seeds; default 1", **rounds)
     parser.add_argument("--baseline-rounds", help="if they are to differ from --rounds", **rounds)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=USUAL_PARTS)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default all")
     arguments = options.parse(parser)
 
     tree = Snapshot.of_working_tree()
-    ours = Contender(tree, "miso", arguments.rounds)
-    baseline = Contender(tree, arguments.baseline, arguments.baseline_rounds or arguments.rounds)
-    if arguments.baseline not in ("tpe", "gp", "random"):
+    ours = Contender(tree, arguments.rounds)
+    baseline = Contender(tree, arguments.baseline_rounds or arguments.rounds)
+    parts = {name: PARTS[name] for name in arguments.parts}
+    if arguments.baseline in ("tpe", "gp", "random"):
+        baseline = baseline._replace(peer=arguments.baseline)
+        if skipped := [name for name, part in parts.items() if not part.suits_peers]:
+            print(f"Skipping the parts that no peer can run: {', '.join(skipped)}.")
+        parts = {name: part for name, part in parts.items() if part.suits_peers}
+    else:
         try:
             earlier = tree.with_library_of(Snapshot.of_commit(arguments.baseline))
         except subprocess.CalledProcessError as error:
             parser.error(f"baseline {arguments.baseline}: {error.stderr.decode().strip()}")
-        baseline = Contender(earlier, "miso", baseline.rounds)
-    parts = {name: PARTS[name] for name in arguments.parts}
+        baseline = baseline._replace(snapshot=earlier)
     at_hand = {
         r.problem for r in options.runnable(medians(t for p in parts.values() for t in p.tasks))
     }
@@ -171,8 +185,8 @@ def main() -> None:
     cache = Cache(COMPARED)
     for contender in (baseline, ours):
         run_missing(cache, contender, list(parts.values()), arguments.processes)
-    for row in table(cache, parts, ours, baseline):
-        print("{:<18}{:>7}{:>6}   {:<20}{:<18}{}".format(*row))
+    for line in report(rows(cache, parts, ours, baseline)):
+        print(line)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
-from benchmarks.runs import costs, noisy_limits, pruning, rules, warm_starts
+from benchmarks.runs import costs, mishaps, noisy_limits, pruning, rules, warm_starts
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
 from benchmarks.runs.scaling import GOALS
@@ -40,6 +40,18 @@ EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
 PRUNED_GROUPS = ("trained", "lcbench")
 COST_BUDGET = 60
 NOISY_LIMIT_BUDGET = 40
+LOST_BUDGET, LOST_SEEDS = 60, 30
+# Each problem in which trials are lost, with a number of workers.
+LOST_STUDIES = (
+    ("killed", 1),
+    ("killed", 4),
+    ("killed-midway", 1),
+    ("timed-out", 1),
+    ("slow-best", 4),
+    ("unlucky-best", 1),
+    ("preempted", 1),
+    ("slow-starters", 1),
+)
 # The kinds of study on each group. The models' loss alone is in the groups above.
 COST_STUDIES = {
     "costed": ("limit", "front"),
@@ -48,6 +60,7 @@ COST_STUDIES = {
     "kernels": ("alone",),
 }
 KERNELS = published("kernels")
+WITH_MISHAPS = published("lcbench-time")
 WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
 
@@ -157,6 +170,10 @@ ABLATION_STUDIES = {
     ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "rules": [Study(("heads",), 80, 40), Study("kernels", COST_BUDGET, variant="alone")],
+    "doomed": [Study(("heads",), 80, 40)],
+    "deaths": [Study(("killed",), LOST_BUDGET, LOST_SEEDS)],
+    "stops": [Study((p,), LOST_BUDGET, LOST_SEEDS) for p in ("timed-out", "slow-starters")],
+    "retry": [Study(("unlucky-best",), LOST_BUDGET, LOST_SEEDS)],
     "constraint-warp": [Study("measured", COST_BUDGET, variant="limit")],
     "steep-warps": [Study("measured", COST_BUDGET, variant=kind) for kind in ("limit", "front")],
     "pull": [
@@ -173,6 +190,12 @@ EXPERIMENTS = {
     **{group: with_costs(group) for group in COST_STUDIES},
     "rules": enough(["miso"], KERNELS, COST_BUDGET, variants=("alone", *rules.WAYS))
     + enough(["tpe"], KERNELS, COST_BUDGET, variants=("alone", "rejected")),
+    "lost": enough(BOTH, WITH_MISHAPS, LOST_BUDGET, variants=mishaps.PERCENTS)
+    + [
+        run
+        for problem, workers in LOST_STUDIES
+        for run in grid(BOTH, [problem], LOST_SEEDS, LOST_BUDGET, workers)
+    ],
     "workers": [
         run
         for group in PARALLEL_GROUPS

@@ -172,3 +172,15 @@ class CostRegrets(Yardstick):
             best = np.array([[self._best[task, name]] for name in names])
             found[seed] = ((stored - best) / (1 - best)).mean(axis=0)
         return found
+
+
+class LostTrials(Yardstick):
+    """Curves of one point: how many trials gave no result after the start, or broke a rule."""
+
+    def __init__(self, cache: Cache) -> None:
+        self.cache = cache
+
+    def curves(self, task: str, side: Side) -> dict[int, Vector]:
+        records = side.records(self.cache, task)
+        counts = {seed: r.get("lost", r.get("rejected", 0)) for seed, r in records.items()}
+        return {seed: np.array([count]) for seed, count in counts.items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from benchmarks.problems import kinds, mixint, paper
+from benchmarks.problems import kinds, lost, mixint, paper
 from benchmarks.problems.base import Problem
 from benchmarks.problems.families import FAMILIES
 from benchmarks.problems.folders import Folder
@@ -21,6 +21,7 @@ FUNCTIONS: dict[str, dict[str, Problem]] = {
     "paper": {name: problem.for_optuna() for name, problem in BOX_PROBLEMS.items()},
     "mixint": mixint.PROBLEMS,
     "traps": TRAPS,
+    "lost": lost.PROBLEMS,
     **kinds.KINDS,
 }
 

@@ -16,6 +16,12 @@ Objective = Callable[[Trial], float | tuple[float, ...]]
 
 # A noisy test problem stores its noise-free value under this user attribute. No sampler reads it.
 TRUTH = "truth"
+# A trial with this user attribute takes that many times as long on a simulated worker.
+SLOWDOWN = "slowdown"
+
+
+class KilledError(Exception):
+    """The trial's process dies. Its worker comes back, and the study is never told."""
 
 
 @dataclass(frozen=True)

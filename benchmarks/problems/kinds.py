@@ -115,18 +115,6 @@ def memory_product(trial: Trial) -> float:
     return 0.1 * (width - 9.5) ** 2 + 0.05 * (batch - 8) ** 2 + 0.3 * (rate + 2.5) ** 2
 
 
-def preempted(seed: int) -> Objective:
-    """One trial in four fails, wherever it is."""
-    rng = np.random.default_rng([seed, 1])
-    problem = PAPER["p2-moved"]
-
-    def objective(trial: Trial) -> float:
-        value = problem.fun(problem.suggest(trial))
-        return math.nan if rng.random() < 0.25 else value
-
-    return objective
-
-
 def report(trial: Trial, epoch: int, loss: float) -> None:
     trial.report(loss, epoch)
     if epoch < EPOCHS and trial.should_prune():
@@ -208,7 +196,6 @@ KINDS = {
     "crashing": {
         "memory-edge": Problem(lambda seed: memory_edge),
         "memory-product": Problem(lambda seed: memory_product),
-        "preempted": Problem(preempted),
     },
     "pruned": {
         "protein-median": Problem(partial(learning_curve, "protein_structure"), MedianPruner),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from importlib import import_module
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -52,11 +52,11 @@ def symmetric_design(propose: ModuleType) -> dict[str, Any]:
 
 
 def no_forecasts(history: ModuleType) -> dict[str, Any]:
-    return {"forecast": lambda _, finals: history.Forecasts(*np.full((3, len(finals)), np.nan))}
+    return {"forecast": lambda _, finals: history.Forecasts(*np.full((4, len(finals)), np.nan))}
 
 
-def no_evidence(*_: Any) -> SimpleNamespace:
-    return SimpleNamespace(log_evidence=-math.inf)
+def no_discrete_terms(failures: ModuleType) -> dict[str, Any]:
+    return {"REGIONS": [r._replace(value=0, pair=0, combination=0) for r in failures.REGIONS]}
 
 
 def blind_to_running(acqf: ModuleType) -> dict[str, Any]:
@@ -106,12 +106,16 @@ PARTS = {
     ),
     "forecasts": Ablation("Forecasts of stopped trials", "_trials.history", no_forecasts),
     "running": Ablation("Running points", "_steps.improvement", blind_to_running),
-    "risk": setting("The failure classifier", "_acquisition.failures", Classifier=no_evidence),
-    "rules": Ablation(
-        "Its terms for discrete values",
-        "_acquisition.failures",
-        lambda module: {"RULES": module.RULES._replace(value=0, pair=0, combination=0)},
+    "risk": setting("The failure classifier", "_acquisition.failures", REGIONS=()),
+    "rules": Ablation("Its terms for discrete values", "_acquisition.failures", no_discrete_terms),
+    "doomed": setting("Doomed combinations", "_acquisition.failures", LEAST_CLAIM=math.inf),
+    "deaths": setting(
+        "Counting overdue trials as lost",
+        "_trials.overdue",
+        chance_to_last=lambda lengths, mean: np.ones(len(lengths)),
     ),
+    "stops": setting("Counting stopped trials as lost", "_trials.forecasts", FRESH_CHANCE=math.inf),
+    "retry": setting("`retry`", "_acquisition.failures", MOST_BLAME_FOR_RETRY=0),
     "steep-warps": setting(
         "The warps for trade-offs", "_surrogates.warps", STEEP_FUNNEL_OFFSETS=()
     ),

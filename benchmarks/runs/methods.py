@@ -20,6 +20,7 @@ from optuna.samplers import (
 
 from benchmarks.runs import (
     costs,
+    mishaps,
     pruning,
     recommendations,
     references,
@@ -50,6 +51,8 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
         return pruning.under_pruner(run, make_sampler())
     if run.variant in costs.PERCENTS:
         return costs.outcome(run, make_sampler())
+    if run.variant in mishaps.PERCENTS:
+        return mishaps.outcome(run, make_sampler())
     if run.variant in rules.WAYS:
         return rules.outcome(run, make_sampler)
     if run.variant:

@@ -21,15 +21,17 @@ def random_trials(run: Run) -> tuple[list[FrozenTrial], list[float]]:
 
 
 def median(run: Run) -> Outcome:
-    """The values at which regret is 1. A failed training counts as the worst."""
+    """The values at which regret is 1."""
     trials, afresh = random_trials(run)
     found = {"median": studies.values_of(trials), "median_afresh": afresh}
-    medians = {
-        name: float(np.median(np.nan_to_num(values, nan=math.inf)))
-        for name, values in found.items()
-        if values
-    }
+    medians = {name: typical(values) for name, values in found.items() if values}
     return Outcome(found["median"], measures=medians)
+
+
+def typical(values: list[float]) -> float:
+    """The median. A failed training counts as the worst, unless most of them fail."""
+    middle = float(np.median(np.nan_to_num(values, nan=math.inf, posinf=math.inf)))
+    return middle if middle < math.inf else float(np.nanmedian(values))
 
 
 def probe(run: Run) -> Outcome:

@@ -14,8 +14,10 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from benchmarks.problems import problem_named
-from benchmarks.problems.base import TRUTH, Problem
+from benchmarks.problems.base import SLOWDOWN, TRUTH, KilledError, Problem
 from benchmarks.runs.run import Outcome, Run
+
+EARLY_TRIALS = 20  # a sampler needs some to learn what cannot finish
 
 
 def durations(seed: int) -> Iterator[float]:
@@ -31,7 +33,17 @@ def outcome(run: Run, sampler: BaseSampler, enqueued: Sequence[Mapping[str, Any]
         return Outcome(values_of(trials), negative_hypervolumes(trials, problem.reference_point))
     failed = sum(trial.state == TrialState.FAIL for trial in trials[30:])
     measures = coverage(trials) | ({"failed_after_30": failed} if failed else {})
-    return judged(run, trials, measures)
+    return judged(run, trials, measures | late_losses(trials))
+
+
+def is_lost(trial: FrozenTrial) -> bool:
+    return trial.state != TrialState.COMPLETE
+
+
+def late_losses(trials: Sequence[FrozenTrial]) -> dict[str, float]:
+    """How many trials gave no result, but for the early ones."""
+    lost = sum(is_lost(trial) for trial in trials if trial.number >= EARLY_TRIALS)
+    return {"lost": lost} if lost else {}
 
 
 def judged(run: Run, trials: Sequence[FrozenTrial], measures: Mapping[str, float]) -> Outcome:
@@ -59,7 +71,7 @@ def run_study(
     enqueued: Sequence[Mapping[str, Any]] = (),
     problem: Problem | None = None,
 ) -> list[FrozenTrial]:
-    """The trials in the order in which they finished. `problem` stands in for the run's own."""
+    """The trials in the order in which they ended. `problem` stands in for the run's own."""
     problem, seed = problem or problem_named(run.problem), run.own_seed
     study = optuna.create_study(
         study_name=f"seed-{seed}",  # Hyperband derives its brackets from the name
@@ -70,19 +82,25 @@ def run_study(
     for params in enqueued:
         study.enqueue_trial(dict(params))
     objective, lengths = problem.objective(seed), durations(seed)
-    running: list[tuple[float, int, Any]] = []
+    running: list[tuple[float, int, Any, TrialState | None]] = []
     finished: list[FrozenTrial] = []
     now = 0.0
     while len(finished) < run.budget:
         while len(running) < run.workers and len(running) + len(finished) < run.budget:
             trial = study.ask()
             try:
-                value = objective(trial)
+                value, state = objective(trial), None
             except optuna.TrialPruned:
-                value = None
-            heapq.heappush(running, (now + next(lengths), trial.number, value))
-        now, number, value = heapq.heappop(running)
-        finished.append(study.tell(number, value, TrialState.PRUNED if value is None else None))
+                value, state = None, TrialState.PRUNED
+            except KilledError:
+                value, state = None, TrialState.RUNNING
+            length = next(lengths) * trial.user_attrs.get(SLOWDOWN, 1)
+            heapq.heappush(running, (now + length, trial.number, value, state))
+        now, number, value, state = heapq.heappop(running)
+        if state == TrialState.RUNNING:
+            finished.append(study.get_trials(deepcopy=False)[number])
+        else:
+            finished.append(study.tell(number, value, state))
     return finished
 
 

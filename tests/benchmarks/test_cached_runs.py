@@ -7,6 +7,7 @@ import pytest
 from benchmarks import compare
 from benchmarks.__main__ import update
 from benchmarks.cache import Cache
+from benchmarks.parts import Part
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import EVERYTHING, Snapshot, git
 from tests.support import ROOT
@@ -90,11 +91,13 @@ def test_an_interrupted_benchmark_resumes(root):
 def test_the_comparison_runs_each_side_with_its_own_library(root):
     append(root / AUTO, NO_MODEL)
     tree, cache = Snapshot.of_working_tree(root), Cache(root / "compared")
-    ours = compare.Contender(tree, "miso", [1])
+    ours = compare.Contender(tree, [1])
     baseline = ours._replace(snapshot=tree.with_library_of(Snapshot.of_commit("HEAD", root)))
-    parts = {"bowl": compare.Part(["p2-moved"], 36, 3)}
+    parts = {"bowl": Part(["branches"], 24, 6)}
     for contender in (ours, baseline):
         compare.run_missing(cache, contender, list(parts.values()), processes=1)
-    _, row = compare.table(cache, parts, ours, baseline)
-    assert row[:3] == ["bowl", "36", "3"]
-    assert float(row[3].split()[0]) > 1.1  # exactly 1 if both have the same library
+    _, row, *_, last = compare.report(compare.rows(cache, parts, ours, baseline))
+    assert row.split()[:3] == ["bowl", "24", "6"]
+    assert last.startswith("  bowl: regret")
+    *_, last = compare.report(compare.rows(cache, parts, baseline, ours))
+    assert last == "Nothing got worse beyond its noise."
