@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 import threading
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -107,6 +108,7 @@ class Optimizer:
         with self._lock:
             number = len(self._records)
             history = History(self._space, self._records, self._allowed_set())
+            self._warn_of_dead(history.waits.seem_dead)
             params, note = propose(self._settings, history, number)
             values = self._space.to_user(params)
             self._records.append(Record(number, self._to_raw(values, params), note=note))
@@ -238,8 +240,19 @@ class Optimizer:
         self._space, self._settings, self._records, _ = search
         self._allowed = allowed
         self._best: Record | None = None
+        self._has_warned_of_dead = False
         self._lock = threading.Lock()
         self._update_best(self._records)
+
+    def _warn_of_dead(self, count: int) -> None:
+        if count and not self._has_warned_of_dead:
+            self._has_warned_of_dead = True
+            message = (
+                f"{count} asks are still pending long after later ones were told. Their workers "
+                "were probably killed, so the optimizer counts them as lost. It learns sooner if "
+                "you call tell(number, None) for each."
+            )
+            warnings.warn(message, stacklevel=3)
 
     def _update_best(self, records: Sequence[Record]) -> None:
         def rank(record: Record) -> tuple[float, ...]:

@@ -41,6 +41,7 @@ _STEP_COLOURS = {
     "spread": "tab:olive",
     "uniform": "tab:olive",
     "repeat": "tab:brown",
+    "retry": "tab:brown",
     "zoom": "tab:orange",
     "target-value": "tab:orange",
     "coordinate": "tab:green",

@@ -9,6 +9,7 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 
+from benchmarks.problems.base import KilledError
 from miso_samplers import MisoSampler
 from tests.support import holds_for
 
@@ -19,6 +20,7 @@ FEATURES = (
     "workers",
     "crashes",
     "unlucky",
+    "kills",
     "penalty",
     "branches",
     "warm start",
@@ -48,6 +50,8 @@ def training(trial, features, rng):
             is_stopped = epoch < EPOCHS and trial.should_prune()
         else:  # Optuna takes no reports then, so users write their own rule
             is_stopped = "pruner" in features and loss > 1.5
+        if "kills" in features and y < 0.15 and epoch == 2:
+            raise KilledError
         if is_stopped:
             raise optuna.TrialPruned
         yield
@@ -74,6 +78,8 @@ def run(sampler, features, seed, goal=-math.inf):
         place = rng.integers(len(running))
         try:
             next(running[place][1])
+        except KilledError:
+            running.pop(place)
         except optuna.TrialPruned:
             study.tell(running.pop(place)[0], state=TrialState.PRUNED)
         except StopIteration as end:
@@ -101,7 +107,7 @@ def gets_close(features, seed):
 
 
 @pytest.mark.many_trials
-@pytest.mark.filterwarnings("ignore:The value nan is not acceptable")
+@pytest.mark.filterwarnings("ignore:The value nan is not acceptable", "ignore:.*still RUNNING")
 @pytest.mark.parametrize("features", list(combinations(FEATURES, 2)), ids="+".join)
 def test_each_pair_gets_close_to_the_best(features):
     assert holds_for(2, 5, partial(gets_close, features))

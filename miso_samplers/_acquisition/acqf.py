@@ -6,7 +6,7 @@
 | ----------- | ----------------------------------------------------- | --------------------- |
 | EI          | Expected improvement, or expected gain in hypervolume | Here                  |
 | P(feasible) | The chance of meeting all constraints                 | constraints.py        |
-| w           | A weight for the risk of failure                      | failures.py           |
+| w           | A weight for the risk of no result                    | failures.py           |
 | novelty     | Lower where trials keep giving one value              | plateaus.py           |
 | pull        | What a warm start's sources predict                   | transfer.py           |
 | crowding    | A barrier close around running trials                 | Here                  |
@@ -84,14 +84,14 @@ class Acquisition:
         history = context.history
         self._frame = frame
         self._name = "zoom" if frame else "global"
-        self._risk = FailureRisk(history)
+        self._risk = FailureRisk.of(context)
         self._plateaus = Plateaus(history, rows) if warp and not frame else None
         self._transfer = None if frame else context.transfer
-        fantasies = running = self._nearby(history.running)[1]
-        if self._risk.depends_on_point:  # there is nothing to find out where trials crash
-            fantasies = np.vstack([running, self._nearby(history.failed)[1]])
-
+        running = self._nearby(history.running)[1]
         self._running = Distances(running) if len(running) else None
+        # There is nothing to find out where trials cannot finish.
+        hopeless = (self._risk.blame > 0.5) & ~history.has_value & ~history.running
+        fantasies = np.vstack([running, self._nearby(hopeless)[1]])
 
         # Trials with no value count too, if they got as far as a constraint's.
         limited = np.union1d(rows, self._nearby(history.has_excess & ~history.has_value)[0])
@@ -114,7 +114,8 @@ class Acquisition:
             eligible &= history.precise[rows]
         self.incumbents = history.ranking[:1]
         if self._feasible_known:
-            self._set_incumbents(rows, fitted, eligible, running)
+            awaited = self._nearby(history.running & (self._risk.lost < 0.5))[1]
+            self._set_incumbents(rows, fitted, eligible, awaited)
 
     def _fit_objective(
         self, objective: int, rows: Ints, warps: WarpChoice, fantasies: Floats
@@ -143,7 +144,7 @@ class Acquisition:
         Args:
             fitted: The posterior means at `rows`, shape (len(rows), objectives).
             eligible: Which of `rows` may be the point to beat.
-            running: The inputs of the running trials.
+            running: The inputs of the running trials that are likely to finish.
         """
         standing = fitted[eligible]
         if len(running):
@@ -204,6 +205,17 @@ class Acquisition:
                 means, deviations, *self._boxes, self._record_weights
             )
         return score + self._risk.weighed(gain + self._feasibility.log_chance(x), points)
+
+    def worth_a_retry(self) -> Floats:
+        """The points that may have been unlucky, and whose predictions would be a gain."""
+        points = self._risk.unlucky_points()
+        if not len(points) or not self._feasible_known:
+            return points
+        means = predict_columns(self.objectives, self._framed(self._context.space.embed(points)))[0]
+        if len(self.objectives) == 1:
+            return np.asarray(points[means[:, 0] < self._best])
+        is_below_box = np.less(means[:, None], self._boxes[1]).all(axis=2)
+        return np.asarray(points[np.any(is_below_box, axis=1)])
 
     def proposal(self, point: Floats, step: str) -> Proposal:
         x = self._framed(self._context.space.embed(point[None]))

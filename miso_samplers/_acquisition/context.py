@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Context:
     sources: tuple[Source, ...] = ()
     # Hyperparameters fitted during this proposal, by model; they go into its note.
     fitted: dict[str, list[float]] = field(default_factory=dict)
+
+    @cached_property
+    def shared(self) -> dict[type, Any]:
+        """Models that several steps use, by their class. A changed copy starts without them."""
+        return {}
 
     @cached_property
     def transfer(self) -> Transfer | None:

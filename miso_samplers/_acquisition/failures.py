@@ -1,83 +1,144 @@
-"""Where trials fail, if that depends on the point at all."""
+"""The chance that a trial gives a result, and how much that weighs.
+
+A trial is *lost* if it would have mattered and gave no result: it crashed, it died unseen, or it
+was stopped though it might have won. `History.excuse` says how sure that is for each. A loss is
+taken for bad luck unless a claim about its point explains the trials better:
+
+| The claim                          | Its model                 |
+| ---------------------------------- | ------------------------- |
+| A region cannot finish             | _surrogates/classifier.py |
+| Some discrete values cannot finish | _surrogates/causes.py     |
+| A pruner stops the slow starters   | slow_starts.py            |
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from miso_samplers._space.arrays import Floats, Mask
-from miso_samplers._space.box import Space
+from miso_samplers._acquisition.context import Context
+from miso_samplers._acquisition.slow_starts import SlowStarts, find_bar
+from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._surrogates.causes import Causes, Outcomes
 from miso_samplers._surrogates.classifier import Classifier, ClassifierPrior
 from miso_samplers._trials.history import History
-from miso_samplers._trials.thinning import CLASSIFIER_ROWS
+from miso_samplers._trials.thinning import CLASSIFIER_ROWS, OUTCOME_ROWS
 
 # Tuned.
-# The ways in which failure may depend on the point. The likeliest is used.
+# The shapes that a region may have. The likeliest is used.
 EDGE = ClassifierPrior(slope=150, bump=3, length=0.5)  # a sharp plane, such as a memory limit
 PATCHES = ClassifierPrior(slope=5, bump=25, length=0.6)
 RULES = ClassifierPrior(slope=6, bump=2, length=1, value=3, pair=4, combination=2)
+REGIONS = (EDGE, PATCHES, RULES)
+LEAST_CLAIM = 0.5  # until some combination is this likely to be doomed, none is taken for it
+MOST_BLAME_FOR_RETRY = 0.75
 
 RECENT = 10  # trials
 COST_OF_REJECTION = 0.5  # that of a crash is 1
-# The cost of the recent failures that is tolerated, and the caution's factor for each unit beyond.
+# The cost of the recent losses that is tolerated, and the caution's factor for each unit beyond.
 AT_AN_EDGE = (0.3, 300.0)
 ELSEWHERE = (3.0, 3.0)
+CAUTION_AT_A_BAR = 20.0  # for each unit of cost
 
 NEGLIGIBLE_LOG_GAIN = -8.0  # in the model's units, in which the values span about 1
 SAFE_WEIGHT = 0.5
 WIDE_RANGE = 100  # an integer with more values than this can be varied as endlessly as a real
-PRIOR_BAD_LUCK = 0.02  # as a count of trials
+
+# Bounds on time.
+LEAST_LOST = 0.5  # with fewer lost trials than this, nothing is fitted
+LEAST_WEIGHT = 0.01  # nor to a trial that tells less
+
+# Numerical guards.
+SMALLEST_CHANCE = 1e-12
+
+
+class Combinations(NamedTuple):
+    """The trials' distinct values in some `columns`, of shape (1, d), by their sorted `keys`."""
+
+    columns: Mask
+    keys: Ints
+    causes: Causes
 
 
 class FailureRisk:
-    """A weight for each point: its chance of success, to the power of the search's caution.
+    """A weight for each point: its chance of a result, to the power of the search's caution.
 
-    The caution is 1 until several recent trials have failed, and then multiplies with each one.
-    It grows fastest at a sharp edge, where the search would otherwise spend most of its trials on
-    finding the edge's place to the last digit.
+    The caution grows with what the recent losses have cost. It grows fastest at a sharp edge, where
+    the search would otherwise spend most of its trials on finding the edge to the last digit.
+
+    Attributes:
+        background: The rate of losses that have nothing to do with the point.
+        lost: For each trial, the chance that it is lost.
+        blame: For each trial, the chance that it is lost because of its point.
     """
 
-    def __init__(self, history: History) -> None:
-        self._model: Classifier | None = None
-        self._tallies: list[Tally] = []
-        # An objective may stop a trial because it breaks a constraint.
-        lost = history.failed | (history.pruned & (history.violations > 0))
-        if not lost.any() or not history.has_value.any():
+    def __init__(self, context: Context) -> None:
+        self._history = history = context.history
+        self._slow_starts: SlowStarts | None = None
+        self._region: Classifier | None = None
+        self._combinations: Combinations | None = None
+        self.background = 0.0
+        self.lost = np.zeros(len(history))
+        self.blame = np.zeros(len(history))
+        if not history.has_value.any() or (1 - history.excuse).sum() < LEAST_LOST:
             return
-        self._tallies = tallies(history, lost)
 
-        # A trial that broke off before any had worked may have met a bug, and shows no point.
-        short = np.isnan(
-            history.points[:, ~np.isnan(history.points[history.has_value]).any(axis=0)]
-        )
-        telling = lost & ~(short.any(axis=1) & (np.cumsum(history.has_value) == 0))
-        finished = np.flatnonzero(telling | history.has_value | history.pruned)
-        rows = history.thinned_around(finished, int(history.ranking[0]), CLASSIFIER_ROWS)
-        failed = lost[rows]
-        if not failed.any():
+        costs = costs_if_lost(history)
+        outcomes = Outcomes(if_lost=1.0 * ~history.complete, if_sound=history.excuse.copy())
+        if bar := find_bar(history):
+            self._slow_starts = SlowStarts(context, bar)
+            self._bar_caution = CAUTION_AT_A_BAR * (costs * bar.stopped)[-RECENT:].sum()
+            outcomes.if_sound[bar.stopped] = 1  # they are explained
+        rows, fitted = telling_rows(history, outcomes)
+        if (1 - outcomes.if_sound[rows]).sum() < LEAST_LOST:
             return
-        space = history.space
-        points = history.points[rows]
-        models = (Classifier(space, points, failed, prior) for prior in (EDGE, PATCHES, RULES))
-        model = max(models, key=lambda model: model.log_evidence)
-        if model.log_evidence > log_evidence_of_luck(int(failed.sum()), len(rows)):
-            self._model = model
-            costs = lost * np.where(history.rejected, COST_OF_REJECTION, 1)
-            tolerated, growth = AT_AN_EDGE if model.prior is EDGE else ELSEWHERE
-            self._caution = growth ** max(costs[finished[-RECENT:]].sum() - tolerated, 0)
+
+        self._region, causes = likeliest_region(history, outcomes, rows, fitted)
+        self.background = causes.background
+        self.lost[rows] = causes.lost
+        self.blame[rows] = causes.blame
+        is_edge = self._region is not None and self._region.prior is EDGE
+        tolerated, growth = AT_AN_EDGE if is_edge else ELSEWHERE
+        cost = (costs * self.blame * outcomes.weights)[-RECENT:].sum()
+        self._caution = growth ** max(cost - tolerated, 0)
+
+        # A soft region fits a combination's failures, and yet lets the search come back to it.
+        regional = causes.regional if is_edge else np.zeros(len(rows))
+        if found := likeliest_combinations(history, outcomes, rows, regional):
+            self.background = min(self.background, found.causes.background)
+            self.lost[rows] = np.maximum(causes.lost, found.causes.lost)
+            self.blame[rows] = np.maximum(causes.blame, found.causes.blame)
+            if found.causes.doomed.max() > LEAST_CLAIM:
+                self._combinations = found
+
+    @classmethod
+    def of(cls, context: Context) -> FailureRisk:
+        """Fitted once, though several steps may try to make one proposal."""
+        if cls not in context.shared:
+            context.shared[cls] = cls(context)
+        risk: FailureRisk = context.shared[cls]
+        return risk
 
     @property
     def depends_on_point(self) -> bool:
-        return self._model is not None or bool(self._tallies)
+        return bool(self._slow_starts or self._region or self._combinations)
 
     def log_weight(self, points: Floats) -> Floats:
-        """The log of each point's weight, shape (len(points),); 0 where nothing can fail."""
+        """The log of each point's weight, shape (len(points),); 0 where nothing can be lost."""
         log_weight = np.zeros(len(points))
-        if self._model is not None:
-            log_weight += self._caution * self._model.log_chance_of_success(points)
-        for tally in self._tallies:
-            log_weight += tally.log_weight(points)
+        if self._slow_starts:
+            log_weight += self._bar_caution * self._slow_starts.log_chance_to_pass(points)
+        if self._region:
+            log_weight += self._caution * self._region.log_chance_of_success(points)
+        if self._combinations:
+            columns, known, causes = self._combinations
+            keys = self._history.space.keys(points, columns).ravel()
+            places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+            doomed = np.where(known[places] == keys, causes.doomed[places], causes.share)
+            # Relative to a new combination, or none of those would count as safe enough.
+            log_weight += np.log(np.maximum(1 - doomed, SMALLEST_CHANCE) / (1 - causes.share))
         return log_weight
 
     def weighed(self, log_gain: Floats, points: Floats) -> Floats:
@@ -96,44 +157,81 @@ class FailureRisk:
         """For steps that need a yes or no: 0 for a point that is safe enough, else above 0."""
         return np.asarray(np.maximum(math.log(SAFE_WEIGHT) - self.log_weight(points), 0))
 
+    def unlucky_points(self) -> Floats:
+        """The points whose trials were lost, maybe by bad luck, and that no near point can replace.
 
-def log_evidence_of_luck(failures: int, trials: int) -> float:
-    """The log marginal likelihood of one failure rate everywhere, under a uniform prior."""
-    return math.lgamma(failures + 1) + math.lgamma(trials - failures + 1) - math.lgamma(trials + 2)
-
-
-class Tally:
-    """The combinations of values in some `columns` that keep failing, and have never worked.
-
-    The classifier is slow to learn that the search comes back to one of them, with only its reals
-    changed. So from the second failure on, each multiplies the combination's weight by the chance
-    that it was bad luck: the rate at which combinations that do work fail all the same.
-    """
-
-    def __init__(self, space: Space, columns: Mask, failed: Floats, worked: Floats) -> None:
-        self._space = space
-        self._columns = columns[None]
-        keys = space.keys(failed, self._columns).ravel()
-        unlucky = np.isin(keys, space.keys(worked, self._columns))
-        self._log_bad_luck = math.log(
-            (unlucky.sum() + PRIOR_BAD_LUCK) / (unlucky.sum() + len(worked) + 1)
-        )
-        keys = np.sort(keys[~unlucky])
-        self.repeats = keys[1:][keys[1:] == keys[:-1]]  # one for each failure after the first
-
-    def log_weight(self, points: Floats) -> Floats:
-        keys = self._space.keys(points, self._columns).ravel()
-        counts = np.searchsorted(self.repeats, keys, "right") - np.searchsorted(self.repeats, keys)
-        return np.asarray(counts * self._log_bad_luck)
+        Those are the points without a real value. The shape is (n, d).
+        """
+        history = self._history
+        space = history.space
+        rows = np.flatnonzero((history.failed | history.waits.overdue) & (self.lost > 0.5))
+        rows = rows[np.isnan(history.points[rows][:, ~space.discrete]).all(axis=1)]
+        if not len(rows):
+            return history.points[rows]
+        closed = history.complete | history.pruned | history.running
+        closed |= self.blame >= MOST_BLAME_FOR_RETRY
+        points = space.snap(np.nan_to_num(history.points[rows], nan=0.5))
+        is_in_space = space.keys(points) == history.keys[rows]
+        return np.asarray(points[is_in_space & ~np.isin(history.keys[rows], history.keys[closed])])
 
 
-def tallies(history: History, lost: Mask) -> list[Tally]:
-    """Those with something to say: of all discrete variables, and of those that are not wide."""
+def costs_if_lost(history: History) -> Floats:
+    """What each trial has cost if it is lost. A stopped one has run only a part of a training."""
+    costs = np.where(history.rejected, COST_OF_REJECTION, 1.0)
+    if history.pruned.any():
+        counts = np.array([len(record.reports) for record in history.records])
+        costs[history.pruned] = counts[history.pruned] / counts.max()
+    return costs
+
+
+def before_any_value(history: History) -> Mask:
+    """These trials may all have met one bug, since mended."""
+    return np.asarray(np.cumsum(history.has_value) == 0)
+
+
+def telling_rows(history: History, outcomes: Outcomes) -> tuple[Ints, Ints]:
+    """The rows against which claims are tested, and those of them to which a region is fitted."""
+    always_asked = ~np.isnan(history.points[history.has_value]).any(axis=0)
+    broke_off = np.isnan(history.points[:, always_asked]).any(axis=1)
+    # After a bug, a trial that broke off shows no point, and one that worked later shows no luck.
+    is_moot = before_any_value(history) & (broke_off | history.cleared)
+    tells = (outcomes.weights > LEAST_WEIGHT) & ~is_moot
+    candidates = np.flatnonzero(tells & ~history.cleared)
+    fitted = history.thinned_around(candidates, int(history.ranking[0]), CLASSIFIER_ROWS)
+    return np.union1d(fitted, np.flatnonzero(tells)[-OUTCOME_ROWS:]), fitted
+
+
+def likeliest_region(
+    history: History, outcomes: Outcomes, rows: Ints, fitted: Ints
+) -> tuple[Classifier | None, Causes]:
+    """The region with the highest evidence, or None if the background rate alone has more."""
+    best = None
+    causes = Causes(outcomes.of(rows), np.zeros(len(rows)))
+    highest = causes.log_evidence
+    for prior in REGIONS if len(fitted) else ():
+        region = Classifier(history.space, history.points[fitted], outcomes.of(fitted), prior)
+        regional = region.regional(history.points[rows]) * ~history.cleared[rows]
+        its_causes = Causes(outcomes.of(rows), regional)
+        if its_causes.log_evidence - region.complexity > highest:
+            highest = its_causes.log_evidence - region.complexity
+            best = region
+            causes = its_causes
+    return best, causes
+
+
+def likeliest_combinations(
+    history: History, outcomes: Outcomes, rows: Ints, regional: Floats
+) -> Combinations | None:
+    """Those of all discrete variables, or of the ones that are not wide; None if there is none."""
     space = history.space
-    # Failures before the first value may all come from one bug, since mended.
-    rows = np.flatnonzero(lost & (np.cumsum(history.has_value) > 0))
-    failed = history.points[rows[rows >= len(history) - CLASSIFIER_ROWS]]
-    worked = history.points[(history.has_value | history.pruned) & ~lost]
-    choices = np.unique([space.discrete, space.sizes <= WIDE_RANGE], axis=0)
-    found = (Tally(space, columns, failed, worked) for columns in choices if columns.any())
-    return [tally for tally in found if len(tally.repeats)]
+    narrow = space.discrete & (space.sizes <= WIDE_RANGE)
+    apart = before_any_value(history)[rows]
+    found = []
+    for columns in (space.discrete, narrow) if (narrow != space.discrete).any() else (narrow,):
+        if columns.any():
+            keys = space.keys(history.points[rows], columns[None]).ravel()
+            keys[apart] += np.arange(1, apart.sum() + 1, dtype=keys.dtype)  # each stands alone
+            distinct, places = np.unique(keys, return_inverse=True)
+            causes = Causes(outcomes.of(rows), regional, places)
+            found.append(Combinations(columns[None], distinct, causes))
+    return max(found, key=lambda each: each.causes.log_evidence, default=None)

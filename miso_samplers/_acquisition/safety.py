@@ -23,7 +23,7 @@ class Safety:
         self._space = context.space
         rows = np.flatnonzero(history.has_excess)[-GLOBAL_MODEL_ROWS:]
         self._feasibility = Feasibility(context, "safety", rows, history.features)
-        self._risk = FailureRisk(history)
+        self._risk = FailureRisk.of(context)
 
     def score(self, points: Floats) -> Floats:
         """Shape (n,): 0 for each point that is safe enough, and negative for the others."""

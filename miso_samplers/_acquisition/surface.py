@@ -58,7 +58,7 @@ class Surface:
             known = history.thinned_around(np.flatnonzero(~np.isnan(column)), self.best, RBF_ROWS)
             if len(known):
                 self._partial_models.append(Rbf(history.features(known), column[known]))
-        self._risk = FailureRisk(history)
+        self._risk = FailureRisk.of(context)
         self._failed = history.features(history.failed, RBF_ROWS)
 
     def barrier(self, points: Floats, features: Floats, outputs: Floats) -> Floats:

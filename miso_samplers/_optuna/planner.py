@@ -29,9 +29,11 @@ from miso_samplers._space.design import first_value
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
+from miso_samplers._trials.overdue import ENDED
 from miso_samplers._trials.records import Note
 
 STARTING_STEPS = ("design", "warm-start")
+KEPT_WHEN_MOVED = ("strategy", "phase", "fitted", ENDED)  # of a note
 CLASH_ATTEMPTS = 6
 # Trials that have this many values from the design differ, so they need not look at each other.
 SURELY_DISTINCT = 32
@@ -53,23 +55,31 @@ class Planner:
         self._plans: dict[int, Plan] = {}
         self.has_begun_first_trial = False
         self._warned: set[bool] = set()
+        self._has_warned_of_dead = False
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
 
     def stable_distributions(self, study: Study, number: int) -> dict[str, BaseDistribution]:
-        """Those that every complete trial had, unchanged. Optuna could discard any other value."""
+        """Those that every complete trial had, and that no trial had otherwise.
+
+        Optuna could discard any other value, or take one that was cut to the wrong range.
+        """
         self._just_read = number, private.all_trials(study)
-        trials = [t for t in self._just_read[1] if t.state == TrialState.COMPLETE]
-        if not trials:
+        trials = self._just_read[1]
+        latest = next((t for t in reversed(trials) if t.state == TrialState.COMPLETE), None)
+        if latest is None:
             return {}
         directions = signs(study)
-        stable = previous = self._reader.observation(trials[-1], directions).axes
+        stable = previous = self._reader.observation(latest, directions).axes
         for trial in trials:
             axes = self._reader.observation(trial, directions).axes
             if axes is not previous:
+                if trial.state == TrialState.COMPLETE:
+                    previous = axes
+                else:  # it may not have got as far as some
+                    axes = {**stable, **axes}
                 stable = {n: v for n, v in stable.items() if axes.get(n) is v or axes.get(n) == v}
-                previous = axes
-        return {n: trials[-1].distributions[n] for n in sorted(stable) if stable[n].size > 1}
+        return {n: latest.distributions[n] for n in sorted(stable) if stable[n].size > 1}
 
     def values(
         self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution], alone: bool
@@ -178,7 +188,7 @@ class Planner:
         plan.axes[name] = axis
         plan.bounds.pop(name, None)
         if not plan.note or plan.note["step"] == "design":
-            plan.note = {**plan.note, "strategy": settings.strategy, "step": step}
+            plan.note = {ENDED: [], **plan.note, "strategy": settings.strategy, "step": step}
         if not plan.published:
             plan.publish(request.study, request.trial)
 
@@ -221,18 +231,19 @@ class Planner:
             is_whole = any(other.asked_all for other in others)
             allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
+        self._warn_of_dead(history.waits.seem_dead)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
             others, history.spent.tolist(), so_far, own.record.params, found.space.axes, allowed
         )
-        changes = tree.way_out(point, found.settled)
+        changes = {} if note["step"] == "retry" else tree.way_out(point, found.settled)
         if changes is None and found.edited:  # at worst, a repeat shows that there was no edit
             changes = tree.way_out(point, found.edited)
         if changes is None:
             point, note = propose(self._settings, history, number, used_up=True)
         elif changes or note["step"] == "repeat":
             point = {**point, **changes}
-            kept: Note = {key: note[key] for key in ("strategy", "phase", "fitted") if key in note}
+            kept: Note = {key: note[key] for key in KEPT_WHEN_MOVED if key in note}
             note = {**kept, "step": "spread" if note["step"] == "repeat" else note["step"]}
         plan.adopt(history.space, point, note)
         return found
@@ -268,6 +279,17 @@ class Planner:
             message = (
                 "This study's latest trials were proposed under a rule, which its storage cannot "
                 "hold. To keep the rule, pass it again as MisoSampler(allowed=...)."
+            )
+            warnings.warn(message, stacklevel=2)
+
+    def _warn_of_dead(self, count: int) -> None:
+        if count and not self._has_warned_of_dead:
+            self._has_warned_of_dead = True
+            message = (
+                f"{count} trials are still RUNNING long after later ones have finished. Their "
+                "workers were probably killed, as for lack of memory, so MisoSampler counts them "
+                "as lost. It learns sooner if they fail: give RDBStorage a heartbeat_interval, or "
+                "call study.tell(number, state=TrialState.FAIL)."
             )
             warnings.warn(message, stacklevel=2)
 

@@ -11,12 +11,13 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from miso_samplers._optuna_reader import private
+from miso_samplers._trials.overdue import ENDED
 from miso_samplers._trials.records import Note
 
 NOTE_ATTR = "miso:note"
 NOTE_VERSION = 3
 LONGEST = 60_000  # MySQL holds 64 KB in an attribute
-EXPENDABLE = ("point", "asked", "fitted")  # the first goes first
+EXPENDABLE = ("point", "asked", "fitted", ENDED)  # the first goes first
 PREDICTION = ("predicted", "deviation", "calibration")  # each has an entry for each objective
 LARGEST_HYPERPARAMETER = 20.0  # they are logarithms, and no fit goes beyond this
 
@@ -103,6 +104,7 @@ PARTS: dict[str, Check] = {
     "fitted": dict_of(list_of(is_hyperparameter)),
     "phase": is_phase,
     "missing": is_count,
+    ENDED: list_of(is_count),
     "allowed": lambda value: value is True,
     "asked": list_of(is_text),
     "warm_start": is_text,  # before version 3

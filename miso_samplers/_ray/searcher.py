@@ -205,6 +205,13 @@ class MisoSearch(Searcher):
             return None
         fixed = state.queue[0] if state.queue else {}
         history, params, note = self._propose(template, fixed)
+        if count := history.waits.seem_dead:
+            self._events.warn_once(
+                "dead",
+                f"{count} trials have not ended long after later ones have. They probably hang or "
+                "were killed, so MisoSearch counts them as lost. It learns sooner if such a trial "
+                "raises an error, or if you call on_trial_complete(trial_id, error=True).",
+            )
         if state.queue:
             state.queue.pop(0)
             note = {} if params == fixed else note

@@ -52,7 +52,7 @@ def global_step(context: Context) -> Proposal | None:
     """The point with the highest acquisition score, under models of the whole box.
 
     The candidates are coordinate moves from the best point or the front, uniform points, and the
-    best points of a warm start.
+    best points of a warm start. A point whose trial may have been unlucky competes with them.
     """
     history = context.history
     acqf = Acquisition(context, whole_box_rows(context), exploration=GLOBAL_EXPLORATION)
@@ -67,6 +67,10 @@ def global_step(context: Context) -> Proposal | None:
             [far, context.transfer.best_points(context.space, OLD_POINTS_PER_SOURCE, context.rng)]
         )
     point = local_search(context, acqf.score, np.vstack([near, far]), 1.0)
+    if len(again := acqf.worth_a_retry()):
+        scores = acqf.score(again)
+        if point is None or scores.max() > acqf.score(point[None])[0]:
+            return acqf.proposal(again[np.argmax(scores)], "retry")
     return None if point is None else acqf.proposal(point, "global")
 
 

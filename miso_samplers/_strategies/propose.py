@@ -21,10 +21,13 @@ from miso_samplers._steps.warm_start import design_is_short, warm_start_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
+from miso_samplers._trials.overdue import ENDED
 from miso_samplers._trials.records import Note
 
 # Tuned.
 FEWEST_VALUES = 2
+SPREAD_EVERY = 3  # trials, while nothing finishes
+MOST_UNFINISHED = 40  # after so many, the objective is taken to stop every trial
 
 
 logger = logging.getLogger("miso_samplers")
@@ -80,6 +83,7 @@ def propose(
         found = None if used_up else choose_allowed(context)
         proposal = found or repeat_step(context)
     note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
+    note[ENDED] = history.waits.newly_ended
     if proposal.predicted:
         note |= prediction_note(history, proposal.step, proposal.predicted)
     if context.fitted:
@@ -124,7 +128,24 @@ def choose(context: Context) -> Proposal | None:
         return design_step(context, context.number)
     if branch := branch_step(context):
         return branch
+    if context.number % SPREAD_EVERY == 0 and nothing_finishes(context):
+        return safe_spread_step(context)
     return (STRATEGIES[context.strategy] if can_be_modelled(history) else safe_spread_step)(context)
+
+
+def nothing_finishes(context: Context) -> bool:
+    """Whether a design's worth of trials have reported, and none is complete or on its way there.
+
+    Their forecasts may lead ever deeper into a region that cannot finish.
+    """
+    history = context.history
+    reported = history.has_value.sum()
+    if history.complete.any() or not context.n_startup_trials <= reported < MOST_UNFINISHED:
+        return False
+    if not history.pruned.any():
+        return True
+    farthest_stop = history.last_steps[history.pruned].max()
+    return not (history.last_steps[history.running] > farthest_stop).any()
 
 
 def can_be_modelled(history: History) -> bool:

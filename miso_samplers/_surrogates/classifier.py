@@ -1,7 +1,8 @@
-"""Kernel logistic regression for failures, some of which have nothing to do with the point.
+"""Kernel logistic regression for the region in which trials are lost.
 
-P(failure) = background + (1 - background) * sigmoid(f), where f has a Gaussian process prior. The
-fit is Laplace's approximation, with Newton steps on f and EM steps on the background rate.
+The region's share of the blame is r = sigmoid(f), where f has a Gaussian process prior. The fit is
+Laplace's approximation, with Newton steps on f. Losses that f does not explain are set aside at a
+flat rate, by EM steps; causes.py then decides what they are, and whether f is worth having.
 """
 
 from __future__ import annotations
@@ -13,14 +14,15 @@ from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 from scipy.special import expit, log_ndtr
 
-from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
+from miso_samplers._surrogates.causes import Outcomes
 from miso_samplers._surrogates.cholesky import cholesky
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.kriging import matern
 
 # Tuned.
-FIRST_BACKGROUND = 0.05
+FIRST_REST = 0.05
 DEVIATION_SHARE = 0.5  # Laplace's approximation overstates the deviation; tuned on log loss
 
 # Bounds on time.
@@ -53,13 +55,15 @@ class ClassifierPrior(NamedTuple):
 
 
 class Classifier:
-    """Fitted to trials at `points`, of which some `failed`.
+    """Fitted to the `outcomes` of trials at `points`.
 
     Attributes:
-        log_evidence: The approximate log marginal likelihood of those outcomes.
+        complexity: What f costs in the log marginal likelihood.
     """
 
-    def __init__(self, space: Space, points: Floats, failed: Mask, prior: ClassifierPrior) -> None:
+    def __init__(
+        self, space: Space, points: Floats, outcomes: Outcomes, prior: ClassifierPrior
+    ) -> None:
         self.prior = prior
         self._space = space
         self._x = x = space.embed(points)
@@ -67,24 +71,25 @@ class Classifier:
         self._columns = np.flatnonzero(space.discrete & (space.sizes > 1))
         self._cells = self._cells_of(points)
         kernel = self._covariances(points, x)
+        weights = outcomes.weights
         f = np.zeros(len(x))
-        background = FIRST_BACKGROUND
+        rest = FIRST_REST
         for _ in range(ITERATIONS):
-            p = expit(f)
-            blamed = failed * p / (background + (1 - background) * p)  # on the point, not on luck
-            background = float(((failed - blamed).sum() + 0.01) / ((1 - blamed).sum() + 1))
-            self._root = np.sqrt(p * (1 - p))
+            r = expit(f)
+            ratios = outcomes.if_lost / outcomes.likelihood(r + rest * (1 - r))
+            blamed = r * ratios
+            unexplained = weights @ (rest * (1 - r) * ratios)
+            rest = float((unexplained + 0.01) / (weights @ (1 - blamed) + 1))
+            self._root = np.sqrt(weights * r * (1 - r))
             self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * kernel * self._root)
-            target = self._root**2 * f + blamed - p
+            target = self._root**2 * f + blamed - r
             solved = lapack.dpotrs(self._factor, self._root * (kernel @ target), lower=True)[0]
             self._weights = target - self._root * solved
             f = kernel @ self._weights
-        survival = (1 - background) * expit(-f)
-        fit = np.log(np.maximum(np.where(failed, 1 - survival, survival), 1e-300)).sum()
-        self.log_evidence = float(fit - self._weights @ f / 2 - np.log(np.diag(self._factor)).sum())
+        self.complexity = float(self._weights @ f / 2 + np.log(np.diag(self._factor)).sum())
         # To Laplace's approximation a clearly classified trial says nothing, which would leave f
         # unknown even among successes. It does fix the sign: f is known to about its own size.
-        self._root = np.maximum(self._root, 1 / (np.abs(f) + 2))
+        self._root = np.maximum(self._root, np.sqrt(weights) / (np.abs(f) + 2))
         self._factor = cholesky(np.eye(len(x)) + self._root[:, None] * kernel * self._root)
 
     def _cells_of(self, points: Floats) -> Floats:
@@ -112,6 +117,11 @@ class Classifier:
             + prior.pair**2 * matches * (matches - 1) / max(count * (count - 1), 1)
             + prior.combination**2 * (matches == count)
         )
+
+    def regional(self, points: Floats) -> Floats:
+        """r at each of `points` under the likeliest f, shape (n,)."""
+        cross = self._covariances(points, self._space.embed(points))
+        return np.asarray(expit(cross @ self._weights))
 
     def log_chance_of_success(self, points: Floats) -> Floats:
         """The log of the chance that each point is not itself a cause of failure, shape (n,)."""

@@ -13,8 +13,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._trials.records import Record
 
 # Tuned.
@@ -22,6 +23,8 @@ PRIOR_WEIGHT = 2.0  # that of the expected residual variance, in trials
 SLOPE_DEVIATION = 0.5  # the prior of the slope has this standard deviation, and the mean 1
 RECENT_REPORTS = 3  # or a quarter of a curve, if that is more
 FLAT_SHARE = 1 / 8  # a curve is flat if its own deviation is below this share of the line's band
+CONVERGED_SHARE = 0.8  # of what the peers gained over the same steps
+FRESH_CHANCE = 0.2  # that a newly proposed trial beats the best
 
 # Bounds on time. The latest trials are kept.
 MAX_PEERS = 40
@@ -34,12 +37,14 @@ HUGE = 1e100
 class Forecasts(NamedTuple):
     """Each has an entry for each trial, NaN if it has no forecast.
 
-    `low` and `high` lie one standard deviation to either side of `middle`.
+    `low` and `high` lie one standard deviation to either side of `middle`. `floor` is the best
+    that has been seen: the peers' ends, and the trial's own report if that is of the same metric.
     """
 
     low: Floats
     middle: Floats
     high: Floats
+    floor: Floats
 
 
 def forecast(records: Sequence[Record], finals: Floats) -> Forecasts:
@@ -48,7 +53,7 @@ def forecast(records: Sequence[Record], finals: Floats) -> Forecasts:
     Args:
         finals: The values of the complete trials, and NaN for the others; shape (n,).
     """
-    found = np.full((3, len(records)), np.nan)
+    found = np.full((4, len(records)), np.nan)
     open_rows = [i for i, r in enumerate(records) if r.reports and r.state in ("pruned", "running")]
     rows = [row for row in open_rows[-MAX_FORECASTS:] if records[row].ends_finite]
     curves = [bounded(records[row].curve) for row in rows]
@@ -64,11 +69,8 @@ def forecast(records: Sequence[Record], finals: Floats) -> Forecasts:
     if not is_averaged:
         bands = by_own_curve_if_flat(bands, curves, peers, ends, theirs)
 
-    # No forecast is better than all that has been seen: the peers' ends, and its own report if
-    # reports are of the same metric.
-    floor = np.minimum(ends.min(), own if np.allclose(ends, last) else np.inf)
-    bands[1:] = np.maximum(bands[1:], floor)
-    found[:, rows] = bands
+    found[:3, rows] = bands
+    found[3, rows] = np.minimum(ends.min(), own if np.allclose(ends, last) else np.inf)
     return Forecasts(*found)
 
 
@@ -185,3 +187,38 @@ def by_own_curve_if_flat(
     deviation = movement * ratio + mismatch
     is_flat = deviation < (bands[2] - bands[0]) * FLAT_SHARE
     return np.where(is_flat, last_values + np.outer([-1, 0, 1], deviation), bands)
+
+
+def converged(records: Sequence[Record], rows: Ints, complete: Mask) -> Mask:
+    """Which of `rows` had stopped improving, at steps where the complete trials still did.
+
+    Such a trial has told its result, though the host does not count it.
+    """
+    latest = [records[row].curve for row in np.flatnonzero(complete)[-MAX_PEERS:].tolist()]
+    peers = [best_so_far(curve) for curve in latest if curve.size]
+    if not peers or not len(rows):
+        return np.zeros(len(rows), dtype=bool)
+    curves = [best_so_far(records[row].curve) for row in rows.tolist()]
+    windows = np.array([curve[:, -RECENT_REPORTS:][:, [0, -1]] for curve in curves])
+    gains = -np.diff(windows[:, 1])[:, 0]
+    peers_gains = np.median([-np.diff(np.interp(windows[:, 0], *p))[:, 0] for p in peers], axis=0)
+    last_gain = np.median([np.ptp(peer[1, -RECENT_REPORTS:]) for peer in peers])
+    return np.asarray((gains <= 2 * last_gain) & (gains < CONVERGED_SHARE * peers_gains))
+
+
+def best_so_far(curve: Floats) -> Floats:
+    return np.array([curve[0], np.minimum.accumulate(bounded(curve[1]))])
+
+
+def promise(forecasts: Forecasts, to_beat: Floats) -> Floats:
+    """From 0 for a trial that was going to lose, to 1 for one as promising as a fresh trial.
+
+    That is its chance to end below its entry of `to_beat`, over FRESH_CHANCE.
+    """
+    low, middle, high, _ = map(bounded, forecasts)
+    if np.isnan(middle).all():  # nothing links reports to results, so any of them may have won
+        return np.ones(len(middle))
+    margins = bounded(to_beat) - middle
+    deviations = np.where(margins < 0, middle - low, high - middle)
+    chances = ndtr((margins - 1 / HUGE) / (deviations + 1 / HUGE**2))  # a sure tie is no win
+    return np.asarray(np.minimum(np.nan_to_num(chances) / FRESH_CHANCE, 1))

@@ -13,16 +13,14 @@ from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.dead_ends import dead_ends
-from miso_samplers._trials.forecasts import Forecasts, forecast
+from miso_samplers._trials.forecasts import Forecasts, converged, forecast, promise
 from miso_samplers._trials.fronts import on_front
+from miso_samplers._trials.overdue import Waits
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.thinning import thinned
 from miso_samplers._trials.values import cap_constraint, objective_values, scale_excesses
 
 # Tuned.
-# A running trial is presumed lost once this many later trials have finished.
-LOST_AFTER = 8
-LOST_AFTER_PER_WORKER = 4
 NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
 PRECISE_NOISE = 0.02  # a forecast with less noise than this can be the point to beat
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
@@ -40,7 +38,7 @@ class History:
     | Crashed, or gave NaN or +inf          |           |          |        | yes    |         |
     | Was pruned with no such report        |           |          |        | yes    |         |
     | Is running                            | forecast  |          |        |        | yes     |
-    | Has run so long that it seems lost    | forecast  |          |        |        |         |
+    | Is so long overdue that none waits    | forecast  |          |        |        |         |
     | Lies far outside today's box          |           |          |        |        |         |
 
     "forecast" means yes, if its reports allow one. The other masks are independent of those:
@@ -48,7 +46,8 @@ class History:
     | Mask       | True for a trial that                                                       |
     | ---------- | --------------------------------------------------------------------------- |
     | rejected   | failed by being pruned before any report, and so cost next to nothing       |
-    | precise    | has an observed value, or a forecast that is as good as that                |
+    | cleared    | failed at a point where another trial worked; it is not `failed` then       |
+    | precise    | has an observed value, or a forecast as good as that and does not seem lost |
     | inside     | may be the point to beat: in the box, allowed, and from today's objective   |
     | spent      | has values that are not to be proposed again while others are left          |
     | has_excess | has a value for some constraint                                             |
@@ -63,6 +62,9 @@ class History:
         excesses: Shape (n, constraints); feasible at 0 or below, finite, or NaN if unknown.
         scaled_excesses: The same, with all on one scale and large values compressed.
         violations: The sum of the positive scaled excesses, shape (n,).
+        excuse: The chance that a trial is without a result though it is not lost, shape (n,): it
+            is still at work, or was stopped because it was going to lose. It is 1 if it has one.
+        waits: How long the running trials have been out.
     """
 
     def __init__(
@@ -91,6 +93,7 @@ class History:
         self.inside = in_box & ~forbidden
         if not self.inside[self.has_value].any():  # some trial must lead
             self.inside = relevant
+        self._weigh_losses(relevant)
         self._mark_spent(outdated)
 
     def _distances_outside(self) -> Floats:
@@ -113,7 +116,8 @@ class History:
     def _read_values(self, relevant: Mask) -> None:
         self.values = objective_values(self.records)
         self.forecast_noise = np.zeros(len(self))
-        self._add_forecasts(forecast(self.records, self.values[:, 0]))
+        self._forecasts = forecast(self.records, self.values[:, 0])
+        self._add_forecasts(self._forecasts)
         self.precise = self.forecast_noise <= PRECISE_NOISE
         self.has_value = relevant & ~np.isnan(self.values[:, 0])
 
@@ -134,20 +138,35 @@ class History:
         self.has_excess = ~np.isnan(self.scaled_excesses).all(axis=1)
 
     def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
-        """Set the masks of the first table, and `rejected`."""
+        """Set the masks of the first table, `rejected` and `cleared`."""
         unfinished = states == "running"
         self.complete = self.has_value & (states == "complete")
         self.pruned = relevant & (states == "pruned")
         stopped = np.flatnonzero(self.pruned).tolist()
         self.pruned[stopped] = [self.records[row].ends_finite for row in stopped]
         self.failed = relevant & ~unfinished & ~self.has_value & ~self.pruned
-        if self.failed.any():  # a retry that worked clears its point
-            self.failed &= ~np.isin(self.keys, self.keys[self.has_value | self.pruned])
         unreported = np.array([not record.reports for record in self.records], dtype=bool)
         self.rejected = self.failed & (states == "pruned") & unreported
-        overtaken_by = np.cumsum(~unfinished[::-1])[::-1]
-        patience = LOST_AFTER + LOST_AFTER_PER_WORKER * unfinished.sum()
-        self.running = relevant & unfinished & (overtaken_by < patience)
+        self.cleared = self.failed.copy()
+        if self.failed.any():
+            self.cleared &= np.isin(self.keys, self.keys[self.complete | self.pruned])
+            self.failed &= ~self.cleared
+        self.waits = Waits(self.records)
+        self.running = relevant & unfinished & ~self.waits.overdue
+
+    def _weigh_losses(self, relevant: Mask) -> None:
+        """Set `excuse`. A trial that seems lost cannot be shipped, so it is not the one to beat."""
+        self.excuse = np.where(relevant, self.waits.chance_if_alive, 1.0)
+        self.excuse[self.failed | self.cleared] = 0
+        results = np.where(self.complete & self.feasible, self.values[:, 0], np.inf)
+        if self.pruned.any() and results.min() < np.inf:
+            # Each is held to the best result before it, or else to the first.
+            to_beat = np.minimum(np.minimum.accumulate(results), results[results < np.inf][0])
+            self.excuse[self.pruned] = 1 - promise(self._forecasts, to_beat)[self.pruned]
+            doubtful = np.flatnonzero(self.pruned & (self.excuse < 1))
+            self.excuse[doubtful[converged(self.records, doubtful, self.complete)]] = 1
+        self.excuse[self.pruned & (self.violations > 0)] = 0  # the objective may have refused it
+        self.precise &= (self.excuse > 0.5) & ~self.waits.overdue
 
     def _add_forecasts(self, forecasts: Forecasts) -> None:
         """Enter each forecast as a value with noise.
@@ -159,14 +178,13 @@ class History:
             return
         # Only the first objective is reported; the others are taken to be poor.
         self.values[rows, 1:] = np.fmax.reduce(self.values[:, 1:], axis=0, initial=-np.inf)
-        self.values[rows, 0] = forecasts.middle[rows]
+        middle, high = np.maximum([forecasts.middle, forecasts.high], forecasts.floor)
+        self.values[rows, 0] = middle[rows]
         self.values[np.isneginf(self.values).any(axis=1)] = np.nan
         levels = np.unique(self.values[~np.isnan(self.values[:, 0]), 0])
         if len(levels):
             ranks = np.linspace(0, 1, len(levels))
-            low, high = (
-                np.interp(end[rows], levels, ranks) for end in (forecasts.low, forecasts.high)
-            )
+            low, high = (np.interp(end[rows], levels, ranks) for end in (forecasts.low, high))
             # The band is two deviations wide, and uniform ranks have a variance of 1/12.
             share = np.minimum(3 * (high - low) ** 2, 3)
             self.forecast_noise[rows] = NOISE_WEIGHT * share
@@ -223,6 +241,11 @@ class History:
                 axis=1
             )
         return ~tried
+
+    @cached_property
+    def last_steps(self) -> Floats:
+        """The step of each trial's last finite report, or minus infinity; shape (n,)."""
+        return np.array([r.curve[0, -1] if r.curve.size else -np.inf for r in self.records])
 
     @cached_property
     def losses(self) -> Floats:

@@ -9,6 +9,7 @@ from miso_samplers._space.arrays import Ints
 # Bounds on time: the most rows of each model.
 GLOBAL_MODEL_ROWS = 150  # of an objective or a constraint, over the whole box
 CLASSIFIER_ROWS = 120
+OUTCOME_ROWS = 400  # against which each claim about lost trials is tested
 RBF_ROWS = 500
 CLUSTERED_ROWS = 400
 INSPECTED_ROWS = 300  # for the plots and `recommend`, which are not called for every trial

@@ -3,11 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from miso_samplers import Categorical, Integer, Optimizer, Real, explain
-from miso_samplers._acquisition.failures import FailureRisk
-from miso_samplers._space.box import Space
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
+from miso_samplers import Integer, Optimizer, Real, explain
 from tests.support import MIXED, drive, mixed_loss
 
 BOX = {"size": Real(0, 3), "x": Real(-1, 1), "n": Integer(1, 10)}
@@ -76,29 +72,6 @@ def test_a_lost_trial_stops_holding_its_region():
     assert optimizer.best.values[0] < 1e-7
 
 
-def risk_after(outcomes, space):
-    """`outcomes` pairs raw values with a state."""
-    records = [
-        Record(number, params, state, (float(number),) * (state == "complete"))
-        for number, (params, state) in enumerate(outcomes)
-    ]
-    space = Space.of(space)
-    risk = FailureRisk(History(space, records))
-    return lambda **params: float(np.exp(risk.log_weight(space.encode([params])))[0])
-
-
-def test_a_crash_calls_for_more_caution_than_a_trial_that_was_pruned_at_once():
-    places = np.random.default_rng(0).permutation(np.linspace(0, 1, 20))
-    weights = [
-        risk_after(
-            [({"x": x}, state if x > 0.6 else "complete") for x in places], {"x": Real(0, 1)}
-        )
-        for state in ("failed", "pruned")
-    ]
-    assert 0 <= weights[0](x=0.57) < weights[1](x=0.57) < 1
-    assert weights[1](x=0.9) < 0.01 < 0.5 < weights[1](x=0.2)
-
-
 def test_failures_in_a_finite_space_rule_out_only_their_own_points():
     def loss(p):
         return None if p["a"] == 3 and p["b"] != 5 else abs(p["a"] - 3) + p["b"] / 10
@@ -110,14 +83,3 @@ def test_failures_in_a_finite_space_rule_out_only_their_own_points():
     points = drive(optimizer, loss, 24)
     assert "repeat" not in {point.step for point in points}
     assert optimizer.best.params == {"a": 3, "b": 5}
-
-
-@pytest.mark.parametrize(("unlucky", "weights"), [(0, (0, 0.01)), (5, (0.1, 0.5))])
-def test_a_choice_that_keeps_failing_loses_less_where_good_ones_fail_too(unlucky, weights):
-    outcomes = [
-        ({"c": 0, "x": k / 14}, "failed" if k % 3 == 1 and unlucky else "complete")
-        for k in range(15)
-    ]
-    outcomes += [({"c": 1, "x": x}, "failed") for x in (0.2, 0.7)]
-    weight = risk_after(outcomes, {"c": Categorical(["a", "b"]), "x": Real(0, 1)})
-    assert weights[0] < weight(c=1, x=0.4) < weights[1]

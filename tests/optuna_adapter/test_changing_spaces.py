@@ -134,6 +134,15 @@ def test_a_fixed_value_in_a_moving_range_is_planned_around(enqueued):
     assert min(trial.value for trial in study.trials[25:]) < 0.205
 
 
+def test_a_range_that_only_a_failed_trial_has_had_is_searched():
+    def objective(trial):
+        a = trial.suggest_int("a", 0, 1)
+        b = trial.suggest_int("b", a, 1 + 2 * a)
+        return math.nan if a else b
+
+    assert repeats(run((objective, 5))) == 0
+
+
 def generated(salt, depth, failing):
     """Each question, range and ending is an arbitrary function of the values so far."""
 

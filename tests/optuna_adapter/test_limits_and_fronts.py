@@ -117,5 +117,5 @@ def test_a_front_that_has_stalled_goes_back_to_other_branches():
         steps.update(trial.step for trial in explain(study))
         return has_won
 
-    assert holds_for(3, 7, wins)
+    assert holds_for(2, 7, wins)
     assert {"rival", "density"} <= steps

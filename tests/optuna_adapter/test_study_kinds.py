@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import optuna
@@ -92,8 +93,9 @@ def test_constraints_from_an_infeasible_start_with_gaps(legacy):
 
     sampler = MisoSampler(seed=0, constraints_func=excess if legacy else None)
     study = optuna.create_study(sampler=sampler)
+    for x, y in product((-4, -1, 2), (-4, 0, 2)):  # all of them infeasible
+        study.enqueue_trial({"x": x, "y": y})
     study.optimize(objective, n_trials=50)
-    assert all(excess(trial)[0] > 0 for trial in study.trials[:10])
     assert study.best_value == pytest.approx(4.5, abs=0.05)
 
 

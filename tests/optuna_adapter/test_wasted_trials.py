@@ -150,11 +150,10 @@ def test_a_lost_point_is_run_again_and_a_failing_one_does_not_take_over():
     lost = study.ask()
     grid(lost)
     study.optimize(lambda trial: grid(trial) or math.nan, n_trials=17 + 10)
-    again = [trial.params for trial in study.trials[30:]]
-    assert sorted(again[:2], key=repr) == sorted(
-        [{"a": 0, "b": 0}, lost.params], key=repr
-    ) or lost.params == {"a": 0, "b": 0}
-    assert again.count({"a": 0, "b": 0}) <= 4
+    again = [trial.params for trial in explain(study) if trial.step in ("retry", "repeat")]
+    assert lost.params in again[:3]
+    assert {"a": 0, "b": 0} in again[:3]
+    assert again.count({"a": 0, "b": 0}) <= len(again) / 2
 
 
 @pytest.mark.many_trials
