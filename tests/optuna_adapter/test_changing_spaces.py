@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import optuna
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from miso_samplers import MisoSampler, explain
@@ -183,10 +183,15 @@ def leaves(objective):
     return found
 
 
+def retried(study):
+    return [trial.number for trial in explain(study) if trial.step == "retry"]
+
+
 @pytest.mark.many_trials
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans())
-def test_a_study_repeats_nothing_until_all_is_tried(salt, depth, failing):
+@example(52, 3, True)
+def test_a_study_repeats_nothing_but_a_failure_until_all_is_tried(salt, depth, failing):
     objective = generated(salt, depth, failing)
     expected = leaves(objective)
 
@@ -201,6 +206,9 @@ def test_a_study_repeats_nothing_until_all_is_tried(salt, depth, failing):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "MisoSampler")
         study = run((for_optuna, len(expected)), seed=salt)
+        while len(study.trials) - len(retried(study)) < len(expected):
+            study.optimize(for_optuna, n_trials=1)
+    assert all(study.trials[number].value is None for number in retried(study))
     assert {frozenset(t.params.items()) for t in study.trials} == {
         frozenset(params.items()) for params in expected
     }
