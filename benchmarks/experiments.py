@@ -49,6 +49,7 @@ LOST_STUDIES = (
     ("timed-out", 1),
     ("slow-best", 4),
     ("unlucky-best", 1),
+    ("doomed-best", 1),
     ("preempted", 1),
     ("slow-starters", 1),
 )
@@ -170,7 +171,7 @@ ABLATION_STUDIES = {
     ],
     "risk": [Study(("memory-edge", "memory-product"), 60, 20), Study("imagenet", 60)],
     "rules": [Study(("heads",), 80, 40), Study("kernels", COST_BUDGET, variant="alone")],
-    "doomed": [Study(("heads",), 80, 40)],
+    "doomed": [Study(("doomed-best",), LOST_BUDGET, LOST_SEEDS)],
     "deaths": [Study(("killed",), LOST_BUDGET, LOST_SEEDS)],
     "stops": [Study((p,), LOST_BUDGET, LOST_SEEDS) for p in ("timed-out", "slow-starters")],
     "retry": [Study(("unlucky-best",), LOST_BUDGET, LOST_SEEDS)],

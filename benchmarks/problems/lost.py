@@ -59,6 +59,13 @@ def unlucky_best(seed: int) -> Objective:
     return objective
 
 
+def doomed_best(trial: Trial) -> float:
+    """The heads must divide the width, and in the best-looking combinations they do not."""
+    heads, width = trial.suggest_int("heads", 1, 12), trial.suggest_int("width", 32, 512, step=8)
+    loss = (heads - 7) ** 2 / 50 + ((width - 300) ** 2 - 400) / 1e5 + bowl(point(trial, 2), 0.3)
+    return math.nan if width % heads else loss
+
+
 def preempted(seed: int, rate: float = 0.25) -> Objective:
     """A share of the trials fail, wherever they are. The loss has no local minimum to stick in."""
     rng = np.random.default_rng([seed, 1])
@@ -91,6 +98,7 @@ PROBLEMS = {
     "timed-out": too_wide(TrialPruned, reports=True),
     "slow-best": Problem(lambda seed: slow_best),
     "unlucky-best": Problem(unlucky_best),
+    "doomed-best": Problem(lambda seed: doomed_best),
     "preempted": Problem(preempted),
     "slow-starters": Problem(lambda seed: slow_starters, MedianPruner),
 }

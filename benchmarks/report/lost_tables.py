@@ -21,6 +21,7 @@ PROBLEMS = {
     "timed-out": "They report, and are pruned when their time is up",
     "slow-best": "They take ten times as long, and finish",
     "unlucky-best": "Four integers; the best point's first run fails",
+    "doomed-best": "The best-looking combinations of two integers always fail",
     "preempted": "A quarter fail at random",
     "slow-starters": "Slow starters win, under `MedianPruner`",
 }

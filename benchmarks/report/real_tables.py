@@ -7,10 +7,12 @@ from collections.abc import Iterable, Iterator
 from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, LONG_BUDGETS, PRUNED_BUDGET, WARM_BUDGETS
+from benchmarks.problems import family_of
 from benchmarks.problems.families import members, published
 from benchmarks.regret import (
     CostRegrets,
     Duel,
+    LostTrials,
     Regrets,
     Side,
     Statistic,
@@ -129,20 +131,24 @@ def against_enqueuing(regrets: Regrets) -> Table:
 
 
 def ablations(regrets: Regrets) -> Table:
-    rows = [["Without", "On", "Trials", "Runs", "Regret ratio", "At the last trial"]]
+    rows = [["Without", "On", "Trials", "Runs", "Regret ratio", "At the last trial", "Lost trials"]]
     with_cost = CostRegrets(regrets.cache)
     for part, studies in experiments.ABLATION_STUDIES.items():
         for study in studies:
             where, budget, _, workers, variant = study
             seeds = range(study.seed_count)
-            sides = (Side(m, budget, workers, variant, seeds) for m in (f"miso-no-{part}", "miso"))
+            sides = [Side(m, budget, workers, variant, seeds) for m in (f"miso-no-{part}", "miso")]
             yardstick = with_cost if variant in costs.PERCENTS else regrets
             if duel := yardstick.duel(study.problems, *sides):
                 name = where if isinstance(where, str) else ", ".join(f"`{p}`" for p in where)
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
                 last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
                 counts = str(budget), str(duel.run_counts()[0])
-                rows.append([PARTS[part].label, name, *counts, figure(duel), last])
+                lost = ""
+                if family_of(study.problems[0]) == "lost":
+                    losses = LostTrials(regrets.cache).duel(study.problems, *sides)
+                    lost = figure(losses, final_ratio)
+                rows.append([PARTS[part].label, name, *counts, figure(duel), last, lost])
     return rows
 
 

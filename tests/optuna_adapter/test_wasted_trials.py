@@ -93,10 +93,10 @@ def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra):
         study = run(attention(check_first, extra), 80, seed)
         failed = [trial.params for trial in study.trials if trial.value is None]
         lost = Counter((params["heads"], params["width"]) for params in failed)
-        assert max(lost.values()) <= 5  # with no care for combinations, 10 and more
+        assert max(lost.values()) <= 5  # with no care for combinations, 8 and more
         assert study.best_value < 0.05
         totals.append(lost.total())
-    assert np.mean(totals) < 42
+    assert np.mean(totals) < 34  # about 23, and 42 or more with no such care
 
 
 @pytest.mark.many_trials
