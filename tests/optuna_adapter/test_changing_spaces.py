@@ -11,6 +11,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from miso_samplers import MisoSampler, explain
+from miso_samplers._optuna_reader.discovery import discover
+from miso_samplers._optuna_reader.reader import Reader
 from tests.support import distinct
 
 
@@ -183,14 +185,18 @@ def leaves(objective):
     return found
 
 
-def retried(study):
-    return [trial.number for trial in explain(study) if trial.step == "retry"]
+def seems_edited(trials):
+    """Whether the sampler may take them for those of an edited objective."""
+    reader = Reader()
+    found = discover([reader.observation(trial, (1.0,)) for trial in trials])
+    return bool(found.edited) or any(record.outdated for record in found.records)
 
 
 @pytest.mark.many_trials
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans())
 @example(52, 3, True)
+@example(13419, 4, True)
 def test_a_study_repeats_nothing_but_a_failure_until_all_is_tried(salt, depth, failing):
     objective = generated(salt, depth, failing)
     expected = leaves(objective)
@@ -206,9 +212,14 @@ def test_a_study_repeats_nothing_but_a_failure_until_all_is_tried(salt, depth, f
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "MisoSampler")
         study = run((for_optuna, len(expected)), seed=salt)
-        while len(study.trials) - len(retried(study)) < len(expected):
+        while distinct(trial.params for trial in study.trials) < len(expected):
+            assert repeats(study) <= 1 + len(expected) / 2
             study.optimize(for_optuna, n_trials=1)
-    assert all(study.trials[number].value is None for number in retried(study))
+    for trial in explain(study):
+        earlier = study.trials[: trial.number]
+        if trial.values and any(other.params == trial.params for other in earlier):
+            assert seems_edited(earlier)  # only the repeat can show that there was no edit
+    assert repeats(study) <= sum(t.step == "retry" for t in explain(study)) + 3
     assert {frozenset(t.params.items()) for t in study.trials} == {
         frozenset(params.items()) for params in expected
     }
