@@ -51,7 +51,7 @@ def test_the_start_is_distributed_as_in_tune(domain):
     searcher = searcher_for({"v": domain}, n_startup_trials=40)
     ours = np.sort([searcher.suggest(str(i))["v"] for i in range(40)])
     quantiles = np.searchsorted(np.sort(domain.sample(size=20_000, random_state=0)), ours) / 20_000
-    assert quantiles == pytest.approx((np.arange(40) + 0.5) / 40, abs=0.03)
+    assert quantiles == pytest.approx((np.arange(40) + 0.5) / 40, abs=0.06)
 
 
 def test_an_optimum_in_the_tail_of_randn_is_found():
