@@ -15,9 +15,8 @@ from scipy.special import betaln, ndtr
 
 from miso_samplers._acquisition.columns import fit_column
 from miso_samplers._acquisition.context import Context
-from miso_samplers._space.arrays import Floats, Ints, Mask
+from miso_samplers._space.arrays import Floats, Ints, Mask, bounded
 from miso_samplers._surrogates.warps import trade_off_warps_for
-from miso_samplers._trials.forecasts import bounded
 from miso_samplers._trials.history import History
 from miso_samplers._trials.thinning import GLOBAL_MODEL_ROWS
 from miso_samplers._trials.values import Scaled

@@ -35,7 +35,7 @@ class Surface:
         history = context.history
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
-        rows = history.thinned_around(self.ranking, self.best, RBF_ROWS)
+        rows = history.thinned_for_objective(self.ranking, self.best, RBF_ROWS)
         self.scaled = Scaled.of(history.losses[rows])
         self.best_value = float(self.scaled.values[rows == self.best][0])
         self.feasible = bool(history.feasible[self.best])

@@ -60,7 +60,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
         using[np.lexsort((values[using], history.violations[using], history.undecided[using]))[0]]
     )
 
-    rows = history.thinned_around(history.ranking, best, INSPECTED_ROWS)
+    rows = history.thinned_for_objective(history.ranking, best, INSPECTED_ROWS)
     x = history.features(rows)
     scaled = Scaled.of(values[rows])
     kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.forecast_noise[rows])

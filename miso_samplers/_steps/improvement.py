@@ -32,7 +32,9 @@ SMALLEST_EXTENT = 1e-7
 
 def whole_box_rows(context: Context) -> Ints:
     history = context.history
-    return history.thinned_around(history.ranking, int(history.ranking[0]), GLOBAL_MODEL_ROWS)
+    return history.thinned_for_objective(
+        history.ranking, int(history.ranking[0]), GLOBAL_MODEL_ROWS
+    )
 
 
 def expected_improvement_step(context: Context) -> Proposal | None:

@@ -23,6 +23,7 @@ from miso_samplers._trials.values import cap_constraint, objective_values, scale
 # Tuned.
 NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
 PRECISE_NOISE = 0.02  # a forecast with less noise than this can be the point to beat
+FORECAST_SHARE = 1 / 3  # of a full model's rows, if results could fill it
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
 
 
@@ -297,6 +298,15 @@ class History:
         if self.n_objectives > 1:
             ordered = ordered[np.argsort(~np.isin(ordered, [centre, *self.front]), kind="stable")]
         return np.sort(thinned(ordered, limit, head=limit // 2))
+
+    def thinned_for_objective(self, rows: Ints, centre: int, limit: int) -> Ints:
+        """Likewise, but forecasts get only the room that results leave, or else a fixed share."""
+        if len(rows) <= limit:
+            return rows
+        results, forecasts = rows[self.complete[rows]], rows[~self.complete[rows]]
+        room = min(len(forecasts), max(limit - len(results), int(FORECAST_SHARE * limit)))
+        kept = [(results, limit - room), (forecasts, room)]
+        return np.sort(np.hstack([self.thinned_around(each, centre, most) for each, most in kept]))
 
 
 def never_reached(missing: Mask, complete: Mask) -> Mask:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import Floats, bounded
 
 State: TypeAlias = Literal["running", "complete", "pruned", "failed"]
 
@@ -20,6 +20,13 @@ Note: TypeAlias = dict[str, Any]
 
 def is_feasible(constraints: Mapping[str, float]) -> bool:
     return all(excess <= 0 for excess in constraints.values())
+
+
+class Summaries(NamedTuple):
+    last: float
+    lowest: float
+    mean: float
+    highest: float
 
 
 @dataclass(frozen=True)
@@ -48,9 +55,22 @@ class Record:
     @cached_property
     def curve(self) -> Floats:
         """The finite reports in the order of their steps: shape (2, n), steps and values."""
-        pairs = np.array([list(self.reports), list(self.reports.values())], dtype=float)
-        pairs = pairs[:, np.isfinite(pairs[1])]
-        return np.asarray(pairs[:, np.argsort(pairs[0])])
+        steps = np.fromiter(self.reports, float, len(self.reports))
+        values = np.fromiter(self.reports.values(), float, len(self.reports))
+        order = np.argsort(steps, kind="stable")
+        order = order[np.isfinite(values[order])]
+        return np.array([steps[order], values[order]])
+
+    @cached_property
+    def summaries(self) -> Summaries:
+        """Of the finite reports. There must be one."""
+        values = bounded(self.curve[1])
+        return Summaries(*map(float, (values[-1], values.min(), values.mean(), values.max())))
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """For what other modules work out from this record, and need again."""
+        return {}
 
     @cached_property
     def ends_finite(self) -> bool:

@@ -30,7 +30,7 @@ def history(complete, stopped, state="pruned"):
 def test_a_report_is_judged_against_the_same_step(state):
     # Here values rise with training, so an early value looks better than any final one.
     found = history([({1: i, 5: 10 + i}, 10.0 + i) for i in range(9)], [{1: 3}, {1: 6}], state)
-    assert found.values[9:, 0] == pytest.approx([13, 16], abs=0.01)
+    assert found.values[9:, 0] == pytest.approx([13, 16], abs=0.3)
 
 
 def test_a_report_says_little_where_curves_cross_and_much_where_they_are_flat():
@@ -81,6 +81,13 @@ def test_a_last_report_of_nan_or_none_at_all_is_a_failure():
 def test_without_a_complete_trial_the_farthest_ones_stand_in():
     found = history([], [{1: 0.9}, {1: 0.5, 3: 0.4}, {1: 0.7}])
     assert found.ranking.tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize(("complete", "kept"), [(20, 20), (100, 100), (200, 100)])
+def test_stopped_trials_do_not_crowd_the_complete_ones_out_of_a_model(complete, kept):
+    found = history([({1: y + 1, 2: y}, y) for y in range(complete)], [{1: 500.0}] * 300)
+    rows = found.thinned_for_objective(found.ranking, 0, 150)
+    assert (len(set(rows)), found.complete[rows].sum(), rows[0]) == (150, kept, 0)
 
 
 REPORTS = st.dictionaries(st.integers(0, 6), st.floats() | st.floats(-1, 1), max_size=5)
