@@ -12,6 +12,7 @@ from miso_samplers._space.variables import Categorical, Integer, Real
 from miso_samplers._tables.runs import from_table
 
 if _TYPE_CHECKING:
+    from miso_samplers._optuna.pruner import MisoPruner
     from miso_samplers._optuna.sampler import MisoSampler
     from miso_samplers._ray.searcher import MisoSearch as MisoSearch
 
@@ -20,6 +21,7 @@ __version__ = "0.4.0"
 __all__ = [
     "Categorical",
     "Integer",
+    "MisoPruner",
     "MisoSampler",
     "Optimizer",
     "Real",
@@ -32,7 +34,11 @@ __all__ = [
     "recommend",
 ]
 
-_ADAPTERS = {"MisoSampler": "_optuna.sampler", "MisoSearch": "_ray.searcher"}
+_ADAPTERS = {
+    "MisoPruner": "_optuna.pruner",
+    "MisoSampler": "_optuna.sampler",
+    "MisoSearch": "_ray.searcher",
+}
 
 
 def __getattr__(name: str) -> object:
@@ -44,4 +50,4 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     """The adapters too. `help` and editors load what is listed, so Tune's only if Ray is there."""
-    return sorted({*globals(), "MisoSampler", *(["MisoSearch"] if _find_spec("ray") else [])})
+    return sorted({*globals(), *__all__, *(["MisoSearch"] if _find_spec("ray") else [])})

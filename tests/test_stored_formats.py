@@ -1,5 +1,6 @@
 """Each sample was written by a release, and must open in all later ones. Never change one."""
 
+import json
 import pickle
 import shutil
 from pathlib import Path
@@ -253,3 +254,24 @@ def test_searcher_version_6_keeps_restarts_and_an_edit():
     trials = explain(searcher)
     assert [trial.state for trial in trials] == ["complete", "pruned", "complete"]
     assert [trial.params["n"] for trial in trials] == [7, 8, 9]
+
+
+def test_pruner_and_forecast_version_1(tmp_path):
+    pruner = unpickled("pruner-v1.pickle")
+    assert pruner.__getstate__()["options"] == {"n_warmup_steps": 3, "caution": 2.5}
+    log = shutil.copy(SAMPLES / "forecast-v1.journal", tmp_path)
+    storage = optuna.storages.JournalStorage(JournalFileBackend(log))
+    *complete, stopped = explain(optuna.load_study(study_name="sample", storage=storage))
+    assert [trial.forecast for trial in complete] == [None] * 3
+    assert stopped.forecast == pytest.approx(-24.03, abs=0.01)
+    assert stopped.forecast_range == pytest.approx((-71.98, -7.15), abs=0.01)
+
+
+def test_a_forecast_that_is_damaged_copied_or_of_a_later_version_is_passed_over():
+    study = optuna.create_study()
+    good = {"version": 1, "band": [1, 2, 3]}
+    for number, change in enumerate([{}, {"version": 99}, {"number": 0}, {"band": [1, "2"]}]):
+        attrs = {"miso:forecast": json.dumps(good | {"number": number} | change)}
+        state = optuna.trial.TrialState.PRUNED
+        study.add_trial(optuna.create_trial(state=state, system_attrs=attrs))
+    assert [trial.forecast for trial in explain(study)] == [2, None, None, None]

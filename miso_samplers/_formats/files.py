@@ -13,7 +13,14 @@ from pathlib import Path
 from typing import Any
 
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
-VERSIONS = {"optimizer": 4, "searcher": 6, "sampler": 4, "checkpoint": 2, "warm start": 2}
+VERSIONS = {
+    "optimizer": 4,
+    "searcher": 6,
+    "sampler": 4,
+    "pruner": 1,
+    "checkpoint": 2,
+    "warm start": 2,
+}
 MALFORMED = (
     AttributeError,
     EOFError,

@@ -27,6 +27,8 @@ class TrialInfo:
         predicted: What the model expected beforehand; None for steps that use no model.
         deviation: The uncertainty of `predicted`. About nine values in ten lie within twice this.
         trial_id: The id of Tune's trial; None elsewhere.
+        forecast: Where `MisoPruner` expected the trial to end when it stopped it; else None.
+        forecast_range: A deviation to either side of that, the lower value first.
 
     Example:
         >>> from miso_samplers import explain, minimize
@@ -45,6 +47,8 @@ class TrialInfo:
     predicted: tuple[float, ...] | None
     deviation: tuple[float, ...] | None = None
     trial_id: str | None = field(default=None, compare=False)  # Tune draws it at random
+    forecast: float | None = None
+    forecast_range: tuple[float, float] | None = None
 
 
 class Bound(NamedTuple):
@@ -113,6 +117,7 @@ class Snapshot:
             return tuple(sign * y for sign, y in zip(self.signs, values, strict=False)) or None
 
         given = self.user_params[row] if self.user_params else self.space.to_user(record.params)
+        band = sorted(self.signs[0] * y for y in record.note.get("forecast", ()))
         return TrialInfo(
             record.number,
             dict(given),
@@ -123,4 +128,6 @@ class Snapshot:
             signed(record.note.get("predicted", ())),
             tuple(record.note.get("deviation", ())) or None,
             self.trial_ids.get(record.number),
+            band[1] if band else None,
+            (band[0], band[2]) if band else None,
         )

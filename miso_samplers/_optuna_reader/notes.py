@@ -1,10 +1,10 @@
-"""The note that a trial carries, as JSON text: a column of dicts would break pandas and SQL."""
+"""The notes that a trial carries, as JSON text: a column of dicts would break pandas and SQL."""
 
 from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from optuna import Study
@@ -16,6 +16,8 @@ from miso_samplers._trials.records import Note
 
 NOTE_ATTR = "miso:note"
 NOTE_VERSION = 3
+FORECAST_ATTR = "miso:forecast"
+FORECAST_VERSION = 1
 LONGEST = 60_000  # MySQL holds 64 KB in an attribute
 EXPENDABLE = ("point", "asked", "fitted", ENDED)  # the first goes first
 PREDICTION = ("predicted", "deviation", "calibration")  # each has an entry for each objective
@@ -44,17 +46,7 @@ def read_note(trial: FrozenTrial, n_objectives: int) -> tuple[Note, dict[str, fl
     A trial may have been copied from another study, edited, or written by a later release. A note
     only helps the search, so none of that is an error.
     """
-    stored = trial.system_attrs.get(NOTE_ATTR)
-    try:
-        stored = json.loads(stored) if isinstance(stored, str) else stored  # text from version 3
-    except (ValueError, RecursionError):
-        return {}, {}
-    if (
-        not isinstance(stored, dict)
-        or stored.get("version") not in range(1, NOTE_VERSION + 1)
-        or stored.get("number") != trial.number
-    ):
-        return {}, {}
+    stored = stored_with(trial, NOTE_ATTR, NOTE_VERSION)
     note = {key: stored[key] for key, fits in PARTS.items() if key in stored and fits(stored[key])}
     if any(len(note[key]) != n_objectives for key in PREDICTION if key in note):
         note = {key: part for key, part in note.items() if key not in PREDICTION}
@@ -63,6 +55,35 @@ def read_note(trial: FrozenTrial, n_objectives: int) -> tuple[Note, dict[str, fl
     if "strategy" not in note:
         note.pop("phase", None)
     return note, note.pop("point", {})
+
+
+def write_forecast(study: Study, trial: FrozenTrial, band: Sequence[float]) -> None:
+    """The one for which the pruner stops the trial. It has its own attribute, as any sampler may
+    have proposed that trial."""
+    stored = {"version": FORECAST_VERSION, "number": trial.number, "band": list(band)}
+    private.set_attr(study, trial, FORECAST_ATTR, json.dumps(stored, separators=(",", ":")))
+
+
+def read_forecast(trial: FrozenTrial) -> Note:
+    """As a part of a note, or nothing."""
+    band: Any = stored_with(trial, FORECAST_ATTR, FORECAST_VERSION).get("band")
+    return {"forecast": band} if list_of(is_number)(band) and len(band) == 3 else {}
+
+
+def stored_with(trial: FrozenTrial, attr: str, latest_version: int) -> dict[str, Any]:
+    """Nothing, if it is damaged, from a later release, or copied from another trial."""
+    stored = trial.system_attrs.get(attr)
+    try:
+        stored = json.loads(stored) if isinstance(stored, str) else stored  # early notes were dicts
+    except (ValueError, RecursionError):
+        return {}
+    if (
+        not isinstance(stored, dict)
+        or stored.get("version") not in range(1, latest_version + 1)
+        or stored.get("number") != trial.number
+    ):
+        return {}
+    return stored
 
 
 def is_text(value: Any) -> bool:

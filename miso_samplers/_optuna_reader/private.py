@@ -6,9 +6,9 @@ from typing import Any
 
 from optuna import Study, storages
 from optuna.distributions import BaseDistribution
-from optuna.samplers import PartialFixedSampler
+from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 CONSTRAINTS_ATTR = "constraints"
 
@@ -18,9 +18,9 @@ def identity(study: Study) -> tuple[BaseStorage, int]:
     return study._storage, study._study_id
 
 
-def all_trials(study: Study) -> list[FrozenTrial]:
+def all_trials(study: Study, states: tuple[TrialState, ...] | None = None) -> list[FrozenTrial]:
     """The storage's own objects, of every Hyperband bracket, by number."""
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+    return study._storage.get_all_trials(study._study_id, deepcopy=False, states=states)
 
 
 def other_processes_possible(study: Study) -> bool:
@@ -55,13 +55,20 @@ def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     return dict(trial.system_attrs.get("fixed_params", {}))
 
 
+def samplers(study: Study) -> list[BaseSampler]:
+    """The study's sampler, and those inside it if it is a `PartialFixedSampler`."""
+    found = [study.sampler]
+    while isinstance(found[-1], PartialFixedSampler):
+        found.append(found[-1]._base_sampler)
+    return found
+
+
 def wrapper_params(study: Study) -> dict[str, Any]:
     """The values that any `PartialFixedSampler` around ours imposes."""
     fixed: dict[str, Any] = {}
-    sampler = study.sampler
-    while isinstance(sampler, PartialFixedSampler):
-        fixed = {**sampler._fixed_params, **fixed}
-        sampler = sampler._base_sampler
+    for sampler in samplers(study):
+        if isinstance(sampler, PartialFixedSampler):
+            fixed = {**sampler._fixed_params, **fixed}
     return fixed
 
 

@@ -15,10 +15,10 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.discovery import discover
 from miso_samplers._optuna_reader.distributions import to_axis, to_raw
-from miso_samplers._optuna_reader.notes import read_note
+from miso_samplers._optuna_reader.notes import read_forecast, read_note
 from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._trials.records import Record, State
+from miso_samplers._trials.records import Note, Record, State
 
 STATES: dict[TrialState, State] = {
     TrialState.COMPLETE: "complete",
@@ -45,6 +45,25 @@ def raw_values(
     return raws
 
 
+def record_of(
+    trial: FrozenTrial, signs: tuple[float, ...], params: dict[str, float], note: Note
+) -> Record:
+    state = STATES.get(trial.state, "running")
+    values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
+    reports: dict[Any, float] = dict(trial.intermediate_values)  # another thread may add to them
+    if signs[0] < 0:
+        reports = {step: -y for step, y in reports.items()}
+    return Record(
+        trial.number,
+        params,
+        state,
+        tuple(values) if state == "complete" else (),
+        private.constraints(trial),
+        reports or ({-1: values[0]} if state == "pruned" and values else {}),
+        note,
+    )
+
+
 class Reader:
     """Reads one study, and converts each finished trial once."""
 
@@ -66,21 +85,10 @@ class Reader:
             for name, axis in axes.items()
             if name in trial.params
         }
-        state = STATES.get(trial.state, "running")
         note, proposed = read_note(trial, len(signs))
-        values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
-        reports: dict[float, float] = {
-            step: signs[0] * y for step, y in list(trial.intermediate_values.items())
-        }
-        record = Record(
-            trial.number,
-            params,
-            state,
-            tuple(values) if state == "complete" else (),
-            private.constraints(trial),
-            reports or ({-1: values[0]} if state == "pruned" and values else {}),
-            note,
-        )
+        if trial.state == TrialState.PRUNED:
+            note |= read_forecast(trial)
+        record = record_of(trial, signs, params, note)
         observation = Observation(record, axes)
         if not observation.asked_all:
             unasked = frozenset(proposed.keys() - params.keys())

@@ -1,0 +1,187 @@
+"""Whether to stop a running trial: a function of its reports and of the finished trials.
+
+A trial is worth its remaining steps if they buy as much chance of a new best as those of a fresh
+trial would. So it is stopped once
+
+    its chance to beat the best  <  BAR × the share of its training that is left × a fresh chance.
+
+The fresh chance is the mean chance of the latest trials, by the same forecast at the same rung. If
+reports tell nothing, all chances are equal, and no trial falls below that bar.
+
+Stopped trials cannot prove the forecast wrong, as it is after an edit to the objective. So whenever
+they have used several trainings' worth of steps since the last complete trial, one gets a pass.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from itertools import count, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from miso_samplers._space.arrays import Mask, bounded
+from miso_samplers._trials.forecaster import Forecaster, peer_rows
+from miso_samplers._trials.history import never_reached
+from miso_samplers._trials.ladder import Ladder, Standing
+from miso_samplers._trials.reading import LENGTH_TOLERANCE
+from miso_samplers._trials.records import Record
+from miso_samplers._trials.values import objective_values
+
+# Tuned.
+FEWEST_PEERS = 3
+BAR = 0.45
+BAR_FOR_FOLDS = 2.0  # they hold no slow starters
+HOPEFUL_FACTOR = 0.5  # on the bar, for a trial that would win at its own pace
+STEADINESS_POWER = 2  # the bar falls with this power of the curves' steadiness
+LATEST_TRIALS = 100  # that give the fresh chance
+TRAININGS_UNTIL_A_PASS = 6.0
+PEERS_FOR_NO_LINK = 12  # with this many, reports that are not linked to results never will be
+
+
+def checked_caution(caution: object) -> float:
+    if isinstance(caution, bool) or not isinstance(caution, numbers.Real):
+        raise TypeError(f"caution must be a number, got {caution!r}")
+    if not 0 < float(caution) < math.inf:
+        raise ValueError(f"caution must be above 0 and finite, got {caution!r}")
+    return float(caution)
+
+
+class Stop(NamedTuple):
+    """`band` is the low, middle and high forecast; None for a trial that has diverged."""
+
+    band: tuple[float, ...] | None = None
+
+
+class Judge:
+    """Judges running trials by the `finished` ones. Making one costs a fit; a verdict costs little.
+
+    Args:
+        caution: Divides the bar.
+        is_allowed: Whether a complete trial meets the user's rule.
+
+    Attributes:
+        reports_are_useless: Enough trials are complete to say that their reports tell nothing.
+    """
+
+    def __init__(
+        self,
+        finished: Sequence[Record],
+        caution: float = 1.0,
+        is_allowed: Callable[[Record], bool] = lambda record: True,
+    ) -> None:
+        self._forecaster: Forecaster | None = None
+        self._to_beat = math.inf
+        self._lead: Standing | None = None
+        self._has_pass: int | None = None
+        self.reports_are_useless = False
+        results = bounded(objective_values(finished)[:, 0])
+        rows = peer_rows(finished, results)
+        if not rows:
+            return
+        peers = [finished[row] for row in rows]
+        latest = finished[-LATEST_TRIALS:]
+        stopped = [record for record in latest if record.state == "pruned" and record.ends_finite]
+        self._forecaster = forecaster = Forecaster(peers, results[rows], stopped)
+        ladder = forecaster.ladder
+        self._ends = np.array([ladder.standing(peer).time for peer in peers])
+        self.reports_are_useless = len(peers) >= PEERS_FOR_NO_LINK and not ladder.metric.is_linked
+
+        candidates = np.flatnonzero(could_be_shipped(finished, ~np.isnan(results)))
+        by_result = candidates[np.argsort(results[candidates], kind="stable")].tolist()
+        best = next((row for row in by_result if is_allowed(finished[row])), None)
+        if best is None or len(peers) < FEWEST_PEERS:
+            return
+        self._to_beat = float(results[best])
+        if finished[best].curve.size:
+            self._lead = ladder.standing(finished[best])
+
+        self._has_pass = number_with_a_pass(finished, ladder)
+
+        # An infeasible trial had no chance, and nor had one that scores well by breaking the rule.
+        ranked = [*peers, *stopped]
+        is_latest = np.array([record.number >= latest[0].number for record in ranked])
+        had_chance = np.array([record.feasible for record in ranked])
+        had_chance[: len(peers)] &= results[rows] >= self._to_beat
+        chances = forecaster.chances_by_rung(self._to_beat)[is_latest & had_chance]
+        fresh = chances.sum(axis=0) / max(is_latest.sum(), 1)
+        bar = BAR_FOR_FOLDS if ladder.metric.summary == "mean" else BAR
+        bar *= ladder.metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
+        self._bars = bar * forecaster.left * fresh
+        self._bars[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one peer shows no spread
+
+    def verdict(self, trial: Record) -> Stop | None:
+        """None if the trial should go on."""
+        forecaster = self._forecaster
+        if not trial.reports:
+            return None
+        if forecaster is None or not trial.curve.size:
+            return Stop() if has_diverged(trial, by_any_report=False) else None
+        if self._is_at_its_end(forecaster, trial):
+            return None
+        metric = forecaster.ladder.metric
+        if metric.is_result and metric.summary != "mean" and trial.feasible:
+            so_far = trial.summaries.lowest if metric.summary == "best" else last_report(trial)
+            if so_far <= self._to_beat < math.inf:
+                return None
+        if has_diverged(trial, by_any_report=metric.summary == "mean"):
+            return Stop()
+        if self._to_beat == math.inf:
+            return None
+        standing = forecaster.ladder.standing(trial)
+        may_go_on = trial.number == self._has_pass or not self._is_hopeless(forecaster, standing)
+        if may_go_on and trial.feasible:
+            return None
+        return Stop(tuple(forecaster.band(standing).tolist()))
+
+    def _is_at_its_end(self, forecaster: Forecaster, trial: Record) -> bool:
+        """Whether it is where some peer ended, or about as far as any has gone."""
+        time = forecaster.ladder.clock.now(trial)
+        is_nearly_through = time >= (1 - 2 * LENGTH_TOLERANCE) * forecaster.ladder.rungs[-1]
+        return bool(is_nearly_through or time in self._ends)
+
+    def _is_hopeless(self, forecaster: Forecaster, standing: Standing) -> bool:
+        rung = standing.passed - 1
+        if rung < 0 or not self._bars[rung]:
+            return False
+        if self._lead and standing.values[rung] <= self._lead.values[rung]:
+            return False  # the best trial itself stood no better here
+        bar = self._bars[rung]
+        if self._lead and standing.hopes[rung] < self._lead.values[-1] < standing.values[rung]:
+            bar *= HOPEFUL_FACTOR
+        return bool(forecaster.chance(standing, self._to_beat) < bar)
+
+
+def number_with_a_pass(finished: Sequence[Record], ladder: Ladder) -> int | None:
+    """The first unfinished trial after the one with which a pass last fell due."""
+    since = list(takewhile(lambda record: record.state != "complete", reversed(finished)))[::-1]
+    stopped = [record for record in since if record.state == "pruned" and record.ends_finite]
+    spent = np.cumsum([ladder.standing(record).time for record in stopped]) / ladder.rungs[-1]
+    passes = spent // TRAININGS_UNTIL_A_PASS
+    if not passes.any():
+        return None
+    taken = {record.number for record in since}
+    return next(n for n in count(stopped[int(passes.argmax())].number) if n not in taken)
+
+
+def could_be_shipped(records: Sequence[Record], complete: Mask) -> Mask:
+    """The complete trials that are known to meet all constraints."""
+    shippable = complete & [record.feasible for record in records]
+    for name in {name for record in records for name in record.constraints}:
+        missing = np.array([name not in record.constraints for record in records])
+        shippable &= ~never_reached(missing, complete)
+    return np.asarray(shippable)
+
+
+def last_report(trial: Record) -> float:
+    return trial.reports[max(trial.reports)]
+
+
+def has_diverged(trial: Record, by_any_report: bool) -> bool:
+    """Whether its last report is NaN or the worst infinity. Any one spoils a mean."""
+    if trial.curve.shape[1] == len(trial.reports):
+        return False
+    reports = trial.reports.values() if by_any_report else [last_report(trial)]
+    return not all(report < math.inf for report in reports)
