@@ -33,6 +33,7 @@ from benchmarks.regret import (
     speed_up,
 )
 from benchmarks.runs import rules
+from benchmarks.runs.pruning import OUR_PRUNER
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import HARNESS, LIBRARY, Snapshot
 from benchmarks.validity import Validator
@@ -177,6 +178,10 @@ def main() -> None:
         except subprocess.CalledProcessError as error:
             parser.error(f"baseline {arguments.baseline}: {error.stderr.decode().strip()}")
         baseline = baseline._replace(snapshot=earlier)
+        if b"MisoPruner" not in earlier.files[f"{LIBRARY}__init__.py"]:
+            if skipped := [name for name, part in parts.items() if part.variant == OUR_PRUNER]:
+                print(f"Skipping {', '.join(skipped)}, since the baseline has no pruner.")
+            parts = {name: part for name, part in parts.items() if name not in skipped}
     at_hand = {
         r.problem for r in options.runnable(medians(t for p in parts.values() for t in p.tasks))
     }

@@ -24,7 +24,7 @@ SHORT, LONG = 100, 500
 # The trials of a study, by group of families.
 BUDGETS = {"everyday": 60, "recorded": 60, "trained": 60, "yahpo": SHORT, "tables": SHORT}
 LONG_BUDGETS = {"everyday": 240, "recorded": LONG}
-PRUNED_BUDGET = 30  # in full trainings
+PRUNED_BUDGET, LONG_PRUNED_BUDGET = 30, 100  # in full trainings
 WARM_BUDGETS = {"everyday": 30, "recorded": 30, "yahpo": 50}
 PARALLEL_GROUPS, WORKERS = ("everyday", "recorded", "yahpo"), 8
 SPLIT_GROUPS = ("everyday", "recorded", "yahpo")  # their families are reported too
@@ -37,7 +37,11 @@ TIMINGS = {
     "timing-warm": 100,
 }
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
-PRUNED_GROUPS = ("trained", "lcbench")
+SCHEDULED_GROUPS = ("trained", "lcbench")
+# Each group or family with its stock pruners. Recorded curves are drawn at random.
+BY_RANK = ("median", "hyperband", "halving")
+PRUNED_GROUPS = {"lcbench": BY_RANK, "trained": BY_RANK, "folds": ("median", "wilcoxon")}
+CURVE_FAMILIES = dict.fromkeys(members("curves"), BY_RANK)
 COST_BUDGET = 60
 NOISY_LIMIT_BUDGET = 40
 LOST_BUDGET, LOST_SEEDS = 60, 30
@@ -110,6 +114,19 @@ def with_costs(group: str) -> list[Run]:
     return runs + grid(slow_peers, tasks, GP_SEEDS, COST_BUDGET, variants=kinds)
 
 
+def with_pruners(group: str) -> list[Run]:
+    """Ours, no pruner and the stock ones; and on the groups that are searched, TPE with each."""
+    tasks, ours_and_none = published(group), (pruning.OUR_PRUNER, "none")
+    stock = (PRUNED_GROUPS | CURVE_FAMILIES)[group]
+    sampler = ["miso" if group in PRUNED_GROUPS else "random"]
+    runs = enough(sampler, tasks, LONG_PRUNED_BUDGET, variants=ours_and_none)
+    runs += enough(sampler, tasks, PRUNED_BUDGET, workers=WORKERS, variants=ours_and_none)
+    runs += enough(sampler, tasks, PRUNED_BUDGET, variants=stock)
+    if group in PRUNED_GROUPS:
+        runs += enough(["tpe"], tasks, PRUNED_BUDGET, variants=(*stock, *ours_and_none))
+    return medians(tasks) + runs
+
+
 class Study(NamedTuple):
     """Where a part of the default is meant to help: a group, family or suite, or test problems."""
 
@@ -162,7 +179,7 @@ ABLATION_STUDIES = {
     "doubt": [Study(("bug",), 60, 20)],
     "forecasts": [
         Study(tuple(KINDS["pruned"]), 60, 20),
-        *(Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in pruning.PRUNERS),
+        *(Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in ("median", "hyperband")),
     ],
     "running": [
         Study("svm", 80, 100, 16),
@@ -202,11 +219,12 @@ EXPERIMENTS = {
         for group in PARALLEL_GROUPS
         for run in enough(BOTH, published(group), BUDGETS[group], workers=WORKERS)
     ],
-    "pruning": [
+    **{f"pruning-{group}": with_pruners(group) for group in PRUNED_GROUPS},
+    "pruning-curves": [run for family in CURVE_FAMILIES for run in with_pruners(family)],
+    "scheduling": [
         run
-        for tasks in map(published, PRUNED_GROUPS)
-        for run in enough(BOTH, tasks, PRUNED_BUDGET, variants=pruning.PRUNERS)
-        + enough(IN_TUNE, tasks, PRUNED_BUDGET, workers=WORKERS, variants=["asha"])
+        for tasks in map(published, SCHEDULED_GROUPS)
+        for run in enough(IN_TUNE, tasks, PRUNED_BUDGET, workers=WORKERS, variants=["asha"])
     ],
     "warm": enough(["miso"], EVERYDAY, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
     + enough(["miso"], WITH_OLDER_MODEL, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)

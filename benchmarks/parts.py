@@ -20,6 +20,7 @@ from benchmarks.problems import KINDS
 from benchmarks.problems.families import tuning
 from benchmarks.problems.traps import TRAPS
 from benchmarks.runs import costs, mishaps, rules, warm_starts
+from benchmarks.runs.pruning import OUR_PRUNER
 
 
 class Part(NamedTuple):
@@ -38,7 +39,7 @@ class Part(NamedTuple):
 
     @property
     def suits_peers(self) -> bool:
-        return self.method == "miso" and self.variant not in warm_starts.KINDS
+        return self.method == "miso" and self.variant not in (*warm_starts.KINDS, OUR_PRUNER)
 
 
 def whole(group: str, seeds: int, workers: int = 1) -> Part:
@@ -62,6 +63,10 @@ PARTS = {
     "workers": whole("recorded", 3, WORKERS),
     "median": Part(tuning("lcbench"), PRUNED_BUDGET, 4, "median"),
     "hyperband": Part(tuning("lcbench"), PRUNED_BUDGET, 4, "hyperband"),
+    "pruner": Part(tuning("lcbench"), PRUNED_BUDGET, 4, OUR_PRUNER),
+    "pruner-trained": Part(tuning("trained"), PRUNED_BUDGET, 1, OUR_PRUNER),
+    "pruner-folds": Part(tuning("folds"), PRUNED_BUDGET, 1, OUR_PRUNER),
+    "pruner-curves": Part(tuning("curves"), PRUNED_BUDGET, 4, OUR_PRUNER, method="random"),
     "asha": Part(tuning("lcbench"), PRUNED_BUDGET, 2, "asha", WORKERS, "tune-miso"),
     "warm-again": Part(tuning("everyday"), WARM_BUDGETS["everyday"], 1, "again"),
     "warm-five": Part(tuning("yahpo"), WARM_BUDGETS["yahpo"], 1, "five"),

@@ -17,6 +17,7 @@ from benchmarks.cache import Cache
 from benchmarks.problems import BOX_PROBLEMS, family_of
 from benchmarks.runs import timing
 from benchmarks.runs.methods import OURS
+from benchmarks.runs.pruning import OUR_PRUNER
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import EVERYTHING, HARNESS, PROBLEMS, Execute, Snapshot
 
@@ -29,6 +30,10 @@ def group_of(run: Run) -> str:
     constrained = run.problem in BOX_PROBLEMS and BOX_PROBLEMS[run.problem].constraints
     family = family_of(run.problem) + "-constrained" * bool(constrained)
     return f"{run.method} {family} x{run.workers} {run.variant}".strip()
+
+
+def uses_our_code(run: Run) -> bool:
+    return run.method in OURS or run.variant == OUR_PRUNER
 
 
 class Validator:
@@ -63,7 +68,7 @@ class Validator:
         """The groups of ours that these runs belong to. A peer's trials do not change."""
         stamps, stamp = self._stamps(), self._snapshot.stamp(EVERYTHING)
         names = {run.problem for run in runs}
-        for group in sorted({group_of(run) for run in runs if run.method in OURS}):
+        for group in sorted({group_of(run) for run in runs if uses_our_code(run)}):
             if stamps.get(group) == stamp:
                 continue
             members = sorted(run for run in self._cache.records if group_of(run) == group)

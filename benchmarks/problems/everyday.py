@@ -27,6 +27,7 @@ TUNING_DATA = ("ccpp", "winequality_red", "laser", "satimage", "mammographic", "
 PUBLISHED_DATA = ("concrete", "compactiv", "qsar_fish_toxicity", "ada", "vehicle1", "yeast1")
 CLASSIFICATIONS = ("satimage", "mammographic", "kc1", "ada", "vehicle1", "yeast1")
 TRAINING_ROWS, VALIDATION_ROWS, TEST_ROWS = 400, 600, 2000  # at most
+FOLDS, FOLDED_ROWS = 5, 500
 MAX_ITERATIONS = 5000  # of libsvm, which can take minutes in a bad corner
 
 BOOSTING = {
@@ -166,8 +167,29 @@ def task(
     return Task(space, train, used_if=used_if or {}, afresh=lambda config: loss(config, data.test))
 
 
-def boosting(name: str, share: float = 1) -> Task:
-    return task(load(name, share), fit_boosting, BOOSTING)
+def on_one_split(make: Callable[[Data], Task], name: str, share: float = 1) -> Task:
+    return make(load(name, share))
+
+
+def cross_validated(make: Callable[[Data], Task], name: str) -> Task:
+    """Its epochs are five folds of 500 rows."""
+    data = load(name, 1)
+    x, y = (np.concatenate(column)[:FOLDED_ROWS] for column in zip(*data[1:3], strict=True))
+    held_out = [np.arange(len(y)) % FOLDS == fold for fold in range(FOLDS)]
+    folds = [
+        make(data._replace(training=Part(x[~held], y[~held]), validation=Part(x[held], y[held])))
+        for held in held_out
+    ]
+
+    def train(config: Config, rng: np.random.Generator) -> Iterator[float]:
+        for fold in folds:
+            yield from fold.train(config, rng)
+
+    return replace(folds[0], train=train, epochs=FOLDS, afresh=None, has_folds=True)
+
+
+def boosting(data: Data) -> Task:
+    return task(data, fit_boosting, BOOSTING)
 
 
 def sized_boosting(name: str) -> Task:
@@ -187,15 +209,15 @@ def sized_boosting(name: str) -> Task:
     return replace(task(data, fit, BOOSTING), cost=leaves, afresh=None)
 
 
-def support_vectors(name: str, share: float = 1) -> Task:
-    tube = {} if load(name, share).classification else {"epsilon": Float(1e-3, 1, log=True)}
-    return task(load(name, share), fit_support_vectors, SUPPORT_VECTORS | tube, KERNEL_CONDITIONS)
+def support_vectors(data: Data) -> Task:
+    tube = {} if data.classification else {"epsilon": Float(1e-3, 1, log=True)}
+    return task(data, fit_support_vectors, SUPPORT_VECTORS | tube, KERNEL_CONDITIONS)
 
 
-def model_choice(name: str, share: float = 1) -> Task:
+def model_choice(data: Data) -> Task:
     space, used_if = {"model": Choice(list(MODELS))}, {}
     for model, own in MODELS.items():
         for parameter, distribution in own.items():
             space[f"{model}_{parameter}"] = distribution
             used_if[f"{model}_{parameter}"] = lambda config, model=model: config["model"] == model
-    return task(load(name, share), fit_chosen_model, space, used_if)
+    return task(data, fit_chosen_model, space, used_if)

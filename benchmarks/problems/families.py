@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks.problems import everyday, measured, recorded, tables, trained, yahpo
+from benchmarks.problems import curves, everyday, measured, recorded, tables, trained, yahpo
 from benchmarks.problems.folders import MEASURED, RECORDED, YAHPO, Folder
 from benchmarks.problems.task import Task
 
@@ -31,9 +31,18 @@ class Family(NamedTuple):
     earlier: Callable[[str], Task] | None = None
 
 
-def everyday_family(load: Callable[..., Task]) -> Family:
-    data = everyday.TUNING_DATA, everyday.PUBLISHED_DATA
-    return Family("everyday", load, *data, earlier=partial(load, share=0.5))
+def everyday_family(make: Callable[[everyday.Data], Task]) -> Family:
+    load = partial(everyday.on_one_split, make)
+    return Family("everyday", load, *EVERYDAY_DATA, earlier=partial(load, share=0.5))
+
+
+def folds_family(make: Callable[[everyday.Data], Task]) -> Family:
+    return Family("folds", partial(everyday.cross_validated, make), *EVERYDAY_DATA)
+
+
+def curves_family(load: Callable[[str], Task], emulated: str) -> Family:
+    """The curves of the runs behind the family `emulated`."""
+    return FAMILIES[emulated]._replace(group="curves", load=load, earlier=None)
 
 
 def two_models(load: Callable[[str], Task], older: str, newer: str) -> Family:
@@ -63,6 +72,7 @@ YAHOO = "yahoo-minilm-384-normalized"
 YANDEX = "yandex-200-cosine"
 YI = "yi-128-ip"
 
+EVERYDAY_DATA = everyday.TUNING_DATA, everyday.PUBLISHED_DATA
 TRAINED_DATA = trained.TUNING_DATA, trained.PUBLISHED_DATA
 FAMILIES = {
     "boosting": everyday_family(everyday.boosting),
@@ -115,9 +125,21 @@ FAMILIES = {
         ["naval_propulsion", "car", "vehicle"],
         ["protein_structure", "phoneme", "australian", "cifar10"],
     ),
-    "boosting-leaves": Family(
-        "costed", everyday.sized_boosting, everyday.TUNING_DATA, everyday.PUBLISHED_DATA
+    "boosting-folds": folds_family(everyday.boosting),
+    "svm-folds": folds_family(everyday.support_vectors),
+    "models-folds": folds_family(everyday.model_choice),
+    "taskset": Family(
+        "curves",
+        curves.taskset,
+        ["patch128_LSTM128_avg_bs64", "patch32_GRU64_avg_bs128", "patch32_LSTM128_bs128"],
+        [
+            "patch128_LSTM128_embed128_bs64",
+            "patch32_IRNN64_relu_last_bs128",
+            "patch32_VRNN64_relu_avg_bs128",
+        ],
+        RECORDED,
     ),
+    "boosting-leaves": Family("costed", everyday.sized_boosting, *EVERYDAY_DATA),
     "lcbench-time": Family(
         "costed", yahpo.timed_lcbench, [1, 9, 13, 17, 21], range(3, 20, 4), YAHPO
     ),
@@ -146,6 +168,11 @@ FAMILIES = {
         ["convolution/W7800", "convolution_older/RTX_3090", "dedispersion/A6000", "gemm/RTX_Titan"],
         MEASURED,
     ),
+}
+FAMILIES |= {
+    "agents-curves": curves_family(curves.agent, "agents"),
+    "deberta-curves": curves_family(curves.deberta, "deberta"),
+    "imagenet-curves": curves_family(curves.imagenet, "imagenet"),
 }
 
 

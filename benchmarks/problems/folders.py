@@ -47,10 +47,11 @@ YAHPO = Folder(
 RECORDED = Folder(
     "recorded",
     "opda/deberta-base_tuning.results.jsonl*",
-    "The folder holds files of three GitHub repositories, gzipped or not: in opda/, those of "
+    "The folder holds files of four GitHub repositories, gzipped or not: in opda/, those of "
     "data/{alexnet,convnext,deberta}/ in nicholaslourie/opda at 9529a34b; in amazon/, "
     "DeepAR.csv.zip and XGBoost.csv.zip of icdishb/hyperparameter-transfer-learning-evaluations "
-    "at 33fec5e9; in arlbench/, those of results_combined/sobol/ in automl/arlbench at 1c675836.",
+    "at 33fec5e9; in arlbench/, those of results_combined/sobol/ in automl/arlbench at 1c675836; "
+    "in taskset/, those of data/taskset/ in machinelearningnuremberg/DPL at de44b740.",
 )
 MEASURED = Folder(
     "measured",

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from optuna import Trial, TrialPruned
+from optuna import Trial
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
 from benchmarks.problems.base import Problem
@@ -27,6 +27,8 @@ class Task:
         afresh: The loss on a split that the search never sees, or without the noise.
         cost: What the loss is traded against, such as time or size.
         table: If the task is a look-up, every point that has a row.
+        length: A training's own number of epochs, if that varies. `epochs` is then their mean.
+        has_folds: The epochs are folds, and the result is the mean of their losses.
     """
 
     space: Mapping[str, BaseDistribution]
@@ -36,6 +38,8 @@ class Task:
     afresh: Callable[[Config], float] | None = None
     cost: Callable[[Config], float] | None = None
     table: Sequence[Config] = ()
+    length: Callable[[Config], int] | None = None
+    has_folds: bool = False
 
     def problem(self) -> Problem:
         return Problem(lambda seed: partial(self.objective, noise(seed)), afresh=self.afresh)
@@ -47,13 +51,14 @@ class Task:
                 config[name] = suggest(trial, name, distribution)
         return config
 
-    def objective(self, rng: np.random.Generator, trial: Trial, reporting: bool = False) -> float:
-        for epoch, loss in enumerate(self.train(self.suggest(trial), rng), start=1):
-            if reporting:
-                trial.report(loss, epoch)
-                if epoch < self.epochs and trial.should_prune():
-                    raise TrialPruned
-        return loss
+    def objective(self, rng: np.random.Generator, trial: Trial) -> float:
+        return self.result(list(self.train(self.suggest(trial), rng)))
+
+    def result(self, losses: Sequence[float]) -> float:
+        return sum(losses) / len(losses) if self.has_folds else losses[-1]
+
+    def epochs_of(self, config: Config) -> int:
+        return self.length(config) if self.length else self.epochs
 
     def tune_space(self) -> dict[str, Any]:
         """Flat, because OptunaSearch cannot search inside a choice."""

@@ -88,7 +88,7 @@ def against_peer(regrets: Regrets, peer: str, groups: Iterable[str], workers: in
 
 def pruning(regrets: Regrets) -> Table:
     rows = [["Tasks", "Pruner", EVIDENCE, "Regret ratio", "Speed-up", "Our last regret", "TPE's"]]
-    for group in experiments.PRUNED_GROUPS:
+    for group in experiments.SCHEDULED_GROUPS:
         for variant, name in PRUNERS.items():
             if duel := pruned_duel(regrets, group, variant):
                 ratios = figure(duel), figure(duel, speed_up, 1)

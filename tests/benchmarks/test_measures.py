@@ -68,7 +68,8 @@ def test_a_pruned_run_pays_for_every_epoch_and_counts_only_full_trainings():
             yield config["x"] - 4 + epoch
 
     task = Task({"x": optuna.distributions.FloatDistribution(0, 1)}, train, epochs=4)
-    epochs = pruning.pruned_epochs(task, optuna.samplers.RandomSampler(0), "median", 0)
+    run = Run("random", "made up", 0, 12, variant="median")
+    epochs = pruning.pruned_epochs(task, optuna.samplers.RandomSampler(0), run)
     curve = pruning.by_trainings(epochs, task, 12).curve
     assert curve == pytest.approx([min(trained[: 4 * count]) for count in range(1, 13)])
     assert np.isfinite(trained[:48]).sum() < 12

@@ -115,15 +115,14 @@ def test_tasks_without_their_folder_are_skipped_with_advice(tmp_path, no_folder,
 
 @pytest.mark.many_trials
 @pytest.mark.parametrize("classification", [False, True])
-def test_the_search_never_sees_the_test_split(classification, monkeypatch):
+def test_the_search_never_sees_the_test_split(classification):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(3, 120, 2))
     y = 1.0 * (x[..., 0] > 0)
     y[2] = 1 - y[2]  # whatever is learnt is wrong here
     data = everyday.Data(classification, *map(everyday.Part, x, y))
-    monkeypatch.setattr(everyday, "load", lambda name, share: data)
     for make, choice in ((everyday.model_choice, "model"), (everyday.support_vectors, "kernel")):
-        task = make("made up")
+        task = make(data)
         study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
         study.optimize(task.problem().objective(0), n_trials=30)
         assert {t.params[choice] for t in study.trials} == set(task.space[choice].choices)
