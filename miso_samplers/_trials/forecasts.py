@@ -13,7 +13,8 @@ from miso_samplers._trials.forecaster import MAX_PEERS, Forecaster, peer_rows
 from miso_samplers._trials.records import Record
 
 # Tuned.
-RECENT_REPORTS = 3
+RECENT_REPORTS = 3  # or a quarter of a curve, if that is more
+FLAT_SHARE = 1 / 8  # a curve is flat if its own deviation is below this share of its band
 CONVERGED_SHARE = 0.8  # of what the peers gained over the same steps
 FRESH_CHANCE = 0.2  # that a newly proposed trial beats the best
 
@@ -60,12 +61,45 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
         return Forecasts(*found)
 
     forecaster = Forecaster(peers, ends, others)
-    found[:3, rows] = forecaster.bands_of_others()
-    found[3, rows] = ends.min()
     metric = forecaster.ladder.metric
-    if metric.is_result and metric.summary != "mean":
-        found[3, rows] = np.minimum(ends.min(), [record.summaries.last for record in others])
+    bands = forecaster.bands_of_others()
+    floors = np.full(len(rows), ends.min())
+    if metric.summary != "mean":
+        bands = by_own_curve_if_flat(bands, others, peers, ends)
+        if metric.is_result:
+            floors = np.minimum(floors, [record.summaries.last for record in others])
+    found[:, rows] = [*bands, floors]
     return Forecasts(*found)
+
+
+def by_own_curve_if_flat(
+    bands: Floats, records: Sequence[Record], peers: Sequence[Record], ends: Floats
+) -> Floats:
+    """`bands`, with a narrow band about the last report of each record whose curve has flattened.
+
+    Objectives often end such a trial themselves, and it has then all but told its result. The
+    band's deviation is a tuned rule: the curve's recent movement, times how far the peers went on
+    for each unit that they moved over the same steps.
+    """
+    curves = (record.curve for record in records)
+    windows = [bounded(c[:, -max(RECENT_REPORTS, c.shape[1] // 4) :]) for c in curves]
+    movement = np.array([np.ptp(w[1]) if w.shape[1] >= RECENT_REPORTS else HUGE for w in windows])
+    first_steps, last_steps, last_values = np.array([(w[0, 0], *w[:, -1]) for w in windows]).T
+
+    theirs = [bounded(peer.curve) for peer in peers]
+    peers_before = np.array([np.interp(first_steps, *curve) for curve in theirs])
+    peers_then = np.array([np.interp(last_steps, *curve) for curve in theirs])
+    peers_moved = np.abs(peers_before - peers_then).sum(axis=0)
+    peers_left = np.abs(peers_then - ends[:, None]).sum(axis=0)
+    # The ratio is held between 1/2 and a million.
+    ratio = np.maximum(peers_left, peers_moved / 2) / np.maximum(
+        peers_moved, peers_left / 1e6 + 1 / HUGE
+    )
+    # Reports may be of another metric than the result.
+    mismatch = np.abs(ends - [peer.summaries.last for peer in peers]).mean()
+    deviation = movement * ratio + mismatch
+    is_flat = deviation < (bands[2] - bands[0]) * FLAT_SHARE
+    return np.where(is_flat, last_values + np.outer([-1, 0, 1], deviation), bands)
 
 
 def converged(records: Sequence[Record], rows: Ints, complete: Mask) -> Mask:
