@@ -164,6 +164,8 @@ class History:
             # Each is held to the best result before it, or else to the first.
             to_beat = np.minimum(np.minimum.accumulate(results), results[results < np.inf][0])
             self.excuse[self.pruned] = 1 - promise(self._forecasts, to_beat)[self.pruned]
+            # Our own pruner has weighed that chance already.
+            self.excuse[self.pruned & ["forecast" in record.note for record in self.records]] = 1
             doubtful = np.flatnonzero(self.pruned & (self.excuse < 1))
             self.excuse[doubtful[converged(self.records, doubtful, self.complete)]] = 1
         self.excuse[self.pruned & (self.violations > 0)] = 0  # the objective may have refused it

@@ -33,7 +33,7 @@ from miso_samplers._trials.values import objective_values
 # Tuned.
 FEWEST_PEERS = 3
 BAR = 0.45
-BAR_FOR_FOLDS = 2.0  # they hold no slow starters
+BAR_FOR_FOLDS = 1.0  # they hold no slow starters
 HOPEFUL_FACTOR = 0.5  # on the bar, for a trial that would win at its own pace
 STEADINESS_POWER = 2  # the bar falls with this power of the curves' steadiness
 LATEST_TRIALS = 100  # that give the fresh chance

@@ -14,7 +14,9 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 from optuna.trial import TrialState
 
 from miso_samplers import MisoPruner, MisoSampler, explain, recommend
+from miso_samplers._optuna_reader.reader import study_snapshot
 from miso_samplers._trials.forecaster import Forecaster
+from miso_samplers._trials.history import History
 from tests.optuna_adapter.conftest import open_storage
 from tests.support import holds_for
 
@@ -389,6 +391,13 @@ def test_explain_shows_the_forecast_of_each_stopped_trial(sign):
             assert info.forecast_range[0] < info.forecast < info.forecast_range[1]
             errors.append(abs(info.forecast - trial.user_attrs["result"]))
     assert np.median(errors) < 0.2  # the reports themselves are off by up to 0.95
+
+
+def test_the_sampler_does_not_take_its_stops_for_lost_trials():
+    snapshot = study_snapshot(run(slow_starters, 30, pruner=MisoPruner(caution=0.05)))
+    history = History(snapshot.space, snapshot.records)
+    assert history.pruned.sum() > 5
+    assert (history.excuse == 1).all()
 
 
 @pytest.mark.many_trials
