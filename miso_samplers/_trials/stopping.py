@@ -22,11 +22,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from miso_samplers._space.arrays import Mask, bounded
+from miso_samplers._space.arrays import Floats, bounded
 from miso_samplers._trials.forecaster import Forecaster, peer_rows
 from miso_samplers._trials.history import never_reached
 from miso_samplers._trials.ladder import Ladder, Standing
-from miso_samplers._trials.reading import LENGTH_TOLERANCE
+from miso_samplers._trials.reading import LENGTH_TOLERANCE, Metric
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import objective_values
 
@@ -86,30 +86,30 @@ class Judge:
         stopped = [record for record in latest if record.state == "pruned" and record.ends_finite]
         self._forecaster = forecaster = Forecaster(peers, results[rows], stopped)
         ladder = forecaster.ladder
-        self._ends = np.array([ladder.standing(peer).time for peer in peers])
-        self.reports_are_useless = len(peers) >= PEERS_FOR_NO_LINK and not ladder.metric.is_linked
+        metric = ladder.metric
+        self._ends = {ladder.standing(peer).time for peer in peers}
+        # Until some curve has turned, the last report cannot be told from the best one.
+        self._no_curve_has_turned = all(p.summaries.last == p.summaries.lowest for p in peers)
+        self.reports_are_useless = len(peers) >= PEERS_FOR_NO_LINK and not metric.is_linked
 
-        candidates = np.flatnonzero(could_be_shipped(finished, ~np.isnan(results)))
-        by_result = candidates[np.argsort(results[candidates], kind="stable")].tolist()
-        best = next((row for row in by_result if is_allowed(finished[row])), None)
+        best = best_to_ship(finished, results, is_allowed)
         if best is None or len(peers) < FEWEST_PEERS:
             return
         self._to_beat = float(results[best])
         if finished[best].curve.size:
             self._lead = ladder.standing(finished[best])
-
         self._has_pass = number_with_a_pass(finished, ladder)
 
-        # An infeasible trial had no chance, and nor had one that scores well by breaking the rule.
-        ranked = [*peers, *stopped]
-        is_latest = np.array([record.number >= latest[0].number for record in ranked])
-        had_chance = np.array([record.feasible for record in ranked])
+        fitted = [*peers, *stopped]
+        is_latest = np.array([record.number >= latest[0].number for record in fitted])
+        # An infeasible trial had no chance, and nor had one that did better by breaking the rule.
+        had_chance = np.array([record.feasible for record in fitted])
         had_chance[: len(peers)] &= results[rows] >= self._to_beat
         chances = forecaster.chances_by_rung(self._to_beat)[is_latest & had_chance]
-        fresh = chances.sum(axis=0) / max(is_latest.sum(), 1)
-        bar = BAR_FOR_FOLDS if ladder.metric.summary == "mean" else BAR
-        bar *= ladder.metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
-        self._bars = bar * forecaster.left * fresh
+        fresh_chances = chances.sum(axis=0) / max(is_latest.sum(), 1)
+        bar = BAR_FOR_FOLDS if metric.summary == "mean" else BAR
+        bar *= metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
+        self._bars = bar * forecaster.left * fresh_chances
         self._bars[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one peer shows no spread
 
     def verdict(self, trial: Record) -> Stop | None:
@@ -117,30 +117,33 @@ class Judge:
         forecaster = self._forecaster
         if not trial.reports:
             return None
-        if forecaster is None or not trial.curve.size:
+        if forecaster is None:
             return Stop() if has_diverged(trial, by_any_report=False) else None
-        if self._is_at_its_end(forecaster, trial):
+        ladder = forecaster.ladder
+        metric = ladder.metric
+        time = ladder.clock.now(trial)
+        is_nearly_through = time >= (1 - 2 * LENGTH_TOLERANCE) * ladder.rungs[-1]
+        if time in self._ends or (is_nearly_through and ladder.clock.parameter is not None):
+            return None  # this may be its last step
+        if metric.summary == "best" and self._has_won(trial, metric, by_lowest=True):
             return None
-        metric = forecaster.ladder.metric
-        if metric.is_result and metric.summary != "mean" and trial.feasible:
-            so_far = trial.summaries.lowest if metric.summary == "best" else last_report(trial)
-            if so_far <= self._to_beat < math.inf:
-                return None
         if has_diverged(trial, by_any_report=metric.summary == "mean"):
             return Stop()
-        if self._to_beat == math.inf:
+        if is_nearly_through or self._to_beat == math.inf or not trial.ends_finite:
             return None
-        standing = forecaster.ladder.standing(trial)
+        if metric.summary == "last" and self._has_won(trial, metric, self._no_curve_has_turned):
+            return None
+        standing = ladder.standing(trial)
         may_go_on = trial.number == self._has_pass or not self._is_hopeless(forecaster, standing)
         if may_go_on and trial.feasible:
             return None
         return Stop(tuple(forecaster.band(standing).tolist()))
 
-    def _is_at_its_end(self, forecaster: Forecaster, trial: Record) -> bool:
-        """Whether it is where some peer ended, or about as far as any has gone."""
-        time = forecaster.ladder.clock.now(trial)
-        is_nearly_through = time >= (1 - 2 * LENGTH_TOLERANCE) * forecaster.ladder.rungs[-1]
-        return bool(is_nearly_through or time in self._ends)
+    def _has_won(self, trial: Record, metric: Metric, by_lowest: bool) -> bool:
+        """Whether it would be the best trial if it ended now."""
+        if not (metric.is_result and trial.feasible and trial.curve.size):
+            return False
+        return (trial.summaries.lowest if by_lowest else trial.summaries.last) <= self._to_beat
 
     def _is_hopeless(self, forecaster: Forecaster, standing: Standing) -> bool:
         rung = standing.passed - 1
@@ -166,22 +169,22 @@ def number_with_a_pass(finished: Sequence[Record], ladder: Ladder) -> int | None
     return next(n for n in count(stopped[int(passes.argmax())].number) if n not in taken)
 
 
-def could_be_shipped(records: Sequence[Record], complete: Mask) -> Mask:
-    """The complete trials that are known to meet all constraints."""
-    shippable = complete & [record.feasible for record in records]
+def best_to_ship(
+    records: Sequence[Record], results: Floats, is_allowed: Callable[[Record], bool]
+) -> int | None:
+    """The row of the best complete trial that is known to meet all constraints and the rule."""
+    complete = ~np.isnan(results)
+    feasible = complete & [record.feasible for record in records]
     for name in {name for record in records for name in record.constraints}:
         missing = np.array([name not in record.constraints for record in records])
-        shippable &= ~never_reached(missing, complete)
-    return np.asarray(shippable)
-
-
-def last_report(trial: Record) -> float:
-    return trial.reports[max(trial.reports)]
+        feasible &= ~never_reached(missing, complete)
+    rows: list[int] = sorted(np.flatnonzero(feasible).tolist(), key=lambda row: results[row])
+    return next((row for row in rows if is_allowed(records[row])), None)
 
 
 def has_diverged(trial: Record, by_any_report: bool) -> bool:
     """Whether its last report is NaN or the worst infinity. Any one spoils a mean."""
     if trial.curve.shape[1] == len(trial.reports):
         return False
-    reports = trial.reports.values() if by_any_report else [last_report(trial)]
+    reports = trial.reports.values() if by_any_report else [trial.reports[max(trial.reports)]]
     return not all(report < math.inf for report in reports)

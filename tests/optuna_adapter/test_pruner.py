@@ -314,6 +314,16 @@ def test_nan_stops_no_trial_at_its_last_step_nor_one_whose_best_epoch_has_won():
     assert verdicts(study, [1, math.nan])[-1]
 
 
+def test_nan_stops_a_trial_that_is_longer_than_any_before():
+    assert verdicts(study_of(parallel(5)), [*[-1] * 25, math.nan])[-1]
+
+
+def test_a_winning_epoch_is_safe_until_it_is_known_that_the_last_one_counts():
+    rising = [-1, *[50] * 5]
+    assert not any(verdicts(study_of(parallel(8)), rising))
+    assert any(verdicts(study_of([c + EPOCHS / 100 for c in parallel(8)]), rising))
+
+
 def test_the_first_three_trials_run_to_their_end():
     assert not any(verdicts(study_of(parallel(2)), 99 + 1 / EPOCHS))
     assert any(verdicts(study_of(parallel(3)), 99 + 1 / EPOCHS))
