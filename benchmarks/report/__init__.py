@@ -15,6 +15,7 @@ from benchmarks.report import (
     headline,
     lost_tables,
     paper_tables,
+    pruner_tables,
     real_tables,
     tables,
 )
@@ -42,6 +43,10 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "lost-problems": lost_tables.on_test_problems(cache),
         "workers": real_tables.against_peer(regrets, "tpe", PARALLEL_GROUPS, WORKERS),
         "pruning": real_tables.pruning(regrets),
+        "pruner": pruner_tables.against_no_pruner(regrets),
+        "pruner-ends": pruner_tables.at_the_end(regrets),
+        "pruner-tpe": pruner_tables.against_tpe(regrets),
+        "pruner-trials": pruner_tables.with_fixed_trials(regrets),
         "warm": real_tables.warm_starts(regrets),
         "warm-end": real_tables.warm_starts(regrets, final_ratio),
         "warm-enqueued": real_tables.against_enqueuing(regrets),
