@@ -17,7 +17,7 @@ from miso_samplers._tables.matching import on_axes
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.thinning import thinned
-from miso_samplers._trials.values import mean_ranks
+from miso_samplers._trials.values import centred_ranks
 
 # Tuned.
 MOST_TRUSTED = 5
@@ -147,5 +147,5 @@ def posterior_correlations(seen: Floats, evidence: int) -> Floats:
 
 def standard_ranks(values: Floats) -> Floats:
     """Centred ranks of length 1, so that the product of two is their Spearman correlation."""
-    centred = mean_ranks(values) - (len(values) - 1) / 2
+    centred = centred_ranks(values)
     return np.asarray(centred / (np.linalg.norm(centred) or 1))

@@ -20,13 +20,13 @@ from miso_samplers._optuna.allowed import ParameterRule
 from miso_samplers._optuna.sampler import MisoSampler
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.notes import write_forecast
-from miso_samplers._optuna_reader.reader import record_of, signs
+from miso_samplers._optuna_reader.reader import STATES, record_of, signs
 from miso_samplers._strategies.settings import whole_number
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.stopping import Judge, checked_caution
 
 Rule = Callable[[dict[str, Any]], bool]
-FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
+FINISHED = tuple(STATES)
 
 
 class MisoPruner(BasePruner):

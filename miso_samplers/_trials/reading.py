@@ -14,7 +14,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.values import mean_ranks
+from miso_samplers._trials.values import centred_ranks
 
 # Tuned.
 SAME_METRIC_ERROR = 0.1  # as a share of the results' own spread
@@ -69,7 +69,7 @@ class Metric(NamedTuple):
 
 def rank_correlation(a: Floats, b: Floats) -> float:
     """Spearman's; 0 if either is constant."""
-    a, b = (mean_ranks(values) - (len(values) - 1) / 2 for values in (a, b))
+    a, b = centred_ranks(a), centred_ranks(b)
     return float(a @ b / (math.sqrt((a @ a) * (b @ b)) or 1))
 
 

@@ -142,3 +142,8 @@ def mean_ranks(values: Floats) -> Floats:
     """From 0 up; equal values share the mean of their ranks."""
     ordered = np.sort(values)
     return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") - 1) / 2
+
+
+def centred_ranks(values: Floats) -> Floats:
+    """`mean_ranks`, less their mean."""
+    return mean_ranks(values) - (len(values) - 1) / 2
