@@ -41,7 +41,8 @@ SCHEDULED_GROUPS = ("trained", "lcbench")
 # Each group or family with its stock pruners. Recorded curves are drawn at random.
 BY_RANK = ("median", "hyperband", "halving")
 PRUNED_GROUPS = {"lcbench": BY_RANK, "trained": BY_RANK, "folds": ("median", "wilcoxon")}
-CURVE_FAMILIES = dict.fromkeys(members("curves"), BY_RANK)
+CURVE_FAMILIES = members("curves")
+STOCK_PRUNERS = PRUNED_GROUPS | dict.fromkeys(CURVE_FAMILIES, BY_RANK)
 COST_BUDGET = 60
 NOISY_LIMIT_BUDGET = 40
 LOST_BUDGET, LOST_SEEDS = 60, 30
@@ -114,11 +115,15 @@ def with_costs(group: str) -> list[Run]:
     return runs + grid(slow_peers, tasks, GP_SEEDS, COST_BUDGET, variants=kinds)
 
 
+def sampler_for(group: str) -> str:
+    return "random" if group in CURVE_FAMILIES else "miso"
+
+
 def with_pruners(group: str) -> list[Run]:
     """Ours, no pruner and the stock ones; and on the groups that are searched, TPE with each."""
     tasks, ours_and_none = published(group), (pruning.OUR_PRUNER, "none")
-    stock = (PRUNED_GROUPS | CURVE_FAMILIES)[group]
-    sampler = ["miso" if group in PRUNED_GROUPS else "random"]
+    stock = STOCK_PRUNERS[group]
+    sampler = [sampler_for(group)]
     runs = enough(sampler, tasks, LONG_PRUNED_BUDGET, variants=ours_and_none)
     runs += enough(sampler, tasks, PRUNED_BUDGET, workers=WORKERS, variants=ours_and_none)
     runs += enough(sampler, tasks, PRUNED_BUDGET, variants=stock)

@@ -16,7 +16,7 @@ import pandas as pd
 from optuna.distributions import FloatDistribution as Float
 from optuna.distributions import IntDistribution as Int
 
-from benchmarks.problems.recorded import file
+from benchmarks.problems.recorded import file, opda_runs
 from benchmarks.problems.task import Config, Task
 
 TASKSET_PREFIX = "FixedTextRNNClassification_imdb_"
@@ -71,13 +71,13 @@ def agent(environment: str) -> Task:
 
 def deberta(model: str) -> Task:
     """The error after every 1,000 batches. The batch size is hidden, and with it the length."""
-    runs = pd.read_json(file(f"opda/{model}_tuning.results.jsonl"), lines=True)
+    runs = opda_runs(model)
     return drawn([[1 - accuracy for _, accuracy in c["matched"]] for c in runs.learning_curves])
 
 
 def imagenet(model: str) -> Task:
     """The top-1 error after each epoch, and NaN when a run diverges."""
-    runs = pd.read_json(file(f"opda/{model}_tuning.results.jsonl"), lines=True)
+    runs = opda_runs(model)
     curves = [
         [1 - epoch["top_1"] for epoch in curve][:epochs] + [math.nan] * diverged
         for curve, epochs, diverged in zip(

@@ -80,16 +80,20 @@ def emulated(
     return Task(space, emulator.train, used_if=used_if or {}, afresh=emulator.truth)
 
 
+def opda_runs(model: str) -> pd.DataFrame:
+    return pd.read_json(file(f"opda/{model}_tuning.results.jsonl"), lines=True)
+
+
 def deberta(model: str) -> Task:
     """The error on MultiNLI's matched validation set."""
-    runs = pd.read_json(file(f"opda/{model}_tuning.results.jsonl"), lines=True)
+    runs = opda_runs(model)
     runs["warmup_share"] = runs.warmup_steps * runs.num_train_epochs / runs.total_model_steps
     return emulated(DEBERTA, runs, [1 - c["matched"][-1][1] for c in runs.learning_curves])
 
 
 def imagenet(model: str) -> Task:
     """The top-1 error. A run that diverged is a failure."""
-    runs = pd.read_json(file(f"opda/{model}_tuning.results.jsonl"), lines=True)
+    runs = opda_runs(model)
     runs["peak_share"] = runs.lr_peak_epoch / runs.epochs
     pairs = zip(runs.nan_train_loss, runs.learning_curve, strict=True)
     losses = [math.nan if diverged else 1 - curve[-1]["top_1"] for diverged, curve in pairs]

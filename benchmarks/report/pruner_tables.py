@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.experiments import (
-    CURVE_FAMILIES,
     LONG_PRUNED_BUDGET,
     PRUNED_BUDGET,
     PRUNED_GROUPS,
+    STOCK_PRUNERS,
     WORKERS,
+    sampler_for,
 )
 from benchmarks.problems.families import published
 from benchmarks.regret import Duel, Regrets, Side, final_ratio, regret_ratio, speed_up
@@ -23,12 +24,11 @@ STOCK = {
     "halving": "Halving",
     "wilcoxon": "Wilcoxon",
 }
-GROUPS = PRUNED_GROUPS | CURVE_FAMILIES
 BUDGETS = (10, PRUNED_BUDGET, LONG_PRUNED_BUDGET)
 
 
 def side(group: str, pruner: str, budget: int = PRUNED_BUDGET, workers: int = 1) -> Side:
-    return Side("miso" if group in PRUNED_GROUPS else "random", budget, workers, pruner)
+    return Side(sampler_for(group), budget, workers, pruner)
 
 
 def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | None:
@@ -37,7 +37,7 @@ def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | 
 
 def against_no_pruner(regrets: Regrets) -> Table:
     rows = [["Curves", EVIDENCE, "`MisoPruner`", *STOCK.values()]]
-    for group, stock in GROUPS.items():
+    for group, stock in STOCK_PRUNERS.items():
         if ours := over_none(regrets, group, OUR_PRUNER):
             others = (figure(over_none(regrets, group, p)) if p in stock else "" for p in STOCK)
             rows.append([group, evidence(ours), figure(ours), *others])
@@ -48,7 +48,7 @@ def at_the_end(regrets: Regrets) -> Table:
     studies = {f"{budget} trainings": (budget, 1) for budget in BUDGETS}
     studies[f"{PRUNED_BUDGET} trainings, {WORKERS} workers"] = PRUNED_BUDGET, WORKERS
     rows = [["Curves", *studies]]
-    for group in GROUPS:
+    for group in STOCK_PRUNERS:
         duels = [over_none(regrets, group, OUR_PRUNER, *study) for study in studies.values()]
         if any(duels):
             rows.append([group, *(figure(duel, final_ratio) for duel in duels)])
@@ -74,7 +74,7 @@ def against_tpe(regrets: Regrets) -> Table:
 def with_fixed_trials(regrets: Regrets) -> Table:
     heads = [f"{count} trials: {what}" for count in FIXED_TRIALS for what in ("steps", "regret")]
     rows = [["Curves", *heads]]
-    for group in GROUPS:
+    for group in STOCK_PRUNERS:
         cells = []
         for count in FIXED_TRIALS:
             ours, plain = (after_trials(regrets, group, p, count) for p in (OUR_PRUNER, "none"))
