@@ -15,7 +15,7 @@ from typing import Any
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
 VERSIONS = {
     "optimizer": 4,
-    "searcher": 6,
+    "searcher": 7,
     "sampler": 4,
     "pruner": 1,
     "checkpoint": 2,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 from ray.tune.schedulers import HyperBandForBOHB
@@ -14,7 +13,7 @@ from miso_samplers._tune_reader.private import TuneRun
 from miso_samplers._tune_reader.results import LIVE_STATES
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
-from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Status
+from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Result
 
 ENDED = ("TERMINATED", "ERROR")
 
@@ -67,7 +66,7 @@ class Events:
         """Trials that an interrupted run left behind will never end, and must not hold slots."""
         self.catch_up()
         for trial_id in self.live & self.state.log.numbers.keys() if self.run else ():
-            self.state.log.tell(trial_id, "abandoned", {}, self._log_settings)
+            self.state.log[trial_id].learn("abandoned")
         self.live = set()
         self.paused = set()
         self._entered = {}
@@ -77,7 +76,9 @@ class Events:
             raise ValueError("HyperBandForBOHB cannot pause trials under Repeater; use ASHA.")
         state = self.state
         self.run = run
-        self._stops = Stops() if run.scheduler is None else Stops.of_scheduler(run.scheduler)
+        self._stops = (
+            Stops() if run.scheduler is None else Stops.of(run.scheduler, run.spec["stop"])
+        )
         # After a restore, Tune's number of samples is always 1.
         is_known = state.log.numbers or state.num_samples
         state.set_goal(
@@ -104,20 +105,50 @@ class Events:
                 # After a restore, the config of a trial that has ended is not what it ran with.
                 over = trial.status in ENDED and trial.trial_id in self.state.log.numbers
                 if over or self._locate(trial.trial_id, trial.config):
-                    self.state.log.tell_live_status(trial, self._log_settings)
+                    self.state.log.read_status(trial, self._log_settings)
 
-    def tell(self, trial_id: str, status: Status, result: Mapping[str, Any] | None) -> None:
+    def passed_on(self, trial_id: str, result: Result) -> None:
+        if self._admits(trial_id, result):
+            self.state.log.passed_on(trial_id, result, self._log_settings)
+
+    def ended(self, trial_id: str, result: Result | None, error: bool) -> None:
+        """Under Repeater, `error` with a result describes only the last repeat."""
+        is_known = self._admits(trial_id, result or {})
+        self.live.discard(trial_id)
+        if not is_known:
+            return
+        log = self.state.log
+        if result is not None and result.get("done") is not False:
+            advice = " Repeater passes on only the mean of the main metric." * self.state.repeated
+            log.ended_with(trial_id, result, self._log_settings)
+            for name, message in self.state.goal.complaints(result).items():
+                self.warn_once(name, message + advice)
+            return
+        if result:
+            log.passed_on(trial_id, result, self._log_settings)
+        if error:
+            log[trial_id].learn("error")
+        else:
+            log.halted(trial_id, self._log_settings)
+
+    def _admits(self, trial_id: str, result: Result) -> bool:
+        """Whether the trial is in the log, or can be entered by the config in its result."""
         if self.run is None:
             self.follow()
-        if status != "running":
-            self.live.discard(trial_id)
-        result = result or {}
+        state = self.state
         # Most reports are of a known trial, and need no search for their config.
-        if self.state.is_located(trial_id) or self._locate(
+        if not state.is_located(trial_id) and not self._locate(
             trial_id, nested(result, {"config": None}).get("config")
         ):
-            self._check(result, status)
-            self.state.log.tell(trial_id, status, result, self._log_settings)
+            return False
+        lacks_clock = TRAINING_ITERATION in result and self._log_settings.time(result) is None
+        if lacks_clock and state.time_attr and not state.log[trial_id].record.reports:
+            self.warn_once(
+                "time_attr",
+                f"A result has no number for time_attr={state.time_attr!r}, so MisoSearch cannot "
+                f"place it on a learning curve. The trial reported: {reported(result)}.",
+            )
+        return True
 
     def _locate(self, trial_id: str, config: Any) -> bool:
         try:
@@ -125,19 +156,3 @@ class Events:
         except ValueError as error:
             self.warn_once(trial_id, f"MisoSearch ignores the unknown trial {trial_id}: {error}")
         return trial_id in self.state.log.numbers
-
-    def _check(self, result: Mapping[str, Any], status: Status) -> None:
-        state = self.state
-        advice = " Repeater passes on only the mean of the main metric." * state.repeated
-        for name, message in state.goal.complaints(result).items() if status == "done" else ():
-            self.warn_once(name, message + advice)
-        if (
-            state.time_attr
-            and TRAINING_ITERATION in result
-            and self._log_settings.time(result) is None
-        ):
-            self.warn_once(
-                "time_attr",
-                f"A result has no number for time_attr={state.time_attr!r}, so MisoSearch cannot "
-                f"place it on a learning curve. The trial reported: {reported(result)}.",
-            )

@@ -256,15 +256,12 @@ class MisoSearch(Searcher):
         return history, *propose(settings, history, len(history))
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._events.tell(trial_id, "running", result)
+        self._events.passed_on(trial_id, result)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        if result is None or result.get("done") is False:
-            self._events.tell(trial_id, "error" if error else "stopped", result)
-        else:  # under Repeater, `error` describes only the last repeat
-            self._events.tell(trial_id, "done", result)
+        self._events.ended(trial_id, result, error)
 
     def on_pause(self, trial_id: str) -> None:
         """For `HyperBandForBOHB`, whose brackets fill only if a paused trial frees its slot."""

@@ -1,9 +1,22 @@
-"""Earlier stored forms of the trial log, each brought to the next."""
+"""Earlier stored forms of the trial log. Each trial keeps the state that it was saved with."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
+
+
+def up_to_date(data: dict[str, Any], version: int) -> dict[str, Any]:
+    data = data if version >= 4 else with_statuses(data)
+    for record in data["records"] if version < 7 else ():
+        if version < 6:  # a report was known by its time alone
+            end = record["ended_at"]
+            record["final"] |= record["status"] == "done" and end in (None, record["passed_on"])
+            record.update(last=None if end is None else [end, None, None], passed_on=[])
+        if record["status"] == "done" and record["last"] is None:
+            record["last"] = [None] * 3
+        if record["status"] in ("done", "stopped"):
+            record["status"] = ending(record, data["continued"], has_state=version >= 4)
+    return data
 
 
 def with_statuses(data: dict[str, Any]) -> dict[str, Any]:
@@ -13,22 +26,15 @@ def with_statuses(data: dict[str, Any]) -> dict[str, Any]:
     for number, record in enumerate(data["records"]):
         end = data["cut_off"].get(ids.get(number))
         status = statuses[record["state"]] if number in ids else "given"
-        record.update(status=status, ended_at=end, passed_on=-math.inf, final=False)
+        record.update(status=status, ended_at=end, passed_on=None, final=False)
     return {"continued": max(data["last_seen"].values(), default=0) - 1, **data}
 
 
-def with_marks(data: dict[str, Any]) -> dict[str, Any]:
-    """Versions before 6 knew a report by its time alone."""
-    for record in data["records"]:
-        marks = {time: [time, value, None] for time, value in record["reports"]}
-        end = record["ended_at"]
-        passed_on = record["passed_on"]
-        is_done = record["status"] == "done"
-        record.update(
-            last=marks.get(end, [end, None, None]) if end is not None else None,
-            passed_on=[marks[passed_on]] if passed_on in marks else [],
-            iterations=0,
-            final=record["final"] or (is_done and end in (None, passed_on)),
-            in_bracket=False,
-        )
-    return data
+def ending(record: dict[str, Any], continued: float, has_state: bool) -> str:
+    """Versions before 7 did not keep why a trial ended. `has_state` if they kept their guess."""
+    if record["final"] or (record["status"] == "done" and record["last"] in record["passed_on"]):
+        return "finished"
+    is_outlasted = all(time <= continued for time, _ in record["reports"])
+    if has_state and record["state"] == "complete" and (is_outlasted or record.get("in_bracket")):
+        return "finished"
+    return "stopped" if has_state and record["state"] == "pruned" else "ended"

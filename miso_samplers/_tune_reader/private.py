@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
+import math
 from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any
@@ -91,9 +92,25 @@ def called_by_batching_limiter() -> bool:
     return next((bool(c.batch) for c in callers if isinstance(c, ConcurrencyLimiter)), False)
 
 
-def clock_of(scheduler: Any) -> str | None:
-    clock = getattr(scheduler, "_time_attr", None)
-    return clock if isinstance(clock, str) else None
+def schedule_of(scheduler: Any) -> tuple[str | None, float, float]:
+    """Its `time_attr`, `max_t` and `reduction_factor`; or else None, infinity and 1."""
+
+    def option(kind: Any, default: Any, *names: str) -> Any:
+        found = (getattr(scheduler, name, None) for name in names)
+        return next((value for value in found if isinstance(value, kind)), default)
+
+    clock = option(str, None, "_time_attr", "time_attr")
+    max_t = option(int | float, math.inf, "_max_t", "_max_t_attr", "max_t") if clock else math.inf
+    return clock, max_t, option(int | float, 1, "_eta")
+
+
+def leaves_done_to_tune(result: Mapping[str, Any]) -> bool:
+    """Whether it is from a function that did not report `done` itself.
+
+    Tune adds its own keys after the user's, and a function's begin with the checkpoint's name.
+    """
+    keys = [key for key in result if key in ("checkpoint_dir_name", "done")]
+    return keys == ["checkpoint_dir_name", "done"]
 
 
 def analysis_of(results: ResultGrid) -> Any:

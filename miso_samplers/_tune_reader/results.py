@@ -45,8 +45,20 @@ def results_snapshot(results: ResultGrid) -> Snapshot:
     settings = state.log_settings(stored_stops(trials))
     for trial in () if state.repeated else trials:
         if trial.trial_id in state.log.numbers:
-            state.log.tell_stored_status(trial, settings)
+            read_stored_status(state.log, trial, settings)
     return state.snapshot(trials)
+
+
+def read_stored_status(log: TrialLog, trial: Any, settings: LogSettings) -> None:
+    """Tune may not store `done` for a function that returns, so False there shows nothing."""
+    own = log[trial.trial_id]
+    result = trial.last_result
+    if trial.status != "TERMINATED" or result.get("done"):
+        log.read_status(trial, settings)
+    elif own.status in ("running", "error"):
+        log.passed_on(trial.trial_id, result, settings)
+        may_be_cut = settings.stops.between_reports and not settings.is_finish(result, own.time)
+        own.learn("ended" if may_be_cut else "finished")
 
 
 def stored_stops(trials: Sequence[Any]) -> Stops:
@@ -114,14 +126,13 @@ def replayed(
         logged = b"".join(contents(trial, "trial", "result.json").values())
         # A line with no end is still being written. Tune passes on no report that it stops at.
         for result in map(json.loads, filter(None, logged.split(b"\n")[:-1])):
-            log.tell(trial.trial_id, "done" if result.get("done") else "running", result, settings)
-        log.tell_stored_status(trial, settings)
+            tell = log.ended_with if result.get("done") else log.passed_on
+            tell(trial.trial_id, result, settings)
+        read_stored_status(log, trial, settings)
         if saved and trial.trial_id in saved.log.numbers:  # it saw what the files do not show
-            own = log[trial.trial_id]
-            seen_live = saved.log[trial.trial_id]
-            own.final |= seen_live.status == "done" and seen_live.is_surely_finished
-            own.in_bracket |= seen_live.in_bracket
-            own.status = "abandoned" if seen_live.status == "abandoned" else own.status
+            seen_live = saved.log[trial.trial_id].status
+            if seen_live in ("abandoned", "stopped", "finished"):
+                log[trial.trial_id].status = seen_live
     return log.records()
 
 

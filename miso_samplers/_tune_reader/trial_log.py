@@ -1,28 +1,35 @@
-"""What Tune has said about each trial, and the one rule that derives its state from that.
+"""What Tune has said about each trial, and the state that follows from it.
 
-A trial that ended without an error is complete, unless there is evidence that it was cut short:
-something could have stopped it, and another trial went further.
+| Status    | The trial                                                | State                     |
+| --------- | -------------------------------------------------------- | ------------------------- |
+| running   | Has not ended                                            | running                   |
+| abandoned | Was running when the whole run ended                     | pruned                    |
+| error     | Raised, or ended without a value                         | failed                    |
+| ended     | Ended early, and Tune does not say whether by itself     | pruned if others went on  |
+| stopped   | Was stopped early by the scheduler                       | pruned                    |
+| finished  | Returned, met `stop`, or reached the scheduler's own end | complete                  |
+| given     | Ran elsewhere                                            | as the user said          |
+
+Each status outranks those above it, so neither the order nor a repeat of the news matters.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from miso_samplers._formats.serialize import dump_record, load_records
 from miso_samplers._trials.records import Record, State
 from miso_samplers._tune_reader.goal import Goal, lookup
-from miso_samplers._tune_reader.log_versions import with_marks, with_statuses
+from miso_samplers._tune_reader.log_versions import up_to_date
 from miso_samplers._tune_reader.stops import Stops
 
 TRAINING_ITERATION = "training_iteration"
-# Each outranks those before it, so the order of the news does not matter. A trial is "abandoned"
-# when the whole run is seen to end under it, "stopped" between two reports, and "done" with a
-# result. The state of one that is "given" by the user is known.
-Status = Literal["running", "abandoned", "stopped", "error", "done", "given"]
+Status = Literal["running", "abandoned", "error", "ended", "stopped", "finished", "given"]
 STATUSES: tuple[Status, ...] = get_args(Status)
+Result = Mapping[str, Any]
 
 # A report's time, value and duration. A trial that restarts can report the same time again.
 Mark = tuple[float | None, ...]
@@ -36,90 +43,62 @@ class LogSettings(NamedTuple):
     stop_at: Mapping[str, float]
     stops: Stops
 
-    @property
-    def counts_reports(self) -> bool:
-        return self.time_attr in (None, TRAINING_ITERATION)
-
-    def time(self, result: Mapping[str, Any]) -> float | None:
+    def time(self, result: Result) -> float | None:
         time = lookup(result, self.time_attr or TRAINING_ITERATION)
         return time if time is not None and math.isfinite(time) else None
 
-    def meets_a_goal(self, result: Mapping[str, Any]) -> bool:
+    def mark(self, result: Result) -> Mark:
+        value = self.goal.raw_values(result)[0]
+        signed = None if value is None else self.goal.signs[0] * value
+        return self.time(result), signed, lookup(result, "time_this_iter_s")
+
+    def is_finish(self, result: Result, time: float | None) -> bool:
+        """Whether it meets `stop` or the scheduler's end. No scheduler acts without a time."""
         reached = [(lookup(result, name), limit) for name, limit in self.stop_at.items()]
-        return any(value is not None and value >= limit for value, limit in reached)
+        meets_stop = any(value is not None and value >= limit for value, limit in reached)
+        return meets_stop or time is None or time >= self.stops.end
 
 
 @dataclass
 class TuneTrial:
-    """Times are on the scheduler's clock.
-
+    """
     Attributes:
-        record: Its point, its reports, and its latest values.
-        last: The report with which it ended, if that is known.
+        record: Its point, its reports, and the values of the result that counts.
+        last: The report with which it ended, if it ended with one.
         passed_on: The reports at which the scheduler let it go on, as the keys of a dict.
-        iterations: How many reports it made, if the clock is not that count itself.
-        final: Nothing can have cut it short, whatever the others do.
-        in_bracket: It ran under HyperBand.
     """
 
     record: Record
     status: Status = "running"
     last: Mark | None = None
     passed_on: dict[Mark, None] = field(default_factory=dict)
-    iterations: float = 0.0
-    final: bool = False
-    in_bracket: bool = False
 
     @property
     def time(self) -> float | None:
-        """How far it has got."""
-        return self.last[0] if self.last else max(self.record.reports, default=None)
+        """How far it has got on the scheduler's clock."""
+        return max(self.record.reports, default=None)
 
     @property
-    def is_surely_finished(self) -> bool:
-        """When a function returns, Tune repeats its last report, which was passed on before."""
-        returned = self.status == "done" and self.last in self.passed_on
-        return self.final or returned or self.time is None
+    def has_ended(self) -> bool:
+        return self.status in ("ended", "stopped", "finished")
 
-    def state(self, at_finish_line: bool) -> State:
-        record = self.record
-        status = self.status
-        if status == "given":
-            return record.state
-        if status == "error":
+    def learn(self, status: Status) -> None:
+        # When a function returns, Tune repeats its last report, which was passed on before.
+        if self.last in self.passed_on and self.record.values:
+            status = "finished"
+        self.status = max(self.status, status, key=STATUSES.index)
+
+    def state(self, continued: float) -> State:
+        """`continued` is the latest time from which any trial has gone on."""
+        if self.status == "given":
+            return self.record.state
+        if self.status == "error":
             return "failed"
-        if status == "running" or (status != "done" and not record.reports):
+        if self.status == "running" or not (self.record.reports or self.last):
             return "running"
-        if status == "abandoned" or not record.values:
-            return "pruned"
-        return "complete" if at_finish_line or self.is_surely_finished else "pruned"
-
-
-def at_finish_line(trials: Sequence[TuneTrial], continued: float) -> set[int]:
-    """The numbers of the ended trials that no other trial has outlasted.
-
-    That is judged on the scheduler's clock, and by the count of reports: a trial may be meant to
-    end by either. A line that only one trial reached is chance, if several reached the other.
-
-    Args:
-        continued: The latest time from which any trial has gone on.
-    """
-    ended = [trial for trial in trials if trial.status in ("done", "stopped")]
-    bracket_line = continued
-    if any(trial.in_bracket for trial in ended):
-        # Rounding ends the brackets at different times, but all beyond half of the longest. The
-        # last cut is at half of it or before.
-        furthest = max(trial.time or 0 for trial in trials if trial.status != "given")
-        bracket_line = min(continued, furthest / 2)
-    by_clock = {
-        trial.record.number
-        for trial in ended
-        if (trial.time or 0) > (bracket_line if trial.in_bracket else continued)
-    }
-    most = max((trial.iterations for trial in trials), default=0)
-    by_count = {trial.record.number for trial in ended if trial.iterations == most > 0}
-    fewer, more = sorted((by_clock, by_count), key=len)
-    return more if len(fewer) == 1 < len(more) else fewer | more
+        is_outlasted = self.time is not None and self.time <= continued
+        is_complete = self.status == "finished" or (self.status == "ended" and not is_outlasted)
+        return "complete" if is_complete and self.record.values else "pruned"
 
 
 @dataclass
@@ -144,79 +123,77 @@ class TrialLog:
         if trial_id is not None:
             self.numbers[trial_id] = record.number
 
-    def tell(
-        self, trial_id: str, status: Status, result: Mapping[str, Any], settings: LogSettings
-    ) -> None:
+    def passed_on(self, trial_id: str, result: Result, settings: LogSettings) -> None:
+        """The trial has reported `result`, and may go on."""
         trial = self[trial_id]
-        goal = settings.goal
         time = settings.time(result)
-        raw = goal.raw_values(result)
-        values = goal.signed(raw)
-        ends = status == "done" or (status == "stopped" and trial.status != "done")
-        is_latest = status == "done"
-        if time is not None and raw[0] is not None:
-            is_latest = ends or time >= max(trial.record.reports, default=-math.inf)
-            self._add_report(trial, time, goal.signs[0] * raw[0], settings)
-            mark = time, goal.signs[0] * raw[0], lookup(result, "time_this_iter_s")
-            if status == "running":
-                trial.passed_on[mark] = None
-            elif ends:
-                trial.last = mark
-        if status == "done" or (is_latest and trial.status != "done"):
-            trial.record = replace(trial.record, values=values, constraints=goal.excesses(result))
-            if not settings.counts_reports:
-                trial.iterations = lookup(result, TRAINING_ITERATION) or 0.0
-        if ends:
-            trial.final |= settings.meets_a_goal(result) or not settings.stops.scheduler
-            trial.in_bracket |= settings.stops.brackets
-        if status == "done" and not values:
-            status = "error"
-        trial.status = max(trial.status, status, key=STATUSES.index)
+        is_latest = time is not None and time >= max(trial.record.reports, default=time)
+        self._read(trial, result, settings, is_latest and trial.last is None)
+        trial.passed_on[settings.mark(result)] = None
+        trial.learn("running")
 
-    def _add_report(
-        self, trial: TuneTrial, time: float, value: float, settings: LogSettings
+    def ended_with(
+        self, trial_id: str, result: Result, settings: LogSettings, known: Status | None = None
     ) -> None:
-        reports = trial.record.reports
-        if settings.counts_reports:
-            self.continued = max(self.continued, time - 1)
-        elif reports and time != max(reports):
-            self.continued = max(self.continued, min(time, max(reports)))
-        trial.record = replace(trial.record, reports={**reports, time: value})
+        """The trial has ended with `result`. Only our own scheduler has `known` why."""
+        trial = self[trial_id]
+        trial.last = settings.mark(result)
+        self._read(trial, result, settings, is_latest=True)
+        if not trial.record.values:
+            trial.learn("error")
+        elif not settings.stops.scheduler or settings.is_finish(result, settings.time(result)):
+            trial.learn(known or "finished")
+        else:
+            trial.learn(known or ("stopped" if settings.stops.has_stopped(result) else "ended"))
 
-    def tell_live_status(self, trial: Any, settings: LogSettings) -> None:
-        """From a trial object of the running Tune, which also shows the ends not announced."""
-        trial_id = trial.trial_id
-        if trial.status == "TERMINATED" and self[trial_id].status != "done":
-            result = trial.last_result
-            self.tell(trial_id, "done" if result.get("done") else "abandoned", result, settings)
-        elif trial.status == "ERROR":
-            self.tell(trial_id, "error", {}, settings)
-        elif self[trial_id].status == "error":  # a restore has brought it back
-            self[trial_id].status = "running"
+    def halted(self, trial_id: str, settings: LogSettings) -> None:
+        """The trial was ended between two reports, as HyperBand ends a paused one."""
+        trial = self[trial_id]
+        stops = settings.stops
+        if not stops.scheduler or (trial.time or 0) >= stops.end:
+            trial.learn("finished")
+        else:
+            trial.learn("stopped" if stops.end < math.inf else "ended")
 
-    def tell_stored_status(self, trial: Any, settings: LogSettings) -> None:
-        """From a trial object in results. Its `done` may be stale, so False there shows nothing."""
+    def read_status(self, trial: Any, settings: LogSettings) -> None:
+        """From one of Tune's trial objects, which also shows the ends that it does not announce."""
         own = self[trial.trial_id]
-        result = trial.last_result
-        if trial.status != "TERMINATED" or result.get("done"):
-            self.tell_live_status(trial, settings)
-        elif own.status in ("running", "error"):
+        if trial.status == "TERMINATED" and own.last is None:
+            if trial.last_result.get("done"):
+                self.ended_with(trial.trial_id, trial.last_result, settings)
+            else:
+                self.passed_on(trial.trial_id, trial.last_result, settings)
+                own.learn("abandoned")
+        elif trial.status == "ERROR":
+            own.learn("error")
+        elif trial.status != "TERMINATED" and own.status == "error":  # a restore brought it back
             own.status = "running"
-            self.tell(trial.trial_id, "stopped", result, settings)
-            # It returned, unless something can end a trial between two reports.
-            stops = settings.stops
-            own.final = settings.meets_a_goal(result) or not (stops.brackets or stops.whole_run)
+
+    def _read(
+        self, trial: TuneTrial, result: Result, settings: LogSettings, is_latest: bool
+    ) -> None:
+        """Add to the trial's curve, and take its values from `result` if that one counts."""
+        goal = settings.goal
+        record = trial.record
+        time, value, _ = settings.mark(result)
+        if time is not None and value is not None:
+            if settings.time_attr in (None, TRAINING_ITERATION):
+                self.continued = max(self.continued, time - 1)
+            elif trial.time not in (None, time):
+                self.continued = max(self.continued, min(time, max(record.reports)))
+            reports = {**record.reports, time: value}
+            if trial.last and (end := trial.last[0]) is not None:  # later ones predate a restart
+                reports = {time: value for time, value in reports.items() if time <= end}
+            record = replace(record, reports=reports)
+        values = goal.signed(goal.raw_values(result))
+        if is_latest:
+            record = replace(record, values=values, constraints=goal.excesses(result))
+        trial.record = record
 
     def records(self) -> list[Record]:
-        finishers = at_finish_line(self.trials, self.continued)
         for trial in self.trials:
-            if (state := trial.state(trial.record.number in finishers)) != trial.record.state:
+            if (state := trial.state(self.continued)) != trial.record.state:
                 trial.record = replace(trial.record, state=state)
-            if trial.last and max(reports := trial.record.reports, default=0) > (
-                end := trial.time or 0
-            ):
-                kept = {time: value for time, value in reports.items() if time <= end}
-                trial.record = replace(trial.record, reports=kept)  # the others predate a restart
         return [trial.record for trial in self.trials]
 
     def dump(self) -> dict[str, Any]:
@@ -225,15 +202,8 @@ class TrialLog:
                 **dump_record(record),
                 "status": trial.status,
                 "last": trial.last and list(trial.last),
-                # Only its last or latest report can yet turn out to have been its final one.
-                "passed_on": [
-                    list(mark)
-                    for mark in dict.fromkeys([trial.last, next(reversed(trial.passed_on), None)])
-                    if mark is not None and mark in trial.passed_on
-                ],
-                "iterations": trial.iterations,
-                "final": trial.final,
-                "in_bracket": trial.in_bracket,
+                # Only its latest report can yet turn out to have been its final one.
+                "passed_on": [list(mark) for mark in list(trial.passed_on)[-1:]],
             }
             for record, trial in zip(self.records(), self.trials, strict=True)
         ]
@@ -241,17 +211,13 @@ class TrialLog:
 
     @classmethod
     def load(cls, data: dict[str, Any], version: int) -> TrialLog:
-        data = data if version >= 4 else with_statuses(data)
-        data = data if version >= 6 else with_marks(data)
+        data = up_to_date(data, version)
         trials = [
             TuneTrial(
                 record,
                 STATUSES[STATUSES.index(facts["status"])],
                 facts["last"] and loaded_mark(facts["last"]),
                 dict.fromkeys(map(loaded_mark, facts["passed_on"])),
-                float(facts["iterations"]),
-                bool(facts["final"]),
-                bool(facts["in_bracket"]),
             )
             for record, facts in zip(load_records(data["records"]), data["records"], strict=True)
         ]
@@ -259,6 +225,5 @@ class TrialLog:
         return cls(trials, numbers, float(data["continued"]))
 
 
-def loaded_mark(stored: Sequence[Any]) -> Mark:
-    time, *others = stored
-    return float(time), *(None if item is None else float(item) for item in others)
+def loaded_mark(stored: list[Any]) -> Mark:
+    return tuple(None if item is None else float(item) for item in stored)

@@ -1,9 +1,10 @@
-"""A trial that ended without an error is complete, unless it is shown to have been cut short."""
+"""How a trial ended is read from facts about it, and guessed only where Tune gives none."""
 
 import pickle
 import shutil
 import signal
 import tempfile
+import warnings
 
 import numpy as np
 import pytest
@@ -18,6 +19,8 @@ from ray.tune.schedulers import (
 from ray.tune.search import Repeater, Searcher
 
 from miso_samplers import MisoSearch, explain, recommend
+from miso_samplers._tune_reader.goal import Goal
+from miso_samplers._tune_reader.results import replayed
 from miso_samplers._tune_reader.stops import Stops
 from tests.ray_adapter.support import SPACE, feed, fit, searcher_for
 
@@ -62,18 +65,33 @@ def test_a_restart_hides_neither_a_return_nor_a_stop():
     assert list(searcher._snapshot().records[2].reports) == [1]
 
 
-@pytest.mark.parametrize(
-    ("runs", "expected"),
-    [
-        ([(10, 1), (10, 2), (3, 1)], "complete complete pruned"),
-        ([(10, 1), (10, 2), (5, 9)], "complete complete pruned"),
-        ([(10, 1), (5, 9)], "complete complete"),
-        ([(4, 6), (6, 4), (8, 1)], "complete complete pruned"),
-    ],
-    ids=["ten reports", "a slow one is stopped", "no evidence", "24 seconds"],
-)
-def test_the_trials_show_whether_a_run_ends_by_the_clock_or_by_the_count(runs, expected):
-    assert states(told([(timed(*run), False) for run in runs], "time_total_s")) == expected
+def test_with_no_facts_a_trial_is_pruned_if_another_went_on_from_there():
+    runs = [(4, 6), (6, 4), (12, 1), (1, 20)]
+    searcher = told([(timed(*run), False) for run in runs], "time_total_s")
+    assert states(searcher) == "complete complete pruned pruned"
+
+
+def test_many_reports_an_epoch_do_not_make_a_trial_complete():
+    small_batch = [(step, 1) for step in range(1, 17)]
+    curves = [(small_batch, False), (small_batch, False), (counted(1, 2, 3, 4), False)]
+    assert states(told(curves, "epoch")) == "pruned pruned complete"
+
+
+@pytest.mark.parametrize("factor", [2, 2.5, 3, 4])
+def test_hyperband_cuts_no_trial_from_the_first_end_of_a_bracket_on(factor):
+    for max_t in (5, 8, 27, 50, 100):
+        scheduler = HyperBandScheduler(
+            metric="loss", mode="min", max_t=max_t, reduction_factor=factor
+        )
+        cuts, ends = [], []
+        for halvings in range(scheduler._s_max_1):
+            if scheduler._get_r0(halvings):
+                bracket = scheduler._create_bracket(halvings)
+                while bracket._halves:
+                    cuts.append(bracket._cumul_r)
+                    bracket.successive_halving("loss", 1)
+                ends.append(bracket._cumul_r)
+        assert max(cuts) < Stops.of(scheduler, None).end == min(ends)
 
 
 def own_stopper():
@@ -94,12 +112,13 @@ def own_stopper():
             {"stop": {"a": 1}},
             Stops(False, False, False),
         ),
-        ({"scheduler": "async_hyperband"}, {}, Stops(True, False, False, "training_iteration")),
-        ({"scheduler": HyperBandScheduler("epoch")}, {}, Stops(True, True, False, "epoch")),
+        ({"scheduler": "asynchyperband"}, {}, Stops(True, False, False, "training_iteration", 100)),
+        ({"scheduler": MedianStoppingRule()}, {}, Stops(True, False, False)),
+        ({"scheduler": HyperBandScheduler("epoch")}, {}, Stops(True, False, True, "epoch", 81)),
         (
-            {"scheduler": ResourceChangingScheduler(ASHAScheduler("epoch"))},
+            {"scheduler": ResourceChangingScheduler(ASHAScheduler("epoch", max_t=7))},
             {"stop": own_stopper()},
-            Stops(True, False, True, "epoch"),
+            Stops(True, True, True, "epoch", 7),
         ),
     ],
 )
@@ -115,7 +134,7 @@ def test_a_stored_tuner_shows_what_could_stop_a_trial_and_none_of_its_code_runs(
         {"scheduler": np.ones(3), "tuning": config, "run": run, "set": {Local}}
     )
     assert Stops.stored(content) == expected
-    assert Stops.of_scheduler(config.scheduler) == expected._replace(whole_run=True)
+    assert Stops.of(config.scheduler, run.stop) == expected._replace(between_reports=True)
     assert Stops.stored(content[:-40]) == Stops()
 
 
@@ -180,6 +199,35 @@ def restored(folder, trainable):
 
 @pytest.mark.usefixtures("local_ray")
 class TestInTune:
+    def test_each_trial_counts_as_it_really_ended(self, tmp_path):
+        # Each point's epochs and loss. The second is stopped, though no trial has got as far.
+        plans = [([1, 1], 0.5), ([3], 1.5), ([0] * 16 + [1], 1.6)]
+
+        def trainable(config):
+            epochs, loss = plans[config["n"]]
+            for epoch in epochs:
+                tune.report({"loss": loss, "epoch": epoch})
+            return {"loss": loss - 0.1}
+
+        searcher = MisoSearch(points_to_evaluate=in_order(0, 1, 2))
+        asha = ASHAScheduler(time_attr="epoch", max_t=4)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*time_attr")
+            results = fit(trainable, searcher, tmp_path, 3, scheduler=asha, max_concurrent_trials=1)
+        for source in (searcher, results):
+            assert states(source) == "complete pruned pruned"
+            assert recommend(source).values == (0.4,)
+        records = replayed(results._experiment_analysis.trials, Goal("loss", "min", {}), None)
+        assert [record.state for record in records] == ["complete", "pruned", "pruned"]
+
+    def test_a_function_that_reports_done_itself_was_not_stopped(self, tmp_path):
+        def trainable(config):
+            for epoch in range(9):
+                tune.report({"loss": 1, "done": epoch == 2})
+
+        results = fit(trainable, MisoSearch(), tmp_path, 1, scheduler=ASHAScheduler())
+        assert states(results) == "complete"
+
     @pytest.mark.parametrize("scheduler", [None, "async_hyperband"])
     def test_trials_that_return_are_complete_though_the_files_say_not_done(
         self, scheduler, tmp_path
