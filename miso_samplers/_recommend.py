@@ -141,7 +141,7 @@ def recommend(
         >>> recommend(result).params
         {'x0': 3}
     """
-    snapshot = snapshot_of(source)
+    snapshot = snapshot_of(source).with_winning_checkpoints()
     position = snapshot.checked_objective(0 if objective is None else objective)
     results = Results(snapshot)
     constraints = constraints_of(results)

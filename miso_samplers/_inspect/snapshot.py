@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from miso_samplers._space.box import Space
@@ -79,6 +80,7 @@ class Snapshot:
         bounds: By constraint, the limit on a metric from which its excess came, if that is known.
         trial_ids: Tune's ids, by number.
         config_of: Gives the config that a trial of Tune ran with, by number.
+        keeps_checkpoints: A trial counts by its best report, so a stopped one can be shipped too.
     """
 
     space: Space
@@ -91,6 +93,19 @@ class Snapshot:
     bounds: Mapping[str, Bound] = field(default_factory=dict)
     trial_ids: Mapping[int, str] = field(default_factory=dict)
     config_of: Callable[[int], dict[Any, Any]] | None = None
+    keeps_checkpoints: bool = False
+
+    def with_winning_checkpoints(self) -> Snapshot:
+        """In which a stopped trial is complete if its checkpoint beats all complete trials."""
+        if not self.keeps_checkpoints:
+            return self
+        results = (r.values for r in self.records if r.state == "complete" and r.feasible)
+        best = min(results, default=(math.inf,))
+        records = [
+            replace(r, state="complete") if r.state == "pruned" and () < r.values < best else r
+            for r in self.records
+        ]
+        return replace(self, records=records)
 
     def checked_objective(self, objective: int | str, argument: str = "objective") -> int:
         """The position of an objective that the user gave by position or by name."""

@@ -75,6 +75,8 @@ class Events:
         if run.repeated and isinstance(run.scheduler, HyperBandForBOHB):
             raise ValueError("HyperBandForBOHB cannot pause trials under Repeater; use ASHA.")
         state = self.state
+        if run.repeated and state.goal.scope == "all":
+            raise ValueError("scope='all' cannot work under Repeater, which passes on no reports.")
         self.run = run
         self._stops = (
             Stops() if run.scheduler is None else Stops.of(run.scheduler, run.spec["stop"])
@@ -121,8 +123,9 @@ class Events:
         if result is not None and result.get("done") is not False:
             advice = " Repeater passes on only the mean of the main metric." * self.state.repeated
             log.ended_with(trial_id, result, self._log_settings)
-            for name, message in self.state.goal.complaints(result).items():
-                self.warn_once(name, message + advice)
+            if self.state.goal.scope == "last" or not log[trial_id].record.values:
+                for name, message in self.state.goal.complaints(result).items():
+                    self.warn_once(name, message + advice)
             return
         if result:
             log.passed_on(trial_id, result, self._log_settings)

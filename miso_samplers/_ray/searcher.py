@@ -28,7 +28,7 @@ from miso_samplers._trials.records import Note, Record
 from miso_samplers._trials.values import as_floats
 from miso_samplers._tune_reader import private
 from miso_samplers._tune_reader.goal import Goal, lookup
-from miso_samplers._tune_reader.results import replayed, saved_state
+from miso_samplers._tune_reader.results import best_result, replayed, saved_state
 from miso_samplers._tune_reader.sources import on_paths
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.template import Template
@@ -40,6 +40,7 @@ class Default(str):
 
 
 AUTO = Default("auto")
+LAST = Default("last")
 Ends = tuple[float | None, float | None]
 
 
@@ -57,6 +58,8 @@ class MisoSearch(Searcher):
         evaluated_rewards: The known results of `points_to_evaluate`, which are then not run.
         constraints: For each named metric its upper limit, or `(low, high)` with None for an open
             end, as in `{"recall": (0.9, None)}`. A list of names gives each the upper limit 0.
+        scope: A trial counts by its "last" report, or by the best of "all", as in Tune's
+            `get_best_result`. Constraints are read from the same report.
         time_attr: The result key by which your scheduler measures progress. By default it is read
             from the scheduler, or else is "training_iteration".
         seed: The same seed and the same results give the same suggestions.
@@ -90,6 +93,7 @@ class MisoSearch(Searcher):
         points_to_evaluate: Sequence[Mapping[Any, Any]] | None = None,
         evaluated_rewards: Sequence[Any] | None = None,
         constraints: Mapping[str, float | Ends] | Sequence[str] | None = None,
+        scope: str = LAST,
         time_attr: str | None = None,
         seed: int | None = None,
         strategy: str = AUTO,
@@ -114,14 +118,15 @@ class MisoSearch(Searcher):
         )
         state = SearchState(
             settings,
-            Goal.checked(metric, mode, constraints),
+            Goal.checked(metric, mode, constraints, scope),
             time_attr=time_attr,
             allowed=packed_rule(allowed),
         )
         self._events = Events(state)
         # What this object was given outranks what it restores.
-        given = {**vars(settings), "strategy": strategy, "seed": seed, "constraints": constraints}
-        self._given = {name for name, v in given.items() if v is not None and v is not AUTO}
+        given = {**vars(settings), "strategy": strategy, "seed": seed}
+        given |= {"constraints": constraints, "scope": scope}
+        self._given = {name for name, v in given.items() if not isinstance(v, Default | None)}
         self._unpickled = False
         self._space_from: str | None = None  # "constructor" or "Tune"; None if restored
         self._constants: Template | None = None  # Tune's `param_space`, if it has no domains
@@ -292,12 +297,18 @@ class MisoSearch(Searcher):
         goal = self._state.goal
         given = private.analysis_of(given) if isinstance(given, ResultGrid) else given
         trials = given if isinstance(given, list | tuple) else getattr(given, "trials", [given])
+        if goal.scope == "all" and not goal.mode:
+            raise ValueError("scope='all' needs the mode first: MisoSearch(metric=..., mode=...).")
         records = replayed(
             trials, Goal(metric, "min", {}), saved_state(trials), self._state.time_attr
         )
         lacking = 0
         for trial, record in zip(trials, records, strict=True):
-            result = trial.last_result
+            result = (
+                best_result(trial, metric, goal.signs[0])
+                if goal.scope == "all"
+                else trial.last_result
+            )
             value: Any = [lookup(result, metric)]
             if value == [None]:
                 lacking += trial.status != "ERROR"
@@ -362,7 +373,7 @@ class MisoSearch(Searcher):
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""
         own = self._state
-        stored.set_limits(own.goal.continuing(stored.goal, "constraints" in self._given))
+        stored.set_limits(own.goal.continuing(stored.goal, self._given))
         options = {name: v for name, v in vars(own.settings).items() if name in self._given}
         stored.settings = replace(stored.settings, **options)
         if self._allowed is None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
@@ -53,10 +53,15 @@ class Goal:
     metric: Names
     mode: Names
     constraints: dict[str, Limit]  # by metric
+    scope: str = "last"  # the report by which a trial counts; "all" for its best
 
     @classmethod
     def checked(
-        cls, metric: Any, mode: Any, constraints: Mapping[str, Any] | Sequence[str] | None
+        cls,
+        metric: Any,
+        mode: Any,
+        constraints: Mapping[str, Any] | Sequence[str] | None,
+        scope: Any = "last",
     ) -> Goal:
         for name, given in (("metric", metric), ("mode", mode)):
             listed = isinstance(given, list | tuple) and all(
@@ -72,10 +77,16 @@ class Goal:
         if not isinstance(constraints, Mapping):
             constraints = dict.fromkeys(as_list(constraints), 0.0)  # type: ignore[arg-type]
         limits = {name: Limit.checked(name, given) for name, given in constraints.items()}
+        if scope not in ("last", "all"):
+            raise ValueError(f"scope must be 'last' or 'all', got {scope!r}")
+        if count > 1 and scope == "all":
+            raise ValueError("scope='all' needs one metric, since several have no one best report")
         if count > 1:
             modes = [mode] * count if isinstance(mode, str) else as_list(mode)
             return cls(list(metric), modes or None, limits)
-        return cls(next(iter(as_list(metric)), None), next(iter(as_list(mode)), None), limits)
+        return cls(
+            next(iter(as_list(metric)), None), next(iter(as_list(mode)), None), limits, str(scope)
+        )
 
     def completed_by(self, metric: str | None, mode: str | None) -> Goal:
         """Our own metric wins: the one in `TuneConfig` may be meant for a scheduler."""
@@ -86,7 +97,7 @@ class Goal:
                 f"MisoSearch optimizes {self.metric!r}, but the mode in TuneConfig is that of "
                 f"{metric!r}. Pass the mode too: MisoSearch(metric=..., mode=...)."
             )
-        return Goal.checked(self.metric or metric, self.mode or mode, self.constraints)
+        return Goal.checked(self.metric or metric, self.mode or mode, self.constraints, self.scope)
 
     @property
     def signs(self) -> tuple[float, ...]:
@@ -122,10 +133,17 @@ class Goal:
             if lookup(result, name) is None
         }
 
-    def continuing(self, stored: Goal, own_limits: bool) -> Goal:
-        """The goal of a restored search: the stored one, with our own limits if they were given."""
+    def continuing(self, stored: Goal, given: Container[str]) -> Goal:
+        """The goal of a restored search: the stored one, with our limits if they were `given`."""
+        own_limits = "constraints" in given
         if not stored.mode:
-            return self if self.mode or self.metric or own_limits else stored
+            goal = self if self.mode or self.metric or own_limits else stored
+            return replace(goal, scope=(self if "scope" in given else stored).scope)
+        if "scope" in given and self.scope != stored.scope:
+            raise ValueError(
+                f"the saved search has the scope {stored.scope!r}, not {self.scope!r}. "
+                "To learn from a search with another goal, pass it as warm_start."
+            )
         if self.metric not in (None, stored.metric or DEFAULT_METRIC) or self.mode not in (
             None,
             stored.mode,
@@ -135,9 +153,7 @@ class Goal:
                 f"but this one has {self.metric!r} and {self.mode!r}. To learn from a search with "
                 "another goal, pass it as warm_start."
             )
-        return Goal(
-            stored.metric, stored.mode, self.constraints if own_limits else stored.constraints
-        )
+        return replace(stored, constraints=self.constraints) if own_limits else stored
 
     def signed(self, values: Sequence[float | None]) -> tuple[float, ...]:
         """Lower is better. Empty if any value is missing or NaN."""
@@ -161,4 +177,9 @@ class Goal:
 
     def dump(self) -> dict[str, Any]:
         limits = {name: list(limit) for name, limit in self.constraints.items()}
-        return {"metric": self.metric, "mode": self.mode, "constraints": limits}
+        return {
+            "metric": self.metric,
+            "mode": self.mode,
+            "constraints": limits,
+            "scope": self.scope,
+        }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import numbers
 import warnings
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from miso_samplers._space.choices import choice_key
 from miso_samplers._space.variables import MAX_INTEGER, Categorical, Integer, Real
 from miso_samplers._trials.records import Record
 from miso_samplers._tune_reader import private
-from miso_samplers._tune_reader.goal import Goal
+from miso_samplers._tune_reader.goal import Goal, lookup
 from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
@@ -112,6 +113,19 @@ def has_folder(trial: Any) -> bool:
     return bool(found.type != FileType.NotFound)
 
 
+def logged_results(trial: Any) -> list[dict[str, Any]]:
+    logged = b"".join(contents(trial, "trial", "result.json").values())
+    return [json.loads(line) for line in logged.split(b"\n")[:-1] if line]  # the last is unfinished
+
+
+def best_result(trial: Any, metric: str, sign: float) -> dict[str, Any]:
+    def loss(result: dict[str, Any]) -> float:
+        value = lookup(result, metric)
+        return math.inf if value is None or math.isnan(value) else sign * value
+
+    return min([trial.last_result, *logged_results(trial)], key=loss)
+
+
 def replayed(
     trials: Sequence[Any], goal: Goal, saved: SearchState | None, time_attr: str | None = None
 ) -> list[Record]:
@@ -123,9 +137,7 @@ def replayed(
         stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
         settings = LogSettings(goal, time_attr, stop_at, stops)
         log.add(Record(0, {}), trial.trial_id)
-        logged = b"".join(contents(trial, "trial", "result.json").values())
-        # A line with no end is still being written. Tune passes on no report that it stops at.
-        for result in map(json.loads, filter(None, logged.split(b"\n")[:-1])):
+        for result in logged_results(trial):  # Tune passes on no report that it stops at
             tell = log.ended_with if result.get("done") else log.passed_on
             tell(trial.trial_id, result, settings)
         read_stored_status(log, trial, settings)

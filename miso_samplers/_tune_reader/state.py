@@ -114,6 +114,7 @@ class SearchState:
             self.goal.bounds,
             trial_ids,
             config_of,
+            keeps_checkpoints=self.goal.scope == "all",
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
@@ -277,11 +278,11 @@ class SearchState:
             state = copy.deepcopy(state)
             for version, later in LATER_KEYS.items():
                 state = {**later, **state} if state["version"] < version else state
-            goal = state["goal"]
+            goal = state["goal"] if state["version"] >= 7 else {**state["goal"], "scope": "last"}
             count = state["num_samples"]
             loaded = cls(
                 Settings.load(state["settings"]),
-                Goal.checked(goal["metric"], goal["mode"], goal["constraints"]),
+                Goal.checked(goal["metric"], goal["mode"], goal["constraints"], goal["scope"]),
                 Template.load(state),
                 state["time_attr"],
                 count and int(count),

@@ -186,7 +186,8 @@ class TrialLog:
                 reports = {time: value for time, value in reports.items() if time <= end}
             record = replace(record, reports=reports)
         values = goal.signed(goal.raw_values(result))
-        if is_latest:
+        is_best = not record.values or () < values < record.values
+        if is_best if goal.scope == "all" else is_latest:
             record = replace(record, values=values, constraints=goal.excesses(result))
         trial.record = record
 
