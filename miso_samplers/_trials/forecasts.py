@@ -68,6 +68,9 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
         bands = by_own_curve_if_flat(bands, others, peers, ends)
         if metric.is_result:
             floors = np.minimum(floors, [record.summaries.last for record in others])
+    for band, record in zip(bands.T, others, strict=True):
+        if twins := forecaster.twins.of(record):
+            band[:] = twins[0]
     found[:, rows] = [*bands, floors]
     return Forecasts(*found)
 
