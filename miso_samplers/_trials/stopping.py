@@ -1,12 +1,15 @@
 """Whether to stop a running trial: a function of its reports and of the finished trials.
 
-A trial is worth its remaining steps if they buy as much chance of a new best as those of a fresh
-trial would. So it is stopped once
+A trial is worth more steps if they buy as much chance of a new best as those of a fresh trial
+would. So it is stopped once
 
-    its chance to beat the best  <  BAR × the share of its training that is left × a fresh chance.
+    its chance to beat the best / its stake  <  BAR × a fresh chance / what a fresh trial costs.
 
-The fresh chance is the mean chance of the latest trials, by the same forecast at the same rung. If
-reports tell nothing, all chances are equal, and no trial falls below that bar.
+Its stake is what going on would cost: the rest of its training, but at most twice its steps so far,
+since it will be judged again by then. So where trials cost much, a second look comes cheap.
+
+The fresh chance and cost are the means over the latest trials, by the same forecast at the same
+rung. If reports tell nothing, all chances are equal, and no trial falls below that bar.
 
 Stopped trials cannot prove the forecast wrong, as it is after an edit to the objective. So whenever
 they have used several trainings' worth of steps since the last complete trial, one gets a pass.
@@ -34,7 +37,7 @@ from miso_samplers._trials.values import objective_values
 FEWEST_PEERS = 3
 FEWEST_TWINS = 2
 BAR = 0.45
-BAR_FOR_FOLDS = 1.0  # they hold no slow starters
+LOOK_AHEAD = 2.0  # the largest stake, as a multiple of a trial's steps so far
 HOPEFUL_FACTOR = 0.5  # on the bar, for a trial that would win at its own pace
 STEADINESS_POWER = 2  # the bar falls with this power of the curves' steadiness
 LATEST_TRIALS = 100  # that give the fresh chance
@@ -108,9 +111,11 @@ class Judge:
         had_chance[: len(peers)] &= results[rows] >= self._to_beat
         chances = forecaster.chances_by_rung(self._to_beat)[is_latest & had_chance]
         fresh_chances = chances.sum(axis=0) / max(is_latest.sum(), 1)
-        bar = BAR_FOR_FOLDS if metric.summary == "mean" else BAR
-        bar *= metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
-        self._bars = bar * forecaster.left * fresh_chances
+        times = np.array([ladder.standing(record).time for record in fitted])[is_latest]
+        fresh_cost = times.mean() / ladder.rungs[-1] if len(times) else 1.0
+        stakes = np.minimum(forecaster.left, LOOK_AHEAD * (1 - forecaster.left))
+        bar = BAR * metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
+        self._bars = bar * stakes * fresh_chances / fresh_cost
         self._bars[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one peer shows no spread
 
     def verdict(self, trial: Record) -> Stop | None:
