@@ -29,7 +29,7 @@ class Standing(NamedTuple):
 
     Attributes:
         values: The metric's summary of its reports so far, shape (rungs,).
-        hopes: Where its best report so far would end, at the pace in log(time) of the later half.
+        hopes: Where its best recent report would end, at the pace in log(time) of the later half.
         time: That of its last report.
         passed: How many rungs it has reached.
     """
@@ -85,7 +85,12 @@ class Ladder:
         halfway = np.clip(times[0], rungs / 2, rungs)
         gains = np.interp(halfway, times, best_so_far) - best
         paces = gains / np.maximum(np.log(rungs / halfway), ROUNDING) * (halfway < rungs)
-        return Standing(values, best - paces * np.log(rungs[-1] / rungs), float(times[-1]), passed)
+        # A curve that has turned for good cannot build on an early best.
+        halves = np.searchsorted(times, np.column_stack([halfway, places]).ravel())
+        recent = np.minimum.reduceat(np.append(reports, np.inf), halves)[::2]
+        recent = np.where(halves[::2] < halves[1::2], np.minimum(recent, values), values)
+        hopes = recent - paces * np.log(rungs[-1] / rungs)
+        return Standing(values, hopes, float(times[-1]), passed)
 
 
 def rungs_among(times: Floats) -> Floats:
