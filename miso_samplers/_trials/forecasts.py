@@ -65,9 +65,14 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
     bands = forecaster.bands_of_others()
     floors = np.full(len(rows), ends.min())
     if metric.summary != "mean":
-        bands = by_own_curve_if_flat(bands, others, peers, ends)
-        if metric.is_result:
-            floors = np.minimum(floors, [record.summaries.last for record in others])
+        own = by_own_curve_if_flat(bands, others, peers, ends)
+        # Our own pruner does not stop a trial for being flat, and its forecast stands.
+        bands = np.where(["forecast" in record.note for record in others], bands, own)
+    if metric.is_result and metric.summary == "last":
+        floors = np.minimum(floors, [record.summaries.last for record in others])
+    if metric.is_result and metric.summary == "best":  # it cannot end worse than it has been
+        bands = np.minimum(bands, [record.summaries.lowest for record in others])
+        floors = np.minimum(floors, [record.summaries.lowest for record in others])
     for band, record in zip(bands.T, others, strict=True):
         if twins := forecaster.twins.of(record):
             band[:] = twins[0]
