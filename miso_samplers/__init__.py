@@ -14,10 +14,11 @@ from miso_samplers._tables.runs import from_table
 if _TYPE_CHECKING:
     from miso_samplers._optuna.pruner import MisoPruner
     from miso_samplers._optuna.sampler import MisoSampler
+    from miso_samplers._ray.scheduler import MisoScheduler as MisoScheduler
     from miso_samplers._ray.searcher import MisoSearch as MisoSearch
 
 __version__ = "0.4.0"
-# MisoSearch is left out so that `import *` works without Ray.
+# Tune's classes are left out so that `import *` works without Ray.
 __all__ = [
     "Categorical",
     "Integer",
@@ -37,6 +38,7 @@ __all__ = [
 _ADAPTERS = {
     "MisoPruner": "_optuna.pruner",
     "MisoSampler": "_optuna.sampler",
+    "MisoScheduler": "_ray.scheduler",
     "MisoSearch": "_ray.searcher",
 }
 
@@ -50,4 +52,6 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     """The adapters too. `help` and editors load what is listed, so Tune's only if Ray is there."""
-    return sorted({*globals(), *__all__, *(["MisoSearch"] if _find_spec("ray") else [])})
+    return sorted(
+        {*globals(), *__all__, *(["MisoScheduler", "MisoSearch"] if _find_spec("ray") else [])}
+    )

@@ -8,7 +8,7 @@ from matplotlib import pyplot as plt
 import miso_samplers
 from miso_samplers import plots
 
-PUBLIC = [(miso_samplers, name) for name in [*miso_samplers.__all__, "MisoSearch"]]
+PUBLIC = [(miso_samplers, name) for name in [*miso_samplers.__all__, "MisoScheduler", "MisoSearch"]]
 PUBLIC += [(plots, name) for name in plots.__all__]
 
 

@@ -18,6 +18,7 @@ VERSIONS = {
     "searcher": 7,
     "sampler": 4,
     "pruner": 1,
+    "scheduler": 1,
     "checkpoint": 2,
     "warm start": 2,
 }

@@ -37,6 +37,10 @@ def unpacked_rule(packed: dict[str, Any] | None) -> Allowed | None:
         ) from error
 
 
+def accepts_config(allowed: Allowed, config: dict[Any, Any]) -> bool:
+    return as_verdict(allowed(config))
+
+
 def allowed_configs(
     allowed: Allowed,
     space: Space,
@@ -55,9 +59,9 @@ def allowed_configs(
         if constants is not None:
             config = merge_dicts(constants.config({}), config)
         if run is not None and hides_functions:
-            return as_verdict(allowed(run.resolved(config)))
+            return accepts_config(allowed, run.resolved(config))
         for part in parts:
             config = part.reveal(config)
-        return as_verdict(allowed(config))
+        return accepts_config(allowed, config)
 
     return AllowedSet(space, accepts)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ray.tune.schedulers import HyperBandForBOHB
@@ -13,7 +15,7 @@ from miso_samplers._tune_reader.private import TuneRun
 from miso_samplers._tune_reader.results import LIVE_STATES
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
-from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Result
+from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Result, Status
 
 ENDED = ("TERMINATED", "ERROR")
 
@@ -133,6 +135,17 @@ class Events:
             log[trial_id].learn("error")
         else:
             log.halted(trial_id, self._log_settings)
+
+    def scheduler_says(
+        self, trial_id: str, result: Result, status: Status, band: Sequence[float] | None
+    ) -> None:
+        """Our scheduler knows whether it stopped the trial, and with which forecast."""
+        if not self.state.repeated and self._admits(trial_id, result):
+            self.state.log.ended_with(trial_id, result, self._log_settings, status)
+            if band is not None:
+                trial = self.state.log[trial_id]
+                note = {**trial.record.note, "forecast": list(band)}
+                trial.record = replace(trial.record, note=note)
 
     def _admits(self, trial_id: str, result: Result) -> bool:
         """Whether the trial is in the log, or can be entered by the config in its result."""

@@ -242,7 +242,7 @@ class MisoSearch(Searcher):
         state = self._state
         space = template.space.fixing(fixed)
         settings = state.proposal_settings(template)
-        records = state.history()
+        records = list(map(state.log.with_lasting_excesses, state.history()))
         if self._allowed is not None and not template.is_whole(fixed):
             run = self._events.run
             allowed = allowed_configs(self._allowed, space, template, self._constants, run)

@@ -67,6 +67,7 @@ class Judge:
         is_allowed: Whether a complete trial meets the user's rule.
 
     Attributes:
+        has_enough_peers: Until then, it stops only a trial that has diverged.
         reports_are_useless: Enough trials are complete to say that their reports tell nothing.
     """
 
@@ -83,6 +84,7 @@ class Judge:
         self.reports_are_useless = False
         results = bounded(objective_values(finished)[:, 0])
         rows = peer_rows(finished, results)
+        self.has_enough_peers = len(rows) >= FEWEST_PEERS
         if not rows:
             return
         peers = [finished[row] for row in rows]
@@ -97,7 +99,7 @@ class Judge:
         self.reports_are_useless = len(peers) >= PEERS_FOR_NO_LINK and not metric.is_linked
 
         best = best_to_ship(finished, results, is_allowed)
-        if best is None or len(peers) < FEWEST_PEERS:
+        if best is None or not self.has_enough_peers:
             return
         self._to_beat = float(results[best])
         if finished[best].curve.size:

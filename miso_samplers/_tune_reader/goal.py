@@ -88,14 +88,20 @@ class Goal:
             next(iter(as_list(metric)), None), next(iter(as_list(mode)), None), limits, str(scope)
         )
 
-    def completed_by(self, metric: str | None, mode: str | None) -> Goal:
-        """Our own metric wins: the one in `TuneConfig` may be meant for a scheduler."""
+    def completed_by(
+        self,
+        metric: str | None,
+        mode: str | None,
+        owner: str = "MisoSearch",
+        other: str = "TuneConfig",
+    ) -> Goal:
+        """Our own metric wins: the one in `TuneConfig` may be meant for another part of Tune."""
         if self.mode and mode and mode != self.mode and (self.metric or metric) == metric:
-            raise ValueError(f"mode is {self.mode!r} in MisoSearch but {mode!r} in TuneConfig")
+            raise ValueError(f"mode is {self.mode!r} in {owner} but {mode!r} in {other}")
         if self.metric and not self.mode and metric not in (None, self.metric):
             raise ValueError(
-                f"MisoSearch optimizes {self.metric!r}, but the mode in TuneConfig is that of "
-                f"{metric!r}. Pass the mode too: MisoSearch(metric=..., mode=...)."
+                f"{owner} optimizes {self.metric!r}, but the mode in {other} is that of "
+                f"{metric!r}. Pass the mode too: {owner}(metric=..., mode=...)."
             )
         return Goal.checked(self.metric or metric, self.mode or mode, self.constraints, self.scope)
 

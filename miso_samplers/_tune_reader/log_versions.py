@@ -16,7 +16,7 @@ def up_to_date(data: dict[str, Any], version: int) -> dict[str, Any]:
             record["last"] = [None] * 3
         if record["status"] in ("done", "stopped"):
             record["status"] = ending(record, data["continued"], has_state=version >= 4)
-    return data
+    return data if version >= 7 else {**data, "recoveries": {}}
 
 
 def with_statuses(data: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
-from miso_samplers._formats.serialize import dump_record, load_records
+from miso_samplers._formats.serialize import as_numbers, dump_record, load_records
 from miso_samplers._trials.records import Record, State
 from miso_samplers._tune_reader.goal import Goal, lookup
 from miso_samplers._tune_reader.log_versions import up_to_date
@@ -30,6 +30,7 @@ TRAINING_ITERATION = "training_iteration"
 Status = Literal["running", "abandoned", "error", "ended", "stopped", "finished", "given"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 Result = Mapping[str, Any]
+RECOVERY_MARGIN = 2
 
 # A report's time, value and duration. A trial that restarts can report the same time again.
 Mark = tuple[float | None, ...]
@@ -66,12 +67,14 @@ class TuneTrial:
         record: Its point, its reports, and the values of the result that counts.
         last: The report with which it ended, if it ended with one.
         passed_on: The reports at which the scheduler let it go on, as the keys of a dict.
+        worst: By constraint, the highest finite excess that it has reported. This is not stored.
     """
 
     record: Record
     status: Status = "running"
     last: Mark | None = None
     passed_on: dict[Mark, None] = field(default_factory=dict)
+    worst: dict[str, float] = field(default_factory=dict)
 
     @property
     def time(self) -> float | None:
@@ -107,11 +110,13 @@ class TrialLog:
     Attributes:
         numbers: The place in `trials` of each of Tune's ids.
         continued: The latest time from which any trial has gone on.
+        recoveries: By constraint, the most that any trial's excess has fallen while it ran.
     """
 
     trials: list[TuneTrial] = field(default_factory=list)
     numbers: dict[str, int] = field(default_factory=dict)
     continued: float = -math.inf
+    recoveries: dict[str, float] = field(default_factory=dict)
 
     def __getitem__(self, trial_id: str) -> TuneTrial:
         return self.trials[self.numbers[trial_id]]
@@ -190,6 +195,21 @@ class TrialLog:
         if is_best if goal.scope == "all" else is_latest:
             record = replace(record, values=values, constraints=goal.excesses(result))
         trial.record = record
+        for name, excess in goal.excesses(result).items() if is_latest else ():
+            if math.isfinite(excess):
+                worst = trial.worst[name] = max(trial.worst.get(name, excess), excess)
+                self.recoveries[name] = max(self.recoveries.get(name, 0.0), worst - excess)
+
+    def with_lasting_excesses(self, record: Record) -> Record:
+        """Without the broken limits that more training might have met, as a floor on recall."""
+        if record.state not in ("running", "pruned") or record.feasible:
+            return record
+        lasting = {
+            name: excess
+            for name, excess in record.constraints.items()
+            if not 0 < excess <= RECOVERY_MARGIN * self.recoveries.get(name, 0)
+        }
+        return record if lasting == record.constraints else replace(record, constraints=lasting)
 
     def records(self) -> list[Record]:
         for trial in self.trials:
@@ -208,7 +228,12 @@ class TrialLog:
             }
             for record, trial in zip(self.records(), self.trials, strict=True)
         ]
-        return {"records": records, "numbers": self.numbers, "continued": self.continued}
+        return {
+            "records": records,
+            "numbers": self.numbers,
+            "continued": self.continued,
+            "recoveries": self.recoveries,
+        }
 
     @classmethod
     def load(cls, data: dict[str, Any], version: int) -> TrialLog:
@@ -223,7 +248,7 @@ class TrialLog:
             for record, facts in zip(load_records(data["records"]), data["records"], strict=True)
         ]
         numbers = {key: trials[number].record.number for key, number in data["numbers"].items()}
-        return cls(trials, numbers, float(data["continued"]))
+        return cls(trials, numbers, float(data["continued"]), as_numbers(data["recoveries"]))
 
 
 def loaded_mark(stored: list[Any]) -> Mark:

@@ -1,0 +1,145 @@
+"""The Ray Tune scheduler."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+from ray.tune.schedulers import FIFOScheduler
+
+from miso_samplers._formats import files
+from miso_samplers._ray.referee import Referee
+from miso_samplers._ray.searcher import MisoSearch
+from miso_samplers._tune_reader.goal import Goal, as_list
+
+OPTIONS = ("time_attr", "max_t", "grace_period")
+
+
+class MisoScheduler(FIFOScheduler):
+    """A Ray Tune scheduler that stops a trial once it is unlikely to beat the best.
+
+    It makes the decision of `MisoPruner`, and replaces `ASHAScheduler`. It learns from the trials'
+    own curves how early it can tell, needs no checkpoints, and works with any searcher or none.
+    It follows the constraints, the rule and the scope of a `MisoSearch`.
+
+    Args:
+        metric: By default that of `TuneConfig`, or else of the searcher.
+        mode: "min" or "max". By default likewise.
+        time_attr: The result key that measures a trial's progress.
+        max_t: Every trial ends when it gets there. By default trials end by themselves.
+        grace_period: No trial is stopped before it gets there.
+
+    Raises:
+        TypeError, ValueError: For a bad option. The message names it. A searcher with several
+            objectives is refused before the first trial starts.
+
+    Example:
+        >>> from ray import tune
+        >>> from miso_samplers import MisoScheduler, MisoSearch
+        >>> config = tune.TuneConfig(
+        ...     search_alg=MisoSearch(), scheduler=MisoScheduler(), metric="loss", mode="min"
+        ... )
+    """
+
+    _supports_buffered_results = False  # a stop would come late
+
+    def __init__(
+        self,
+        *,
+        metric: str | None = None,
+        mode: str | None = None,
+        time_attr: str = "training_iteration",
+        max_t: float | None = None,
+        grace_period: float = 0,
+    ) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._own_goal = self._goal = Goal.checked(metric, mode, None)
+        if len(self._goal.names) > 1:
+            raise several_objectives(self._goal.names)
+        if not isinstance(time_attr, str):
+            raise TypeError(f"time_attr must be a string, got {time_attr!r}")
+        self.time_attr = time_attr
+        self.max_t = None if max_t is None else checked_time("max_t", max_t)
+        self.grace_period = checked_time("grace_period", grace_period)
+        if self.max_t is not None and not 0 < self.max_t >= self.grace_period:
+            raise ValueError(f"max_t must be above 0 and at least grace_period, got {max_t!r}")
+        self._metric: Any = self._goal.metric  # Tune checks that each result has it
+        self._referee: Referee | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        goal = {"metric": self._own_goal.metric, "mode": self._own_goal.mode}
+        return files.stamped("scheduler", goal | {name: getattr(self, name) for name in OPTIONS})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        files.check_stamp("scheduler", state, "the pickle")
+        with files.reading("scheduler", "the pickle"):
+            options = {name: state[name] for name in ("metric", "mode", *OPTIONS)}
+            MisoScheduler.__init__(self, **options)
+
+    def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
+        """Tune calls this at the start of each `fit`."""
+        self._goal = self._own_goal.completed_by(metric, mode, "MisoScheduler")
+        self._metric = self._goal.metric
+        self._referee = None
+        return True
+
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        self._joined(tune_controller)
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        return self.CONTINUE if self._joined(tune_controller).goes_on(trial, result) else self.STOP
+
+    def on_trial_complete(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> None:
+        self._joined(tune_controller).ended(trial, result)
+
+    def on_trial_error(self, tune_controller: Any, trial: Any) -> None:
+        self._joined(tune_controller).failed(trial)
+
+    def debug_string(self) -> str:
+        return "Using MisoScheduler."
+
+    def _joined(self, controller: Any) -> Referee:
+        """Only now has Tune set the searcher up, and restored it."""
+        if self._referee is None:
+            searcher = getattr(controller, "search_alg", None)
+            while hasattr(searcher, "searcher"):  # Tune's wrappers
+                searcher = searcher.searcher  # type: ignore[union-attr]
+            self._referee = Referee(
+                self._goal_beside(searcher),
+                self.time_attr,
+                self.grace_period,
+                self.max_t or math.inf,
+                searcher if isinstance(searcher, MisoSearch) else None,
+            )
+        return self._referee
+
+    def _goal_beside(self, searcher: Any) -> Goal:
+        """Our own goal, with what it leaves open taken from the searcher's."""
+        names, modes = (as_list(getattr(searcher, name, None)) for name in ("metric", "mode"))
+        if len(names) > 1:
+            raise several_objectives(names)
+        goal = self._goal
+        if names and modes and goal.metric in (None, names[0]):
+            goal = goal.completed_by(names[0], modes[0], "MisoScheduler", "the searcher")
+        if not goal.mode:
+            raise ValueError(
+                "MisoScheduler has no mode. Pass metric and mode to TuneConfig or to MisoScheduler."
+            )
+        return goal
+
+
+def several_objectives(names: list[str]) -> ValueError:
+    return ValueError(
+        f"MisoScheduler cannot serve the several objectives {names}, since a trial that is behind "
+        "in one may lead in another. Leave the scheduler out, or search for one of them and give "
+        "MisoSearch constraints on the others."
+    )
+
+
+def checked_time(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not float(value) >= 0:
+        raise ValueError(f"{name} must be 0 or more, got {value!r}")
+    return float(value)
