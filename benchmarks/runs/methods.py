@@ -62,7 +62,7 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
 
 def in_tune(kind: Callable[..., Any], run: Run) -> Outcome:
     make_searcher = partial(kind, metric="loss", mode="min", seed=run.own_seed)
-    return (pruning.under_asha if run.variant else scaling.time_to_goal)(run, make_searcher)
+    return (pruning.under_scheduler if run.variant else scaling.time_to_goal)(run, make_searcher)
 
 
 def gp_sampler(run: Run) -> Outcome:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import count, islice
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from optuna.trial import TrialState
 
 import miso_samplers
 from benchmarks.problems import task_named
-from benchmarks.problems.task import Task, noise
+from benchmarks.problems.task import Config, Task, noise
 from benchmarks.runs import studies
 from benchmarks.runs.run import Outcome, Run
 
@@ -41,41 +41,72 @@ class Epoch(NamedTuple):
     result: float = math.inf
 
 
-class Training:
-    """A trial of an Optuna study, trained an epoch at a time."""
-
-    def __init__(self, study: optuna.Study, task: Task, rng: np.random.Generator) -> None:
-        self._study, self._task, self._trial = study, task, study.ask()
-        config = task.suggest(self._trial)
-        self._length = task.epochs_of(config)
-        self._coming = task.train(config, rng)
-        self._losses: list[float] = []
-
-    def next_epoch(self, pruner: str) -> Epoch:
-        trial, losses = self._trial, self._losses
-        losses.append(next(self._coming))
-        result = self._task.result(losses)
-        trial.report(losses[-1] if pruner in TAKE_EACH_FOLD else result, len(losses))
-        if math.isnan(result):
-            self._study.tell(trial, state=TrialState.PRUNED)
-        elif len(losses) == self._length:
-            self._study.tell(trial, result)
-            return Epoch(True, result)
-        elif trial.should_prune():
-            self._study.tell(trial, state=TrialState.PRUNED)
-        else:
-            return Epoch(False)
-        return Epoch(True)
-
-
 def under_pruner(run: Run, sampler: BaseSampler) -> Outcome:
-    task = task_named(run.problem)
-    return by_trainings(pruned_epochs(task, sampler, run), task, run.budget)
+    task, rng = task_named(run.problem), noise(run.own_seed)
+    study = optuna.create_study(
+        study_name=f"seed-{run.own_seed}", sampler=sampler, pruner=PRUNERS[run.variant](task.epochs)
+    )
+
+    def epochs(trial: optuna.Trial, config: Config) -> Iterator[Epoch]:
+        losses = []
+        for loss in task.train(config, rng):
+            losses.append(loss)
+            result = task.result(losses)
+            trial.report(loss if run.variant in TAKE_EACH_FOLD else result, len(losses))
+            if len(losses) == task.epochs_of(config) and not math.isnan(result):
+                study.tell(trial, result)
+                yield Epoch(True, result)
+            elif math.isnan(result) or trial.should_prune():
+                study.tell(trial, state=TrialState.PRUNED)
+                yield Epoch(True)
+            else:
+                yield Epoch(False)
+
+    def start() -> Iterator[Epoch]:
+        trial = study.ask()
+        return epochs(trial, task.suggest(trial))
+
+    return by_trainings(on_workers(start, run), task, run.budget)
 
 
-def under_asha(run: Run, make_searcher: Callable[..., Any]) -> Outcome:
-    task = task_named(run.problem)
-    return by_trainings(asha_epochs(task, make_searcher(task.tune_space()), run), task, run.budget)
+def under_scheduler(run: Run, make_searcher: Callable[..., Any]) -> Outcome:
+    """Tune's schedulers and searchers, called as Tune calls them for a function."""
+    task, rng = task_named(run.problem), noise(run.own_seed)
+    searcher = make_searcher(task.tune_space())
+    scheduler = scheduler_named(run.variant, task.epochs)
+    controller, ids = SimpleNamespace(search_alg=searcher), map(str, count())
+
+    def epochs(trial: SimpleNamespace) -> Iterator[Epoch]:
+        for step, loss in enumerate(task.train(trial.config, rng), start=1):
+            if math.isnan(loss):
+                scheduler.on_trial_error(controller, trial)
+                searcher.on_trial_complete(trial.trial_id, error=True)
+                yield Epoch(True)
+            result = {"loss": loss, "training_iteration": step}
+            is_stopped = scheduler.on_trial_result(controller, trial, result) == scheduler.STOP
+            if not is_stopped:
+                searcher.on_trial_result(trial.trial_id, result)
+            if is_stopped or step == task.epochs:
+                scheduler.on_trial_complete(controller, trial, {**result, "done": True})
+                searcher.on_trial_complete(trial.trial_id, result={**result, "done": True})
+            yield Epoch(True, loss) if step == task.epochs else Epoch(is_stopped)
+
+    def start() -> Iterator[Epoch]:
+        trial_id = next(ids)
+        trial = SimpleNamespace(trial_id=trial_id, config=searcher.suggest(trial_id))
+        scheduler.on_trial_add(controller, trial)
+        return epochs(trial)
+
+    return by_trainings(on_workers(start, run), task, run.budget)
+
+
+def scheduler_named(name: str, epochs: int) -> Any:
+    """Only ASHA is told the last epoch. Ray is loaded late, since few runs need it."""
+    from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
+
+    if name == "asha":
+        return ASHAScheduler(metric="loss", mode="min", max_t=epochs)
+    return miso_samplers.MisoScheduler() if name == OUR_PRUNER else FIFOScheduler()
 
 
 def by_trainings(epochs: Iterator[Epoch], task: Task, budget: int) -> Outcome:
@@ -83,60 +114,25 @@ def by_trainings(epochs: Iterator[Epoch], task: Task, budget: int) -> Outcome:
     ends, results = np.array(list(islice(epochs, budget * task.epochs))).T
     best = np.minimum.accumulate(results)
     last_epochs, measures = np.flatnonzero(ends), {}
-    for count in FIXED_TRIALS:
-        if count <= len(last_epochs):
-            measures[f"best_of_{count}"] = float(f"{best[last_epochs[count - 1]]:.10g}")
-            measures[f"cost_of_{count}"] = round((last_epochs[count - 1] + 1) / task.epochs, 2)
+    for trials in FIXED_TRIALS:
+        if trials <= len(last_epochs):
+            measures[f"best_of_{trials}"] = float(f"{best[last_epochs[trials - 1]]:.10g}")
+            measures[f"cost_of_{trials}"] = round((last_epochs[trials - 1] + 1) / task.epochs, 2)
     curve = best[task.epochs - 1 :: task.epochs]
     return Outcome(results.tolist(), curve.tolist(), measures=measures)
 
 
-def pruned_epochs(task: Task, sampler: BaseSampler, run: Run) -> Iterator[Epoch]:
-    """On simulated workers. Each trial has a pace of its own."""
-    study = optuna.create_study(
-        study_name=f"seed-{run.own_seed}", sampler=sampler, pruner=PRUNERS[run.variant](task.epochs)
-    )
-    rng, paces = noise(run.own_seed), enumerate(studies.durations(run.own_seed))
-    events: list[tuple[float, int, float, Training]] = []
+def on_workers(start: Callable[[], Iterator[Epoch]], run: Run) -> Iterator[Epoch]:
+    """The epochs of the trials that `start` begins, in turn. Each trial has a pace of its own."""
+    paces = enumerate(studies.durations(run.own_seed))
+    events: list[tuple[float, int, float, Iterator[Epoch]]] = []
     now = 0.0
     while True:
         while len(events) < run.workers:
             number, pace = next(paces)
-            heapq.heappush(events, (now + pace, number, pace, Training(study, task, rng)))
-        now, number, pace, training = heapq.heappop(events)
-        epoch = training.next_epoch(run.variant)
+            heapq.heappush(events, (now + pace, number, pace, start()))
+        now, number, pace, epochs = heapq.heappop(events)
+        epoch = next(epochs)
         if not epoch.ends_trial:
-            heapq.heappush(events, (now + pace, number, pace, training))
+            heapq.heappush(events, (now + pace, number, pace, epochs))
         yield epoch
-
-
-def asha_epochs(task: Task, searcher: Any, run: Run) -> Iterator[Epoch]:
-    """Tune's own scheduler and searchers, called as Tune calls them, on simulated workers."""
-    from ray.tune.schedulers import ASHAScheduler
-
-    scheduler, rng = (
-        ASHAScheduler(metric="loss", mode="min", max_t=task.epochs),
-        noise(run.own_seed),
-    )
-    paces, trials, events, now = studies.durations(run.own_seed), [], [], 0.0
-    while True:
-        while len(events) < run.workers:
-            trial = SimpleNamespace(trial_id=str(len(trials)), pace=next(paces), epoch=0)
-            trial.losses = task.train(searcher.suggest(trial.trial_id), rng)
-            scheduler.on_trial_add(None, trial)
-            heapq.heappush(events, (now + trial.pace, len(trials)))
-            trials.append(trial)
-        now, number = heapq.heappop(events)
-        trial = trials[number]
-        trial.epoch += 1
-        result = {"loss": next(trial.losses), "training_iteration": trial.epoch}
-        if math.isnan(result["loss"]):
-            searcher.on_trial_complete(trial.trial_id, error=True)
-        elif scheduler.on_trial_result(None, trial, result) == scheduler.STOP:
-            searcher.on_trial_complete(trial.trial_id, result={**result, "done": True})
-            trial.losses.close()
-        else:
-            searcher.on_trial_result(trial.trial_id, result)
-            heapq.heappush(events, (now + trial.pace, number))
-        is_complete = trial.epoch == task.epochs and not math.isnan(result["loss"])
-        yield Epoch(len(events) < run.workers, result["loss"] if is_complete else math.inf)
