@@ -2,7 +2,9 @@
 
 import math
 import pickle
+from dataclasses import dataclass
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import optuna
@@ -189,6 +191,94 @@ def test_a_rule_may_read_its_dict_in_any_way(rule):
     params = completed(study)
     assert len(params) == 10
     assert all(map(rule, params))
+
+
+@dataclass
+class Block:
+    width: int
+    groups: int
+
+
+def is_multiple(width, groups=5, **others):
+    return width == 25 * groups
+
+
+WAYS_TO_WRITE = {
+    "arguments": lambda p: is_multiple(**p),
+    "get": lambda p: p["width"] == 25 * p["groups"] * p.get("absent", 1),
+    "namespace": lambda p: SimpleNamespace(**p).width == 25 * SimpleNamespace(**p).groups,
+    "dataclass": lambda p: Block(**p).width == 25 * Block(**p).groups,
+    "defaults": lambda p: p["width"] == 25 * {"rate": 1, **p}["groups"],
+    "division": lambda p: p["width"] / p.get("groups", 0) == 25,
+}
+
+
+def two_parameters(trial):
+    return trial.suggest_int("width", 20, 300) + trial.suggest_int("groups", 2, 12)
+
+
+@pytest.mark.parametrize("rule", WAYS_TO_WRITE.values(), ids=WAYS_TO_WRITE)
+@pytest.mark.parametrize("at_once", [False, True])
+def test_no_forbidden_trial_trains_however_the_rule_is_written(rule, at_once):
+    for seed in range(2):
+        study, trained = run(two_parameters, 0, rule, seed), []
+        for _ in range(4):
+            trial = study.ask()
+            try:
+                value = two_parameters(trial)
+            except optuna.TrialPruned:
+                study.tell(trial, state=TrialState.PRUNED)
+                continue
+            trained.append(trial.params)
+            if not at_once:
+                study.tell(trial, value)
+        assert len(trained) >= 3
+        assert all(params["width"] == 25 * params["groups"] for params in trained)
+
+
+@pytest.mark.parametrize(
+    ("rule", "error"),
+    [
+        (lambda p: SimpleNamespace(**p).width.size > 1, AttributeError),
+        (lambda p: (lambda width, groups: {}["table"])(**p), KeyError),
+        (lambda p: (lambda width: True)(**p), TypeError),
+    ],
+)
+def test_a_bug_behind_a_copy_reaches_the_user(rule, error):
+    with pytest.raises(error):
+        run(two_parameters, 1, rule)
+
+
+def test_a_copy_may_lack_the_parameter_of_another_branch():
+    def objective(trial):
+        return two_parameters(trial) if trial.number % 2 else trial.suggest_int("width", 20, 300)
+
+    with pytest.warns(UserWarning, match="'groups', which no trial has asked for"):
+        assert len(completed(run(objective, 4, WAYS_TO_WRITE["dataclass"]))) >= 3
+
+
+def test_a_last_parameter_with_one_value_is_warned_of_and_then_known():
+    def objective(trial):
+        return trial.suggest_int("width", 20, 300) + trial.suggest_categorical("groups", [299])
+
+    with pytest.warns(UserWarning, match="Trial 0 ran with .* one value first") as seen:
+        study = run(objective, 2, divides)
+    assert (len(seen), study.trials[1].params["width"]) == (1, 299)
+
+
+def test_constraints_are_not_read_from_a_trial_that_the_rule_pruned():
+    def objective(trial):
+        trial.set_user_attr("excess", [two_parameters(trial) - 200])
+        return 0
+
+    sampler = MisoSampler(
+        seed=0,
+        allowed=WAYS_TO_WRITE["get"],
+        constraints_func=lambda trial: trial.user_attrs["excess"],
+    )
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, 3)
+    assert [trial.state.name for trial in study.trials] == ["PRUNED", "COMPLETE", "COMPLETE"]
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial
 
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.distributions import to_axis, to_value
-from miso_samplers._space.allowed import AllowedSet, as_verdict
+from miso_samplers._space.allowed import AllowedSet, as_verdict, names_in
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
 
@@ -24,12 +24,7 @@ class NotAskedError(KeyError):
     """Tells a missing parameter from a key that is missing in one of the user's own dicts."""
 
 
-class Params(dict[str, Any]):
-    def __missing__(self, name: str) -> NoReturn:
-        raise NotAskedError(name)
-
-
-class ParamsSoFar(Params):
+class ParamsSoFar(dict[str, Any]):
     """Those of a trial that may ask for more.
 
     Attributes:
@@ -46,15 +41,16 @@ class ParamsSoFar(Params):
         self.read.add(name)
         return super().__getitem__(name)
 
+    def __missing__(self, name: str) -> NoReturn:
+        raise NotAskedError(name)
+
     def __contains__(self, name: object) -> bool:
         found = super().__contains__(name)
         self.taken_as_whole |= not found
         return found
 
     def get(self, name: str, default: Any = None) -> Any:
-        if name not in self:
-            return default
-        return self[name]
+        return self[name] if name in self else default  # noqa: SIM401
 
     def __iter__(self) -> Iterator[str]:
         self.taken_as_whole = True
@@ -100,7 +96,8 @@ class ParameterRule:
     def within(self, space: Space, settled: Mapping[str, Any], is_whole: bool) -> AllowedSet:
         """The allowed points of `space`, for a trial that already has the values `settled`.
 
-        Unless the space `is_whole`, parameters that nobody has asked for yet may mend a point.
+        If there seem to be none, and unless the space `is_whole`, the hope is on parameters that
+        nobody has asked for yet.
         """
         constants = {}
         for name, distribution in self._distributions.items():
@@ -108,24 +105,30 @@ class ParameterRule:
                 constants[name] = to_value(distribution, axis, axis.low)
         constants |= {name: value for name, value in settled.items() if name not in space.axes}
 
-        def accepts(raws: Mapping[str, float]) -> bool:
-            found = self.objection(constants | self.user_values(raws, space.axes))
-            return found is None or not (found.is_final or is_whole)
+        def allowed_set(hopes: bool) -> AllowedSet:
+            def accepts(raws: Mapping[str, float]) -> bool:
+                found = self.objection(constants | self.user_values(raws, space.axes))
+                return found is None or (hopes and not found.is_final)
 
-        return AllowedSet(space, accepts)
+            return AllowedSet(space, accepts)
+
+        strict = allowed_set(hopes=False)
+        return strict if is_whole or not strict.seems_empty() else allowed_set(hopes=True)
 
     def objection(self, values: Mapping[str, Any]) -> Objection | None:
         """None if the rule accepts a trial with these values so far, or cannot tell yet."""
         params = ParamsSoFar(values)
         try:
             answer = self._allowed(params)
-        except NotAskedError:
-            return None
-        except TypeError:  # as from f(**params), or from comparing what params.get returned
-            if params.taken_as_whole:
+        except Exception as error:
+            # An error may come from a copy that lacks a parameter. If not, `check` raises it.
+            if isinstance(error, NotAskedError) or params.taken_as_whole:
                 return None
             raise
         return None if as_verdict(answer) else Objection(not params.taken_as_whole, params.read)
+
+    def accepts(self, values: Mapping[str, Any]) -> bool:
+        return self.objection(values) is None
 
     def mend(
         self, settled: Mapping[str, Any], name: str, axis: Axis, wanted: float
@@ -139,19 +142,19 @@ class ParameterRule:
             joined = Objection(joined.is_final and found.is_final, joined.names | found.names)
         return joined
 
-    def check_names(self, study: Study, trial: FrozenTrial) -> None:
-        """Warn if the rule still cannot judge a whole trial, for a name that no trial has had.
+    def check(self, study: Study, trial: FrozenTrial) -> None:
+        """Say so if a complete trial broke the rule, or if that reads a name which no trial has.
 
         Any error of the rule that `objection` took for a missing parameter is raised here.
         """
         try:
-            self._allowed(Params(trial.params))
-        except NotAskedError as error:
-            (name,) = error.args
-            if name in self._warned or name in self._distributions:
-                return
-            self.learn(private.all_trials(study), {})
+            is_allowed = as_verdict(self._allowed(ParamsSoFar(trial.params)))
+        except Exception as error:
+            if (name := self._missing_parameter(error, trial.params)) is None:
+                raise
             if name not in self._distributions:
+                self.learn(private.all_trials(study), {})
+            if name not in self._distributions and name not in self._warned:
                 self._warned.add(name)
                 warnings.warn(
                     f"allowed reads the parameter {name!r}, which no trial has asked for, so it "
@@ -160,6 +163,28 @@ class ParameterRule:
                     f"{sorted(self._distributions)}.",
                     stacklevel=2,
                 )
+            return
+        is_imposed = private.enqueued_params(trial) or private.wrapper_params(study)
+        if not is_allowed and not is_imposed:
+            warnings.warn(
+                f"Trial {trial.number} ran with {trial.params}, though allowed is false there. "
+                "Optuna does not tell a sampler of a parameter that has one value, nor which "
+                "parameter is a trial's last. Ask for those with one value first. recommend will "
+                "not pick this trial, but study.best_trial may.",
+                stacklevel=2,
+            )
+
+    def _missing_parameter(self, error: Exception, params: Mapping[str, Any]) -> str | None:
+        """A name that `error` quotes, and that the rule stops missing once it is there."""
+        for name in names_in(error):
+            try:
+                if name not in params:
+                    self._allowed({**params, name: 1})
+                    return name
+            except Exception as other:  # noqa: BLE001 (the made-up value may not suit the rule)
+                if name not in names_in(other):
+                    return name
+        return None
 
 
 def nearest_first(axis: Axis, start: float) -> list[float]:

@@ -10,25 +10,35 @@ from miso_samplers._optuna.allowed import Objection, ParameterRule
 from miso_samplers._optuna.plan import Plan, Request
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.distributions import to_value
-from miso_samplers._space.allowed import NothingAllowedError
+from miso_samplers._space.allowed import AllowedSet, NothingAllowedError
+from miso_samplers._space.box import Space
 
 
 def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
     """Change the planned value of the one parameter that is asked for, if the rule objects."""
     ((name, axis),) = request.axes.items()
-    rule.learn((), request.asked)
+    rule.learn([request.trial], request.asked)
     wanted = axis.nearest(plan.point.get(name, axis.low))
     settled = {**rule.user_values(plan.given, plan.given_axes), **request.settled()}
     planned = rule.user_values({**plan.point, name: wanted}, {**plan.axes, name: axis})
-    if rule.objection({**planned, **settled}) is None:
+    if rule.accepts({**planned, **settled}):
         return
     found = rule.mend(settled, name, axis, wanted)
     if not isinstance(found, Objection):
         plan.point[name] = found
-    elif found.is_final:
+    # Whether the trial will ask for more is unknown, so it counts on that only if it must.
+    elif found.is_final or could_be_allowed(rule, request):
         enqueued = private.enqueued_params(request.trial)
         our_fault = not found.names.isdisjoint(plan.given) if enqueued else bool(plan.given)
         give_up_rule(request, plan, our_fault)
+
+
+def could_be_allowed(rule: ParameterRule, request: Request) -> bool:
+    """Whether other values of the trial's parameters so far would meet the rule."""
+    space = Space(request.so_far())
+    return not AllowedSet(
+        space, lambda raws: rule.accepts(rule.user_values(raws, space.axes))
+    ).seems_empty()
 
 
 def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
@@ -41,6 +51,7 @@ def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
     study = request.study
     trial = request.trial
     if our_fault:
+        plan.is_refused = True
         # Later trials must know of this parameter, to choose it together with the others.
         for name, distribution in request.asked.items():
             axis = request.axes[name]

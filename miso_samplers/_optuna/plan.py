@@ -51,6 +51,7 @@ class Plan:
         order: What the trial has asked for, if the storage does not keep that order.
         given: The raw values that have been handed out.
         obeys_rule: The sampler has the option `allowed`, and the user has not overruled it here.
+        is_refused: We have pruned the trial for that rule, before its objective got anywhere.
     """
 
     point: dict[str, float] = field(default_factory=dict)
@@ -63,6 +64,7 @@ class Plan:
     given: dict[str, float] = field(default_factory=dict)
     given_axes: dict[str, Axis] = field(default_factory=dict)
     obeys_rule: bool = False
+    is_refused: bool = False
 
     def adopt(self, space: Space, point: Mapping[str, float], note: Note) -> None:
         self.point = dict(point)

@@ -104,6 +104,9 @@ class Planner:
             hold_to_rule(self._rule, request, plan)
         return {n: to_value(asked[n], axis, plan.give(n, axis)) for n, axis in axes.items()}
 
+    def has_refused(self, trial: FrozenTrial) -> bool:
+        return trial.number in self._plans and self._plans[trial.number].is_refused
+
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan = self._plans.pop(trial.number, None)
         self._just_read = None
@@ -112,7 +115,7 @@ class Planner:
 
     def check_rule(self, study: Study, trial: FrozenTrial) -> None:
         if self._rule:
-            self._rule.check_names(study, trial)
+            self._rule.check(study, trial)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again

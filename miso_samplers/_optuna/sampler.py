@@ -152,8 +152,9 @@ class MisoSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         with self._lock:
+            has_run = state != TrialState.FAIL and not self._planner(study).has_refused(trial)
             self._planner(study).finish(study, trial)
-        if self._constraints_func is not None and state != TrialState.FAIL:
+        if self._constraints_func is not None and has_run:
             limits = [float(limit) for limit in self._constraints_func(trial)]
             if any(map(math.isnan, limits)):
                 raise ValueError(f"constraints_func must not return NaN, got {limits}")

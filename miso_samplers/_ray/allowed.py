@@ -9,7 +9,7 @@ from typing import Any, cast
 from ray.tune.utils import merge_dicts
 
 from miso_samplers._formats.files import MALFORMED
-from miso_samplers._space.allowed import AllowedSet, as_verdict, check_callable
+from miso_samplers._space.allowed import AllowedSet, check_callable
 from miso_samplers._space.box import Space
 from miso_samplers._tune_reader.packing import pack, unpack
 from miso_samplers._tune_reader.private import TuneRun
@@ -37,10 +37,6 @@ def unpacked_rule(packed: dict[str, Any] | None) -> Allowed | None:
         ) from error
 
 
-def accepts_config(allowed: Allowed, config: dict[Any, Any]) -> bool:
-    return as_verdict(allowed(config))
-
-
 def allowed_configs(
     allowed: Allowed,
     space: Space,
@@ -59,9 +55,9 @@ def allowed_configs(
         if constants is not None:
             config = merge_dicts(constants.config({}), config)
         if run is not None and hides_functions:
-            return accepts_config(allowed, run.resolved(config))
+            return template.meets(allowed, run.resolved(config))
         for part in parts:
             config = part.reveal(config)
-        return accepts_config(allowed, config)
+        return template.meets(allowed, config)
 
     return AllowedSet(space, accepts)

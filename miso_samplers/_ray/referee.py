@@ -11,7 +11,6 @@ from typing import Any
 
 from ray.tune.utils import flatten_dict
 
-from miso_samplers._ray.allowed import accepts_config
 from miso_samplers._ray.searcher import MisoSearch
 from miso_samplers._trials.opening import trails_the_field
 from miso_samplers._trials.records import Record
@@ -174,8 +173,10 @@ class Referee:
         return (is_feasible or not has_limits) and self._is_allowed(record.number)
 
     def _meets_rule(self, number: int) -> bool:
-        rule = None if self._searcher is None else self._searcher._allowed
-        return rule is None or accepts_config(rule, self._configs[number])
+        searcher = self._searcher
+        if searcher is None or searcher._allowed is None or searcher._state.template is None:
+            return True
+        return searcher._state.template.meets(searcher._allowed, self._configs[number])
 
     def _warn_once(self, message: str, details: str = "") -> None:
         if message not in self._warned:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ MOST_DRAWS = 100_000
 MOST_ENUMERATED = 1_000_000
 MOST_ENTRIES = 20_000_000  # of all the points drawn or enumerated in one search
 BATCH = 2000
+QUICK_BATCHES = 5
 REAL_STEP = 1 / 128  # the spacing of probes along a real variable
 
 
@@ -43,6 +45,11 @@ def as_verdict(answer: Any) -> bool:
     return bool(answer)
 
 
+def names_in(error: Exception) -> list[str]:
+    """Those that it quotes, as Python does a missing key, attribute or argument."""
+    return re.findall(r"'([^']+)'", str(error))
+
+
 class AllowedSet:
     """`accepts` takes the raw values of the variables that a point uses."""
 
@@ -53,6 +60,11 @@ class AllowedSet:
     def contains(self, points: Floats) -> Mask:
         """Whether each of `points` is allowed, shape (n,)."""
         return np.fromiter(map(self.accepts, self._space.decode_each(points)), bool, len(points))
+
+    def seems_empty(self) -> bool:
+        rng = np.random.default_rng(0)
+        batches = (self._space.sample(BATCH, rng) for _ in range(QUICK_BATCHES))
+        return not any(any(map(self.accepts, self._space.decode_each(b))) for b in batches)
 
     def mended(self, points: Floats) -> Floats:
         """Those of `points` that are allowed, and allowed neighbours of a few of the others."""

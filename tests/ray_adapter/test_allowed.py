@@ -27,6 +27,15 @@ def test_a_finite_space_ends_after_its_allowed_points():
         assert searcher.suggest("more") == searcher.FINISHED
 
 
+@pytest.mark.parametrize("other", [{"depth": tune.randint(1, 9)}, {"depth": 3}, "linear", None])
+def test_a_rule_does_not_apply_to_another_branch(other):
+    space = {"model": tune.choice([SPACE["model"], other]), "x": tune.uniform(0, 1)}
+    configs = feed(searcher_for(space, allowed=divides), lambda config: config["x"], 8)
+    with_heads = [config for config in configs if "heads" in (config["model"] or ())]
+    assert 0 < len(with_heads) < 8
+    assert all(map(divides, with_heads))
+
+
 def test_points_to_evaluate_are_the_users_own():
     points = [{"width": 31, "heads": 3}, {"heads": 8}, {"width": 31}]
     searcher = searcher_for(
