@@ -165,7 +165,8 @@ class Optimizer:
     def best(self) -> TrialInfo | None:
         """The lowest feasible trial, or else the least infeasible; None before any value.
 
-        With several objectives, the first decides, then the next.
+        Trials that break the rule come last. With several objectives, the first decides, then
+        the next.
         """
         if self._best is None:
             return None
@@ -254,17 +255,27 @@ class Optimizer:
             )
             warnings.warn(message, stacklevel=3)
 
+    def _is_allowed(self, record: Record) -> bool:
+        allowed = self._allowed_set()
+        return allowed is None or allowed.accepts(record.params)
+
     def _update_best(self, records: Sequence[Record]) -> None:
         def rank(record: Record) -> tuple[float, ...]:
             violation = sum(max(limit, 0) for limit in record.constraints.values())
-            return violation, *record.values, record.number
+            return not self._is_allowed(record), violation, *record.values, record.number
 
         complete = [r for r in (self._best, *records) if r and r.state == "complete"]
         self._best = min(complete, key=rank, default=None)
 
     def _snapshot(self) -> Snapshot:
         width = max((len(record.values) for record in self._records), default=1) or 1
-        return Snapshot(self._space, list(self._records), (1.0,) * width)
+        records = list(self._records)
+        return Snapshot(
+            self._space,
+            records,
+            (1.0,) * width,
+            is_allowed=lambda row: self._is_allowed(records[row]),
+        )
 
     def _to_raw(
         self, point: Mapping[str, Any], proposed: Mapping[str, float] | None = None

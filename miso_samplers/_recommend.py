@@ -13,9 +13,10 @@ import numpy as np
 
 from miso_samplers._explain import AnySearch, snapshot_of
 from miso_samplers._inspect import sentences
+from miso_samplers._inspect.moved_limits import warn_of_moved_limit
 from miso_samplers._inspect.points import Points
 from miso_samplers._inspect.range_ends import improving_ends
-from miso_samplers._inspect.requirements import Requirement, constraints_of, limits_of
+from miso_samplers._inspect.requirements import Requirement, requirements_of
 from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.shortlist import Front, as_measured, sure_enough
 from miso_samplers._inspect.shrinkage import Estimate, Shrinkage
@@ -35,7 +36,7 @@ class Recommendation:
     """The advice of `recommend`. Print it for a summary.
 
     Attributes:
-        number: The complete, feasible trial that is most likely best when it is run again.
+        number: The complete, feasible, allowed trial that is most likely best when it is run again.
         params: Its parameter values by name.
         expected: Its mean score over new runs, in your own units and direction. For a
             balanced pick, that of the first objective.
@@ -71,7 +72,7 @@ class Recommendation:
         object.__setattr__(self, "config", self.config or dict(self.params))
 
     def __str__(self) -> str:
-        trial = self.number if self.trial_id is None else f"{self.number} ({self.trial_id})"
+        trial = sentences.numbered(self.number, self.trial_id)
         lines = [
             f"Recommended: trial {trial}",
             *(f"  {name} = {shown(value)}" for name, value in self.params.items()),
@@ -128,6 +129,8 @@ def recommend(
         objective: Which of several objectives is to be best, by position or by its metric's name.
             By default, the pick is a balanced point of their front.
         limits: By position or name, the worst value accepted for an objective, as in `{1: 50}`.
+            A constraint's name moves its limit: in Tune to that value of the metric, elsewhere to
+            that value of what you reported.
 
     Returns:
         A `Recommendation`. Print it for a summary.
@@ -144,29 +147,36 @@ def recommend(
     snapshot = snapshot_of(source).with_winning_checkpoints()
     position = snapshot.checked_objective(0 if objective is None else objective)
     results = Results(snapshot)
-    constraints = constraints_of(results)
-    ceilings = limits_of(results, limits)
+    constraints, ceilings = requirements_of(results, limits)
     requirements = [*constraints, *ceilings.values()]
     qualified = as_measured(results, requirements)
     if not qualified.any():
         raise ValueError(sentences.why_none(results, constraints, list(ceilings.values())))
 
     with one_thread():
+        if not snapshot.bounds:  # where limits are known, the excesses move with them
+            warn_of_moved_limit(results.history)
         eligible = sure_enough(qualified, requirements)
         front = Front(results, eligible) if len(snapshot.signs) > 1 else None
         if front is not None and objective is None:
             pick = best_of(results, position, np.arange(len(eligible)) == front.balanced())
             guide = modelled(results, Points.of(results, front.imbalance, eligible))
             verdict = sentences.BALANCE_RULE
+            best = Front(results, qualified).balanced()
         else:
             pick = best_of(results, position, eligible if front is None else front.members)
             guide = pick.shrinkage
-            verdict = on_best_trial(results, position, pick, qualified, eligible, requirements)
+            best = best_measured(results, position, qualified)
+            verdict = on_best_trial(results, position, pick, best, eligible, requirements)
         ends = improving_ends(snapshot.space, guide, requirements) if guide else {}
         details = sentences.outlooks(results, requirements, pick.row)
 
-    remarks = [verdict, sentences.range_advice(ends)] if guide else [verdict]
-    remarks += sentences.better_pruned(snapshot, position, pick.row, ceilings)
+    remarks = [verdict, *sentences.on_the_pick(snapshot, pick.row)]
+    has_repeats = len(set(results.groups[results.complete])) < results.complete.sum()
+    if not has_repeats and (pick.row != best or pick.is_lucky):
+        remarks += sentences.if_exact(results, pick.row, best)
+    remarks += [sentences.range_advice(ends)] if guide else []
+    remarks += sentences.on_pruned(results, position, pick.row, requirements)
     if front is not None:
         details.insert(0, sentences.measured(snapshot, pick.row, position))
         remarks += sentences.alternatives(snapshot, front.alternatives(pick.row).tolist())
@@ -213,13 +223,12 @@ def on_best_trial(
     results: Results,
     objective: int,
     pick: Pick,
-    qualified: Mask,
+    best: int,
     eligible: Mask,
     requirements: Sequence[Requirement],
 ) -> str:
     """What the best trial scored, and whether that would come again."""
     snapshot = results.snapshot
-    best = best_measured(results, objective, qualified)
     score = snapshot.signs[objective] * results.values[best, objective]
     scored = f"The best trial, {sentences.trial_name(snapshot, best)}, scored {score:.5g}."
     if not eligible[best]:
@@ -233,7 +242,7 @@ def on_best_trial(
 
 def modelled(results: Results, points: Points) -> Shrinkage | None:
     space = results.snapshot.space
-    enough = points.counts.sum() >= FEWEST_TRIALS and len(points.rows) >= FEWEST_POINTS
+    enough = points.counts.sum() >= FEWEST_TRIALS and points.is_result.sum() >= FEWEST_POINTS
     if not enough or not np.ptp(points.means) or not space.dimension:
         return None
     try:
@@ -247,7 +256,8 @@ def plain_estimate(points: Points, point: int) -> Estimate:
     """Without repeats, all differences between the trials might be noise."""
     variance, freedom = points.repeat_variance()
     if not freedom:
-        variance = float(points.means.var(ddof=1)) if len(points.rows) > 1 else math.inf
+        means = points.means[points.is_result]
+        variance = float(means.var(ddof=1)) if len(means) > 1 else math.inf
     return Estimate(float(points.means[point]), math.sqrt(variance / points.counts[point]))
 
 

@@ -14,6 +14,7 @@ from miso_samplers import (
     Categorical,
     Integer,
     MisoSampler,
+    MisoSearch,
     Optimizer,
     Real,
     explain,
@@ -21,6 +22,7 @@ from miso_samplers import (
     recommend,
 )
 from tests.ray_adapter.support import feed, searcher_for
+from tests.support import drive
 
 
 def bowl(params):
@@ -193,6 +195,86 @@ def test_the_best_trial_may_lie_far_outside_todays_range():
     study = study_of(bowl, RandomSampler(0), 15)
     study.optimize(lambda trial: trial.suggest_float("x", 50, 51), n_trials=15)
     assert recommend(study).number < 15
+    assert "lies outside today's range of x." in str(recommend(study))
+    assert "outside" not in str(recommend(study_of(bowl, RandomSampler(0), 3)))
+
+
+def test_a_rule_that_is_added_later_holds_for_the_pick(tmp_path):
+    def small(params):
+        return params["leaves"] <= 64
+
+    def objective(trial):
+        return -trial.suggest_categorical("leaves", [32, 64, 128])
+
+    study = optuna.create_study(sampler=MisoSampler())
+    study.optimize(objective, n_trials=3)
+    study.sampler = MisoSampler(allowed=small)
+    optimizer = Optimizer({"leaves": Categorical([32, 64, 128])})
+    drive(optimizer, lambda params: -params["leaves"], 3)
+    optimizer.save(tmp_path / "optimizer")
+    optimizer = Optimizer.load(tmp_path / "optimizer", allowed=small)
+    first = searcher_for({"leaves": tune.choice([32, 64, 128])})
+    feed(first, lambda config: -config["leaves"], 3)
+    searcher = MisoSearch(allowed=small)
+    searcher.set_state(first.get_state())
+    picks = [optimizer.best, *map(recommend, (study, optimizer, searcher))]
+    assert [pick.params for pick in picks] == [{"leaves": 64}] * 4
+
+    study.optimize(objective, n_trials=1)
+    study.sampler = MisoSampler()
+    assert "may break the rule of the later trials" in str(recommend(study))
+    study.sampler = MisoSampler(allowed=lambda params: False)
+    with pytest.raises(ValueError, match="allowed is false for every complete trial"):
+        recommend(study)
+
+
+def curves_study(reports_of, pruned, value_of=lambda x: x, count=6):
+    study = optuna.create_study()
+    for x in range(count):
+        trial = optuna.create_trial(
+            state=optuna.trial.TrialState.PRUNED
+            if x in pruned
+            else optuna.trial.TrialState.COMPLETE,
+            value=None if x in pruned else value_of(x),
+            params={"x": x},
+            distributions={"x": optuna.distributions.IntDistribution(0, 99)},
+            intermediate_values=dict(enumerate(reports_of(x)[: 2 if x in pruned else None])),
+        )
+        study.add_trial(trial)
+    return study
+
+
+def test_a_pruned_trial_is_compared_with_the_pick_only_in_the_same_metric():
+    def curve(x):
+        return [x + 0.3, x + 0.2, x + 0.1, x]
+
+    same = str(recommend(curves_study(curve, pruned=[0])))
+    assert "Trial 0 counts as pruned, but ended better, at 0.2" in same
+    assert "The pruner may be stopping the best trials: 1 that it stopped, such as 0" in same
+    assert "prune" not in str(recommend(curves_study(curve, [4], lambda x: 100 + x)))
+
+
+def test_if_all_trials_were_pruned_the_error_names_the_best_report():
+    study = curves_study(lambda x: [9, abs(x - 2) + 0.5], pruned=range(6))
+    with pytest.raises(ValueError, match=r"all 6 trials were pruned.*Trial 2 .* report, 0\.5"):
+        recommend(study)
+
+
+@pytest.mark.parametrize("count", [2, 15])
+def test_a_forecast_is_no_second_result(count):
+    study = curves_study(lambda x: [x + 2, x + 1, x], pruned=range(1, count), count=count)
+    assert recommend(study).deviation == math.inf
+
+
+def test_the_summary_says_what_to_take_if_runs_repeat_exactly():
+    study = next(
+        s for s in map(noisy_study, range(20)) if recommend(s).number != s.best_trial.number
+    )
+    best = study.best_trial
+    assert f"If your runs repeat exactly, take trial {best.number}." in str(recommend(study))
+    study.add_trial(best)
+    assert recommend(study).params == best.params
+    assert "repeat exactly" not in str(recommend(study))
 
 
 DIRTY = st.sampled_from([0, 1, 1e300, -1e300, 1e-300, math.inf, -math.inf, math.nan])

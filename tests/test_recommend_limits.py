@@ -1,6 +1,7 @@
 """`recommend` under constraints and limits, and on a front."""
 
 import math
+import warnings
 
 import numpy as np
 import optuna
@@ -229,3 +230,51 @@ def test_in_tune_limits_show_in_the_metrics_own_units():
     advice = recommend(searcher, objective="loss")
     assert (advice.config, advice.trial_id) == ({"model": {"f": abs, "n": 5}}, f"t{advice.number}")
     assert "The limit on recall is at least 0.5: measured 0.5" in str(advice)
+
+
+def sized(limit):
+    def objective(trial):
+        size = trial.suggest_int("width", 1, 12) * trial.suggest_int("depth", 1, 9) * 4
+        trial.set_constraint("size", size - limit)
+        trial.set_user_attr("size", size)
+        return trial.suggest_float("x", 0, 1) - size / 50
+
+    return objective
+
+
+@pytest.mark.many_trials
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+def test_a_limit_that_is_moved():
+    study = optuna.create_study(sampler=MisoSampler(seed=0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        study.optimize(sized(100), n_trials=25)
+        picks = [recommend(study, limits={"size": excess}) for excess in (-50, 0, 999)]
+    sizes = [study.trials[pick.number].user_attrs["size"] for pick in picks]
+    assert sizes[0] <= 50 < sizes[1] <= 100 < sizes[2]
+
+    tighter = optuna.create_study(sampler=MisoSampler(seed=0))
+    for old in study.trials:
+        trial = optuna.create_trial(
+            params=old.params, distributions=old.distributions, value=old.value
+        )
+        trial.set_constraint("size", old.constraints["size"] + 100 - 50)
+        tighter.add_trial(trial)
+    tighter.optimize(sized(50), n_trials=12)
+    assert sum(trial.user_attrs["size"] <= 50 for trial in tighter.trials[25:]) >= 4
+
+    message = "trial 2[3-7] on, the values of the constraint 'size' contradict"
+    with pytest.warns(UserWarning, match=message) as seen:
+        study.optimize(sized(50), n_trials=20)
+    assert len(seen) == 1
+    with pytest.warns(UserWarning, match=message):
+        recommend(study)
+
+
+def test_in_tune_a_limit_is_in_the_metrics_own_units():
+    searcher = searcher_for(constraints={"recall": (0.5, None)})
+    for recall in (0.4, 0.6, 0.95):
+        searcher.suggest(str(recall))
+        searcher.on_trial_complete(str(recall), {"loss": recall, "recall": recall})
+    picks = [recommend(searcher, limits={"recall": floor}).values for floor in (0.9, 0.3)]
+    assert picks == [(0.95,), (0.4,)]

@@ -22,6 +22,7 @@ class Points:
     Attributes:
         rows: Each point's best eligible trial, or else any of its trials.
         eligible: That trial may be recommended.
+        is_result: It has a complete trial, and not just a forecast.
         scatter: The sum of the squared distances of its values from their mean.
         forecast_noise: As in `History`.
     """
@@ -29,6 +30,7 @@ class Points:
     rows: Ints
     units: Floats
     eligible: Mask
+    is_result: Mask
     counts: Floats
     means: Floats
     scatter: Floats
@@ -56,6 +58,7 @@ class Points:
             rows,
             results.points[rows],
             eligible[rows],
+            complete[rows],
             np.array([len(trials) for trials in pooled], dtype=float),
             np.array([shares[trials].mean() for trials in pooled]),
             np.array(

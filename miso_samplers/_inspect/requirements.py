@@ -88,33 +88,42 @@ class Requirement:
         return chance
 
 
-def constraints_of(results: Results) -> list[Requirement]:
-    snapshot = results.snapshot
-    return [
-        Requirement(
-            results,
-            snapshot.bounds.get(name, Bound(f"constraint {name!r}", 1.0, 0.0)),
-            np.array([record.constraints.get(name, np.nan) for record in snapshot.records]),
-        )
-        for name in results.history.constraint_names
-    ]
-
-
-def limits_of(results: Results, limits: Mapping[Any, float] | None) -> dict[int, Requirement]:
-    """The user's `limits`, by the position of their objective."""
+def requirements_of(
+    results: Results, limits: Mapping[Any, float] | None
+) -> tuple[list[Requirement], dict[int, Requirement]]:
+    """The constraints, as the user's `limits` move them; and the limits by their objective."""
     if limits is not None and not isinstance(limits, Mapping):
         raise TypeError(f"limits must be a dict such as {{1: 50}}, got {limits!r}")
     snapshot = results.snapshot
-    found: dict[int, Requirement] = {}
+    names = results.history.constraint_names
+    constraints = {name: on_constraint(results, name) for name in names}
+    ceilings: dict[int, Requirement] = {}
     for key, limit in (limits or {}).items():
-        position = snapshot.checked_objective(key, "a key of limits")
         if not isinstance(limit, numbers.Real) or math.isnan(limit):
             raise ValueError(f"limits[{key!r}] must be the worst value accepted, got {limit!r}")
+        if key in constraints and key not in snapshot.metric_names:
+            constraints[key] = on_constraint(results, key, float(limit))
+            continue
+        position = snapshot.checked_objective(key, "a key of limits", names)
         bound = Bound(snapshot.label(position), snapshot.signs[position], float(limit))
-        if position in found:
+        if position in ceilings:
             raise ValueError(f"limits names {bound.label} twice")
-        signed = results.values[:, position]
-        with np.errstate(over="ignore", invalid="ignore"):
-            excesses = np.where(signed == bound.sign * bound.value, 0, signed - bound.sign * limit)
-        found[position] = Requirement(results, bound, excesses)
-    return found
+        excesses = excesses_over(bound.sign * bound.value, results.last_values[:, position])
+        ceilings[position] = Requirement(results, bound, excesses)
+    return list(constraints.values()), ceilings
+
+
+def on_constraint(results: Results, name: str, limit: float | None = None) -> Requirement:
+    """`limit` replaces the search's own. Where that is unknown, it bounds the excess itself."""
+    snapshot = results.snapshot
+    bound = snapshot.bounds.get(name, Bound(f"constraint {name!r}", 1.0, 0.0))
+    excesses = np.array([record.constraints.get(name, np.nan) for record in snapshot.records])
+    if limit is not None:
+        excesses = excesses_over(bound.sign * (limit - bound.value), excesses)
+        bound = bound._replace(value=limit)
+    return Requirement(results, bound, excesses)
+
+
+def excesses_over(limit: float, values: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(values == limit, 0, values - limit)

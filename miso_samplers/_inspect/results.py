@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+import warnings
+from functools import cached_property
 
 import numpy as np
 
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import Floats, Mask, bounded
 from miso_samplers._space.choices import choice_key
+from miso_samplers._trials.forecaster import peer_rows
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
+from miso_samplers._trials.reading import Metric
 
 
 class Results:
@@ -36,6 +40,38 @@ class Results:
         first_rows: dict[object, int] = {}
         rows = range(len(snapshot.records))
         self.groups = np.array([first_rows.setdefault(identity(snapshot, r), r) for r in rows], int)
+
+    @cached_property
+    def allowed(self) -> Mask:
+        """Whether each trial meets the rule. That may never have been meant for an old one."""
+        allowed = np.ones(len(self.complete), dtype=bool)
+        errors = []
+        for row in np.flatnonzero(self.complete | self.history.pruned).tolist():
+            try:
+                allowed[row] = self.snapshot.is_allowed is None or self.snapshot.is_allowed(row)
+            except (AttributeError, LookupError, TypeError, ValueError) as error:
+                errors.append(error)
+        if errors:
+            message = f"{len(errors)} trials count as allowed, since the rule fails: {errors[0]!r}"
+            warnings.warn(message, stacklevel=4)
+        return allowed
+
+    @cached_property
+    def last_values(self) -> Floats:
+        """Like `values`, with where each pruned trial stood, unless reports are another metric."""
+        records = self.snapshot.records
+        values = self.values.copy()
+        peers = peer_rows(records, values[:, 0])
+        metric = (
+            Metric.of([records[row] for row in peers], bounded(values[peers, 0])) if peers else None
+        )
+        is_comparable = metric is None or (metric.is_result and metric.summary != "mean")
+        for row in np.flatnonzero(self.history.pruned).tolist():
+            if records[row].values:
+                values[row] = records[row].values
+            elif is_comparable:
+                values[row, 0] = records[row].summaries.last
+        return values
 
     def scores(self, objective: int) -> Floats:
         """Finite values of one objective, shape (n,), or NaN. Pruned trials count by forecasts."""

@@ -20,9 +20,11 @@ TOO_FEW = "There are too few different results to tell more."
 
 
 def trial_name(snapshot: Snapshot, row: int) -> str:
-    """Its number, and Tune's id if it has one."""
     number = snapshot.records[row].number
-    trial_id = snapshot.trial_ids.get(number)
+    return numbered(number, snapshot.trial_ids.get(number))
+
+
+def numbered(number: int, trial_id: str | None) -> str:
     return str(number) if trial_id is None else f"{number} ({trial_id})"
 
 
@@ -85,44 +87,93 @@ def range_advice(ends: Mapping[str, str]) -> str:
     return f"Results still improve at the end of a range. Widen it if you can: {names}."
 
 
-def better_pruned(
-    snapshot: Snapshot, objective: int, pick: int, limits: Mapping[int, Requirement]
-) -> list[str]:
-    """A sentence on the pruned trials that ended better than the pick, and broke no limit."""
-    ceilings = {k: limit.bound.sign * limit.bound.value for k, limit in limits.items()}
-    last_values = {}
-    for row, record in enumerate(snapshot.records):
-        if record.state == "pruned" and record.feasible and record.ends_finite:
-            last = record.values or (record.reports[max(record.reports)],)
-            within = all(value <= ceilings.get(k, value) for k, value in enumerate(last))
-            if within and objective < len(last):
-                last_values[row] = last[objective]
-    better = [r for r, y in last_values.items() if y < snapshot.records[pick].values[objective]]
-    if not better:
-        return []
-    best = min(better, key=last_values.__getitem__)
-    value = snapshot.signs[objective] * last_values[best]
-    others = f" So did {len(better) - 1} more." if len(better) > 1 else ""
-    return [
-        f"Trial {trial_name(snapshot, best)} counts as pruned, but ended better, at {value:.5g}."
-        f"{others} Only complete trials are recommended."
+def if_exact(results: Results, pick: int, best: int) -> list[str]:
+    """`best` is the pick as measured. One run of each point cannot tell noise from detail."""
+    name = trial_name(results.snapshot, best)
+    advice = "that score stands" if pick == best else f"take trial {name}"
+    return [f"If your runs repeat exactly, {advice}. To settle it, run trial {name} again."]
+
+
+def on_the_pick(snapshot: Snapshot, row: int) -> list[str]:
+    """Sentences on a pick that today's search might not have proposed."""
+    record = snapshot.records[row]
+    outside = [
+        name
+        for name, axis in snapshot.space.axes.items()
+        if name in snapshot.describe(row).params
+        and not -1e-9 <= axis.to_unit(np.array(record.params.get(name, np.nan))) <= 1 + 1e-9
     ]
+    lines = [f"The pick lies outside today's range of {', '.join(outside)}."] if outside else []
+    had_rule = snapshot.records[-1].note.get("allowed") and not record.note.get("allowed")
+    if had_rule and snapshot.is_allowed is None:
+        lines.append(
+            "The pick may break the rule of the later trials. To check that, load the study with "
+            "MisoSampler(allowed=...)."
+        )
+    return lines
+
+
+def on_pruned(
+    results: Results, objective: int, pick: int, requirements: Sequence[Requirement]
+) -> list[str]:
+    """Sentences on the pruned trials that were ahead of the pick, and broke no limit."""
+    snapshot = results.snapshot
+    history = results.history
+    among = history.pruned & results.allowed
+    for requirement in requirements:
+        among &= ~(requirement.excesses > 0)
+    to_beat = results.values[pick, objective]
+    last_values = np.where(among, results.last_values[:, objective], np.nan)
+    if count := int((last_values < to_beat).sum()):
+        best = int(np.nanargmin(last_values))
+        value = snapshot.signs[objective] * last_values[best]
+        others = f" So did {count - 1} more." if count > 1 else ""
+        lines = [
+            f"Trial {trial_name(snapshot, best)} counts as pruned, but ended better, at "
+            f"{value:.5g}.{others} Only complete trials are recommended."
+        ]
+    else:
+        lines = []
+    forecasts = np.where(among & (objective == 0), history.forecasts.middle, np.nan)
+    if count := int((forecasts < to_beat).sum()):
+        lines.append(
+            f"The pruner may be stopping the best trials: {count} that it stopped, such as "
+            f"{trial_name(snapshot, int(np.nanargmin(forecasts)))}, are forecast to beat the pick."
+        )
+    return lines
 
 
 def why_none(
     results: Results, constraints: Sequence[Requirement], limits: Sequence[Requirement]
 ) -> str:
     """The message for a search in which no trial qualifies."""
-    count = int(results.complete.sum())
+    count = int((results.complete & results.allowed).sum())
+    if not results.complete.any():
+        return f"there is no feasible result to recommend: {why_none_is_complete(results)}"
     if not count:
-        cause = f"none of the {len(results.complete)} trials is complete with a finite value"
-        return f"there is no feasible result to recommend: {cause}"
+        return "there is no feasible result to recommend: allowed is false for every complete trial"
     feasible = as_measured(results, constraints)
     if not feasible.any():
         cause = f"all {count} trials with a result break a constraint"
-        nearest = nearest_miss(results, results.complete, constraints)
+        nearest = nearest_miss(results, results.complete & results.allowed, constraints)
         return f"there is no feasible result to recommend: {cause}. {nearest}"
     return f"no trial is within the limits. {nearest_miss(results, feasible, limits)}"
+
+
+def why_none_is_complete(results: Results) -> str:
+    snapshot = results.snapshot
+    records = snapshot.records
+    rows = [row for row, r in enumerate(records) if r.state == "pruned" and r.curve.size]
+    if not rows:
+        return f"none of the {len(records)} trials is complete with a finite value"
+    count = sum(record.state == "pruned" for record in records)
+    share = f"all {count}" if count == len(records) else f"{count} of the {len(records)}"
+    best = min(rows, key=lambda row: (not records[row].feasible, records[row].summaries.lowest))
+    return (
+        f"{share} trials were pruned, and none is complete. Trial {trial_name(snapshot, best)} has "
+        f"the best report, {snapshot.signs[0] * records[best].summaries.lowest:.5g}. If you stop "
+        "a trial because it has converged, return its value in place of raising TrialPruned."
+    )
 
 
 def nearest_miss(results: Results, among: Mask, requirements: Sequence[Requirement]) -> str:

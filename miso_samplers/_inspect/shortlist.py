@@ -18,8 +18,8 @@ MOST_ALTERNATIVES = 5
 
 
 def as_measured(results: Results, requirements: Sequence[Requirement]) -> Mask:
-    """The complete trials whose own run broke no requirement."""
-    met = results.complete.copy()
+    """The complete, allowed trials whose own run broke no requirement."""
+    met = results.complete & results.allowed
     for requirement in requirements:
         met &= ~(requirement.excesses > 0)
     return np.asarray(met)

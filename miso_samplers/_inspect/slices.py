@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from miso_samplers._inspect.requirements import constraints_of
+from miso_samplers._inspect.requirements import requirements_of
 from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Floats, Mask
@@ -104,7 +104,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
 def predicted_infeasible(results: Results, points: Floats) -> Mask:
     """Where a constraint that some trial broke is likelier to be broken than met."""
     infeasible = np.zeros(len(points), dtype=bool)
-    for constraint in constraints_of(results):
+    for constraint in requirements_of(results, None)[0]:
         if not (constraint.excesses > 0).any():
             continue
         if constraint.model is not None:

@@ -80,6 +80,7 @@ class Snapshot:
         bounds: By constraint, the limit on a metric from which its excess came, if that is known.
         trial_ids: Tune's ids, by number.
         config_of: Gives the config that a trial of Tune ran with, by number.
+        is_allowed: Whether a trial meets the user's rule, by row, if there is one at hand.
         keeps_checkpoints: A trial counts by its best report, so a stopped one can be shipped too.
     """
 
@@ -94,6 +95,7 @@ class Snapshot:
     trial_ids: Mapping[int, str] = field(default_factory=dict)
     config_of: Callable[[int], dict[Any, Any]] | None = None
     keeps_checkpoints: bool = False
+    is_allowed: Callable[[int], bool] | None = None
 
     def with_winning_checkpoints(self) -> Snapshot:
         """In which a stopped trial is complete if its checkpoint beats all complete trials."""
@@ -107,15 +109,19 @@ class Snapshot:
         ]
         return replace(self, records=records)
 
-    def checked_objective(self, objective: int | str, argument: str = "objective") -> int:
+    def checked_objective(
+        self, objective: int | str, argument: str = "objective", other_names: Sequence[str] = ()
+    ) -> int:
         """The position of an objective that the user gave by position or by name."""
         if isinstance(objective, str) and objective in self.metric_names:
             return self.metric_names.index(objective)
-        if isinstance(objective, str) or objective not in range(len(self.signs)):
-            names = f", or one of {list(self.metric_names)}" if self.metric_names else ""
+        if isinstance(objective, str):
+            known = [*self.metric_names, *other_names]
+            names = f"or one of {known}" if known else "since the objectives have no names"
+            raise ValueError(f"{argument} must be a position, {names}; got {objective!r}")
+        if objective not in range(len(self.signs)):
             raise ValueError(
-                f"{argument} must be below {len(self.signs)}, counting from 0{names}; "
-                f"got {objective!r}"
+                f"{argument} must be below {len(self.signs)}, counting from 0; got {objective!r}"
             )
         return int(objective)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from miso_samplers._inspect.moved_limits import warn_of_moved_limit
 from miso_samplers._optuna.allowed import ParameterRule
 from miso_samplers._optuna.enforcement import give_up_rule, hold_to_rule
 from miso_samplers._optuna.plan import Plan, Request
@@ -26,7 +28,7 @@ from miso_samplers._optuna_reader.reader import Reader, extended, raw_values, si
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
-from miso_samplers._strategies.propose import propose
+from miso_samplers._strategies.propose import one_thread, propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
 from miso_samplers._trials.overdue import ENDED
@@ -39,6 +41,7 @@ CLASH_ATTEMPTS = 6
 SURELY_DISTINCT = 32
 CROWDED = 0.02  # in the unit box, in every variable
 CLASH_PAUSE = 0.1  # seconds
+LOOK_EVERY = 8  # results
 
 
 class Planner:
@@ -56,6 +59,7 @@ class Planner:
         self.has_begun_first_trial = False
         self._warned: set[bool] = set()
         self._has_warned_of_dead = False
+        self._next_look_at_limits = 0.0
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
 
@@ -235,6 +239,7 @@ class Planner:
             allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
         self._warn_of_dead(history.waits.seem_dead)
+        self._warn_of_moved_limit(history)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
             others, history.spent.tolist(), so_far, own.record.params, found.space.axes, allowed
@@ -295,6 +300,14 @@ class Planner:
                 "call study.tell(number, state=TrialState.FAIL)."
             )
             warnings.warn(message, stacklevel=2)
+
+    def _warn_of_moved_limit(self, history: History) -> None:
+        """A look costs a fit of each constraint, so it is not taken for every trial."""
+        count = int(history.complete.sum())
+        if history.constraint_names and count >= self._next_look_at_limits:
+            with one_thread():
+                has_warned = warn_of_moved_limit(history)
+            self._next_look_at_limits = math.inf if has_warned else count + LOOK_EVERY
 
     def _warn_used_up(self, others: list[Observation], missing: int) -> None:
         # Until a trial has ended, the space may have parameters that nobody has asked for yet.

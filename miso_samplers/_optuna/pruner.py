@@ -130,7 +130,7 @@ class JudgeCache:
 
         def is_allowed(record: Record) -> bool:
             params = records[record.number][0].params
-            return rule is None or ParameterRule(rule).objection(params) is None
+            return rule is None or ParameterRule(rule).accepts(params)
 
         return Judge([records[trial.number][1] for trial in trials], self._caution, is_allowed)
 

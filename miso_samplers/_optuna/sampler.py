@@ -16,6 +16,7 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
+from miso_samplers._optuna.allowed import ParameterRule
 from miso_samplers._optuna.planner import Planner
 from miso_samplers._optuna_reader import private
 from miso_samplers._space.allowed import check_callable
@@ -162,6 +163,9 @@ class MisoSampler(BaseSampler):
         if state == TrialState.COMPLETE:
             with self._lock:
                 self._planner(study).check_rule(study, trial)
+
+    def _allows(self, params: dict[str, Any]) -> bool:
+        return self._allowed is None or ParameterRule(self._allowed).accepts(params)
 
     def _planner(self, study: Study, is_new: bool = False) -> Planner:
         storage, study_id = private.identity(study)

@@ -121,4 +121,14 @@ def study_snapshot(study: Study) -> Snapshot:
     }
     params = [trial.params for trial in trials]
     names = study.metric_names or ()
-    return Snapshot(found.space, found.records, directions, params, labels, metric_names=names)
+    sampler: Any = private.samplers(study)[-1]
+    has_rule = getattr(sampler, "_allowed", None) is not None and hasattr(sampler, "_allows")
+    return Snapshot(
+        found.space,
+        found.records,
+        directions,
+        params,
+        labels,
+        metric_names=names,
+        is_allowed=(lambda row: sampler._allows(params[row])) if has_rule else None,
+    )

@@ -40,7 +40,7 @@ class Referee:
         self._grace_period = grace_period
         self._max_t = max_t
         self._log = TrialLog()
-        self._configs: list[Any] = []
+        self._points: list[Mapping[str, float]] = []  # in the searcher's terms, if it has them
         self._stops: dict[str, Stop] = {}
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
         self._judge: Judge | None = None
@@ -63,7 +63,7 @@ class Referee:
         log = searcher._state.log
         for record, trial in zip(snapshot.records, log.trials, strict=True):
             config = snapshot.config_of(record.number) if snapshot.config_of else {}
-            self._configs.append(config)
+            self._points.append(record.params)
             record = replace(record, params=numbers_in(config))
             self._log.trials.append(TuneTrial(record, trial.status, trial.last))
         self._log.numbers = dict(log.numbers)
@@ -111,7 +111,9 @@ class Referee:
     def _entry(self, trial: Any, result: Result) -> TuneTrial:
         """That of a trial which is at work."""
         if trial.trial_id not in self._log.numbers:
-            self._configs.append(trial.config)
+            known = self._searcher._state.log if self._searcher else TrialLog()
+            is_known = trial.trial_id in known.numbers
+            self._points.append(known[trial.trial_id].record.params if is_known else {})
             self._log.add(Record(0, numbers_in(trial.config)), trial.trial_id)
         own = self._log[trial.trial_id]
         if own.status != "running":  # a retry or a restore has brought it back
@@ -173,10 +175,7 @@ class Referee:
         return (is_feasible or not has_limits) and self._is_allowed(record.number)
 
     def _meets_rule(self, number: int) -> bool:
-        searcher = self._searcher
-        if searcher is None or searcher._allowed is None or searcher._state.template is None:
-            return True
-        return searcher._state.template.meets(searcher._allowed, self._configs[number])
+        return self._searcher is None or self._searcher._allows(self._points[number])
 
     def _warn_once(self, message: str, details: str = "") -> None:
         if message not in self._warned:

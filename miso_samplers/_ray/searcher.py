@@ -16,7 +16,7 @@ from ray.tune.utils import flatten_dict
 
 from miso_samplers._formats import files
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray.allowed import Allowed, allowed_configs, packed_rule, unpacked_rule
+from miso_samplers._ray.allowed import allowed_configs
 from miso_samplers._ray.events import Events
 from miso_samplers._ray.sample_from import draws_at_random
 from miso_samplers._space.allowed import NothingAllowedError
@@ -28,6 +28,7 @@ from miso_samplers._trials.records import Note, Record
 from miso_samplers._trials.values import as_floats
 from miso_samplers._tune_reader import private
 from miso_samplers._tune_reader.goal import Goal, lookup
+from miso_samplers._tune_reader.packing import Allowed, packed_rule, unpacked_rule
 from miso_samplers._tune_reader.results import best_result, replayed, saved_state
 from miso_samplers._tune_reader.sources import on_paths
 from miso_samplers._tune_reader.state import SearchState
@@ -368,7 +369,15 @@ class MisoSearch(Searcher):
     def _snapshot(self) -> Snapshot:
         self._events.catch_up()
         run = self._events.run
-        return self._state.snapshot(run.trials if run else ())
+        snapshot = self._state.snapshot(run.trials if run else ())
+        return replace(snapshot, is_allowed=lambda row: self._allows(snapshot.records[row].params))
+
+    def _allows(self, params: Mapping[str, float]) -> bool:
+        if self._allowed is None or (template := self._state.template) is None:
+            return True
+        run = self._events.run
+        configs = allowed_configs(self._allowed, template.space, template, self._constants, run)
+        return configs.accepts(params)
 
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""

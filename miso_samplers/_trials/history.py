@@ -60,6 +60,7 @@ class History:
         allowed: The points that may be proposed, if the user has given a rule.
         points: In the unit box, shape (n, d); NaN for a variable that a trial does not use.
         values: Lower is better, shape (n, objectives); finite, or NaN.
+        forecasts: Those of the pruned and running trials, before any floor.
         forecast_noise: The variance of a forecast, as a share of that among all values; (n,).
         excesses: Shape (n, constraints); feasible at 0 or below, finite, or NaN if unknown.
         scaled_excesses: The same, with all on one scale and large values compressed.
@@ -91,7 +92,7 @@ class History:
 
         self._read_values(relevant)
         self._sort_by_outcome(states, relevant)
-        self.exact = self.complete | (self.pruned & (self._forecasts.low == self._forecasts.high))
+        self.exact = self.complete | (self.pruned & (self.forecasts.low == self.forecasts.high))
         self._read_constraints(relevant)
         self.inside = in_box & ~forbidden
         if not self.inside[self.has_value].any():  # some trial must lead
@@ -119,8 +120,8 @@ class History:
     def _read_values(self, relevant: Mask) -> None:
         self.values = objective_values(self.records)
         self.forecast_noise = np.zeros(len(self))
-        self._forecasts = forecast(self.records, self.values[:, 0])
-        self._add_forecasts(self._forecasts)
+        self.forecasts = forecast(self.records, self.values[:, 0])
+        self._add_forecasts(self.forecasts)
         self.precise = self.forecast_noise <= PRECISE_NOISE
         self.has_value = relevant & ~np.isnan(self.values[:, 0])
 
@@ -165,7 +166,7 @@ class History:
         if self.pruned.any() and results.min() < np.inf:
             # Each is held to the best result before it, or else to the first.
             to_beat = np.minimum(np.minimum.accumulate(results), results[results < np.inf][0])
-            self.excuse[self.pruned] = 1 - promise(self._forecasts, to_beat)[self.pruned]
+            self.excuse[self.pruned] = 1 - promise(self.forecasts, to_beat)[self.pruned]
             # Our own pruner has weighed that chance already.
             self.excuse[self.pruned & ["forecast" in record.note for record in self.records]] = 1
             doubtful = np.flatnonzero(self.pruned & (self.excuse < 1))

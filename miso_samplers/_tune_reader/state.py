@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from ray.tune.utils import flatten_dict
@@ -22,7 +22,7 @@ from miso_samplers._tune_reader import matching
 from miso_samplers._tune_reader.former import filled_in, warn_of_lost_options
 from miso_samplers._tune_reader.goal import Goal
 from miso_samplers._tune_reader.matching import Fault, match
-from miso_samplers._tune_reader.packing import pack, unpack
+from miso_samplers._tune_reader.packing import pack, unpack, unpacked_rule
 from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.sources import flattened, localized
 from miso_samplers._tune_reader.stops import Stops
@@ -103,6 +103,11 @@ class SearchState:
                 template.reveal(template.config(point)) if is_whole else template.described(point)
             )
 
+        rule = cache(lambda: unpacked_rule(self.allowed))
+
+        def is_allowed(number: int) -> bool:
+            return (allowed := rule()) is None or template.meets(allowed, config_of(number))
+
         return Snapshot(
             template.space,
             records,
@@ -115,6 +120,7 @@ class SearchState:
             trial_ids,
             config_of,
             keeps_checkpoints=self.goal.scope == "all",
+            is_allowed=is_allowed,
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
