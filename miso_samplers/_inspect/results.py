@@ -24,6 +24,7 @@ class Results:
     Attributes:
         points: In the unit box or near it, shape (n, d).
         complete: Has a value for each objective, and none is the worst infinity.
+        pruned: Was stopped after a finite report.
         values: Signed so that lower is better, shape (n, objectives); NaN unless `complete`.
         groups: Equal for the trials of one point, shape (n,).
     """
@@ -37,6 +38,9 @@ class Results:
             if record.state == "complete" and all(value < math.inf for value in record.values):
                 self.values[row] = record.values
         self.complete = ~np.isnan(self.values).any(axis=1)
+        self.pruned = np.array(
+            [r.state == "pruned" and r.ends_finite for r in snapshot.records], bool
+        )
         first_rows: dict[object, int] = {}
         rows = range(len(snapshot.records))
         self.groups = np.array([first_rows.setdefault(identity(snapshot, r), r) for r in rows], int)
@@ -46,7 +50,7 @@ class Results:
         """Whether each trial meets the rule. That may never have been meant for an old one."""
         allowed = np.ones(len(self.complete), dtype=bool)
         errors = []
-        for row in np.flatnonzero(self.complete | self.history.pruned).tolist():
+        for row in np.flatnonzero(self.complete | self.pruned).tolist():
             try:
                 allowed[row] = self.snapshot.is_allowed is None or self.snapshot.is_allowed(row)
             except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -66,7 +70,7 @@ class Results:
             Metric.of([records[row] for row in peers], bounded(values[peers, 0])) if peers else None
         )
         is_comparable = metric is None or (metric.is_result and metric.summary != "mean")
-        for row in np.flatnonzero(self.history.pruned).tolist():
+        for row in np.flatnonzero(self.pruned).tolist():
             if records[row].values:
                 values[row] = records[row].values
             elif is_comparable:

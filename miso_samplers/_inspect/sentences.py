@@ -119,7 +119,7 @@ def on_pruned(
     """Sentences on the pruned trials that were ahead of the pick, and broke no limit."""
     snapshot = results.snapshot
     history = results.history
-    among = history.pruned & results.allowed
+    among = results.pruned & results.allowed
     for requirement in requirements:
         among &= ~(requirement.excesses > 0)
     to_beat = results.values[pick, objective]
