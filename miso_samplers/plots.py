@@ -26,7 +26,6 @@ except ImportError as error:
 
 from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices
-from miso_samplers._inspect.magnifier import Magnifier
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
@@ -34,6 +33,7 @@ from miso_samplers._trials.records import is_feasible
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 
+_WILD_JUMP = 30  # values beyond such a jump in the distance from the best are off the scale
 _STEP_COLOURS = {
     "design": "tab:gray",
     "external": "black",
@@ -84,14 +84,20 @@ def plot_progress(source: AnySearch, *, objective: int | str = 0, ax: Axes | Non
         numbers, values = np.array(feasible).T
         best = sign * np.minimum.accumulate(sign * values)
         ax.step(numbers, best, where="post", color="black", linewidth=1, label="best so far")
+        ax.set_title(
+            f"Best: {best[-1]:.5g}, in trial {numbers[np.argmin(sign * values)]:.0f}", pad=14
+        )
     for state, marker, colour in (("failed", "x", "tab:red"), ("pruned", "|", "tab:purple")):
         if stopped := [trial.number for trial in trials if trial.state == state]:
-            along_top = {"transform": ax.get_xaxis_transform(), "color": colour, "label": state}
-            ax.plot(stopped, [0.98] * len(stopped), marker, **along_top)  # type: ignore[arg-type]
-    _magnify_best(ax, "y", [y for _, _, y in points], sign, [y for _, y in feasible])
+            above = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": colour}
+            ax.plot(stopped, [1.02] * len(stopped), marker, label=state, **above)  # type: ignore[arg-type]
+    _cut_off_wild_values(ax, [(x, y) for _, x, y in points], sign)
+    ax.set_xlim(-1, len(trials))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="trial", ylabel="objective")
-    ax.legend(fontsize="small")
+    ax.set(
+        xlabel="trial", ylabel=snapshot.label(objective) if snapshot.metric_names else "objective"
+    )
+    _legend_beside(ax)
     return ax
 
 
@@ -139,12 +145,10 @@ def plot_predictions(
             zorder=0,
             label="± 2 deviations",
         )
-    sign = snapshot.signs[objective]
-    worst_first = sorted((y for _, _, y in points), reverse=sign > 0)  # magnifies the better half
-    for letter in "xy":
-        _magnify_best(ax, letter, shown, sign, worst_first)
+    if _cut_off_wild_values(ax, [(x, y) for _, x, y in points], snapshot.signs[objective], True):
+        ax.set_xlim(ax.get_ylim())
     ax.set(xlabel="predicted", ylabel="observed")
-    ax.legend(fontsize="small")
+    _legend_beside(ax)
     return ax
 
 
@@ -256,15 +260,34 @@ def _segments(bars: list[tuple[float, float, float]]) -> tuple[list[float], list
     return xs, [y for _, y, _ in bars for _ in range(3)]
 
 
-def _magnify_best(
-    ax: Axes, letter: str, shown: list[float], sign: float, results: list[float]
-) -> None:
-    if magnifier := Magnifier.of(shown, results, sign):
-        getattr(ax, f"set_{letter}scale")("function", functions=(magnifier.apply, magnifier.undo))
-        getattr(ax, f"set_{letter}ticks")(*magnifier.ticks())
-        ax.set(**{f"{letter}lim": magnifier.limits()})
-        if letter == "x":
-            ax.tick_params("x", labelrotation=30)
+def _cut_off_wild_values(
+    ax: Axes, points: list[tuple[float, float]], sign: float, x_follows: bool = False
+) -> bool:
+    """End the y-axis before values such as a diverged trial's, and mark those at its edge.
+
+    Args:
+        x_follows: The x-axis will get the same range, so the marks must stay within it.
+    """
+    x, y = np.array([point for point in points if abs(point[1]) < np.inf]).reshape(-1, 2).T
+    half_gaps = sign * y / 2 - np.min(sign * y / 2, initial=np.inf)
+    worse_half = np.unique(np.sort(half_gaps)[(len(y) - 1) // 2 :])
+    is_jump = (worse_half[1:] / _WILD_JUMP > worse_half[:-1]) & (worse_half[:-1] > 0)
+    jumps = np.flatnonzero(is_jump & (worse_half[1:] > abs(np.min(sign * y, initial=np.inf))))
+    if not len(jumps):
+        return False
+    is_wild = half_gaps > worse_half[jumps[0]]
+    margin = np.ptp(y[~is_wild]) / 10
+    ends = y[~is_wild].min() - margin, y[~is_wild].max() + margin
+    ax.set_ylim(ends)
+    places = np.clip(x[is_wild], *ends) if x_follows else x[is_wild]
+    label = f"off the scale, to {sign * np.max(sign * y):.3g}"
+    edge = np.clip(y[is_wild], *ends)
+    ax.plot(places, edge, "^" if sign > 0 else "v", color="black", clip_on=False, label=label)
+    return True
+
+
+def _legend_beside(ax: Axes) -> None:
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
 
 
 def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> None:

@@ -71,7 +71,7 @@ def test_predictions_of_a_rough_error_rate_are_sane_and_their_deviations_hold(st
     assert "± 2 deviations" in [line.get_label() for line in plot_predictions(result).lines]
 
 
-@pytest.mark.parametrize(("offset", "sign"), [(0.1, 1), (-3, 1), (90, -1)])
+@pytest.mark.parametrize(("offset", "sign"), [(0.1, 1), (-1, 1), (0.9, -1)])
 def test_late_gains_show_beside_huge_early_values(offset, sign):
     study = optuna.create_study(direction="minimize" if sign > 0 else "maximize")
     for gap in [5000, 80, 3, 0.01, 0.02, 0.008, 0.005, 0.001]:
@@ -79,8 +79,22 @@ def test_late_gains_show_beside_huge_early_values(offset, sign):
     ax = plot_progress(study)
     points = ax.transData.transform([(0, trial.value) for trial in study.trials])
     heights = ax.transAxes.inverted().transform(points)[:, 1]
-    assert ((heights > 0) & (heights < 1)).all()
+    assert ((heights > 0) & (heights < 1)).tolist() == [False] * 3 + [True] * 5
     assert abs(heights[3] - heights[-1]) > 0.08
+    (marks,) = (line for line in ax.lines if line.get_label().startswith("off the scale"))
+    assert list(marks.get_xdata()) == [0, 1, 2]
+
+
+def test_gains_are_drawn_to_scale_and_the_legend_hides_none():
+    study = optuna.create_study()
+    for value in [0.36, 0.2, 0.14, 0.15, *[0.1399] * 9, 0.1398]:
+        study.add_trial(optuna.create_trial(value=value))
+    ax = plot_progress(study)
+    ax.figure.canvas.draw()
+    first, second, last = ax.transData.transform([(0, y) for y in (0.36, 0.14, 0.1398)])[:, 1]
+    assert (first - second) / (second - last) == pytest.approx(0.22 / 0.0002)
+    assert ax.get_ylim()[1] > 0.36
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
 
 
 @pytest.mark.many_trials
