@@ -148,7 +148,7 @@ def test_bad_tables_are_refused():
     with pytest.raises(ValueError, match="'accuracy' must hold numbers, but row 0 has 'high'"):
         from_table(rows, metric="accuracy", mode="max")
     with pytest.raises(ValueError, match="mode must be 'min' or 'max'"):
-        from_table(rows, metric="lr", mode="minimize")
+        from_table(rows, metric="lr", mode="lowest")
     for table in ("runs.csv", rows[0], np.ones((2, 2)), pd.Series([1])):
         with pytest.raises(TypeError, match="DataFrame or a list of dicts"):
             from_table(table, metric="loss", mode="min")
@@ -199,7 +199,7 @@ def read(cells, variable, header="p"):
         (["15%"], Categorical([0.1, 0.15]), [0.15]),
         (["1,024", "512", "2 048", "4'096"], Integer(1, 5000), [1024, 512, 2048, 4096]),
         (["1.024", "2.048"], Categorical([1024, 2048]), [1024, 2048]),
-        ([1.024, 8.0, 256.0], Integer(16, 9000), [1024, 8, 256]),
+        ([8.0, 20.5, 256.0], Integer(16, 9000), [8, 20, 256]),
         (["1,024", "0,5"], Real(0, 5000), [1.024, 0.5]),
         (["1,024"], Real(0, 2), [1.024]),
         (["1.024"], Real(0, 5000), [1.024]),
@@ -223,6 +223,14 @@ def test_headers_are_read_as_people_write_them(header):
         ("1,024", Real(0, 5000), "'1,024' could be 1024.0 or 1.024"),
         ("10k", Real(0, 1e5), "'10k' is not a number"),
         ("1,2,3", Real(0, 1e5), "'1,2,3' is not a number"),
+        ("(64,32)", Real(0, 1e5), r"'\(64,32\)' is not a number"),
+        ("[2,128]", Integer(0, 9999), r"'\[2,128\]' is not a number"),
+        ("unet++", Categorical(["unet", "fpn"]), r"'unet\+\+' is none of"),
+        ("-x", Categorical(["x", "y"]), "'-x' is none of"),
+        (2.5, Integer(16, 4096), "2.5 is no value .* thousands="),
+        (1.5, Categorical([500, 1500]), "1.5 is no value .* thousands="),
+        (15, Real(0, 1), "all values, such as 15, lie outside .* percents or logarithms"),
+        (-3, Real(1e-5, 1, log=True), "all values, such as -3, lie outside"),
     ],
 )
 def test_one_message_names_the_column_and_a_cell_that_cannot_be_read(cell, variable, message):
@@ -284,9 +292,113 @@ def test_a_metric_is_read_as_people_and_tune_write_it(cells, order):
     assert from_table(rows, metric="y", mode="min").params["x"] == order
 
 
-def test_an_unclear_metric_is_refused():
-    with pytest.raises(ValueError, match=r"row 0 has '1,024', which could be 1024.0 or 1.024"):
-        from_table([{"x": 0, "y": "1,024"}, {"x": 1, "y": "999"}], metric="y", mode="min")
+@pytest.mark.parametrize("cell", ["#VALUE!", "timeout", "1,024"])
+def test_a_metric_cell_that_cannot_be_read_costs_only_its_row(cell):
+    rows = [{"x": x, "y": y} for x, y in enumerate(["999", cell, "5"])]
+    with pytest.warns(UserWarning, match=f"row 1 has '{cell}'.* 1 rows are left out"):
+        assert from_table(rows, metric="y", mode="min").params == {"x": [2, 0]}
+
+
+def test_a_column_with_two_decimal_marks_keeps_only_its_clear_numbers():
+    rows = [{"p": cell, "y": y} for y, cell in enumerate(["0,5", "0.25", "1.024"])]
+    found, complaints = on_axes(
+        from_table(rows, metric="y", mode="min"), {"p": axis_of(Real(0, 9))}
+    )
+    assert [key for key in found.params["p"] if isinstance(key, float)] == [0.5, 0.25]
+    assert "'1.024' could be" in complaints[0]
+
+
+def test_an_old_studys_numbers_stay_as_they_are():
+    old = Optimizer({"p": Real(1, 9)})
+    old.tell({"p": 2.5}, 0)
+    assert Optimizer({"p": Integer(16, 4096)}, warm_start=old).ask() == {"p": 16}
+
+
+@pytest.fixture(scope="module")
+def cv_results():
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.tree import DecisionTreeRegressor
+
+    x = np.random.default_rng(0).random((40, 1))
+    grid = [{"max_depth": [1, None]}, {"max_depth": [2], "min_samples_leaf": [9]}]
+    return GridSearchCV(DecisionTreeRegressor(), grid, cv=2).fit(x, x[:, 0]).cv_results_
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        dict,
+        pd.DataFrame,
+        lambda results: pd.DataFrame(results).drop(columns="params"),
+        through_pandas_csv,
+        lambda results: csv.DictReader(io.StringIO(pd.DataFrame(results).to_csv())),
+    ],
+)
+def test_scikit_learns_results_keep_their_none(form, cv_results):
+    space = {"max_depth": Categorical([1, 2, None])}
+    assert first_point(form(cv_results), space, "mean_test_score", "maximize") == {
+        "max_depth": None
+    }
+
+
+def test_an_empty_cell_that_may_be_none_is_named():
+    table = pd.DataFrame([{"depth": None, "loss": 0}, {"depth": 1, "loss": 1}])
+    source = from_table(table, metric="loss", mode="min")
+    with pytest.warns(UserWarning, match="may or may not be None"):
+        Optimizer({"depth": Categorical([1, None])}, warm_start=source)
+
+
+@pytest.mark.parametrize("metric", ["loss", "value"])
+def test_a_study_with_metric_names(metric):
+    study = optuna.create_study()
+    study.set_metric_names(["loss"])
+    study.optimize(lambda trial: trial.suggest_int("depth", 1, 9), n_trials=4)
+    space = {"depth": Integer(1, 9)}
+    assert (
+        first_point(study.trials_dataframe(), space, metric, study.direction) == study.best_params
+    )
+
+
+def test_where_parameters_are_marked_no_other_column_is_one():
+    marked = from_table([{"config/depth": 3, "lr": 0.1, "y": 0}], metric="y", mode="min")
+    plain = from_table([{"params_count": 3, "lr": 0.1, "y": 0}], metric="y", mode="min")
+    assert (list(marked.params), "lr" in plain.params) == (["depth"], True)
+
+
+@pytest.mark.parametrize(
+    ("last", "is_summary"),
+    [
+        ({"run": "Total", "x": 10, "y": 30}, True),
+        ({"run": "", "x": "10", "y": "30"}, True),
+        ({"run": "Mean", "x": 2.5, "y": 7.5}, True),
+        ({"run": "mean", "x": 2, "y": 9}, False),
+        ({"run": "", "x": 5, "y": 30}, False),
+    ],
+)
+def test_a_row_of_totals_is_no_run(last, is_summary):
+    rows = [{"run": f"run {x}", "x": x, "y": 3 * x} for x in range(1, 5)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        source = from_table([*rows, last], metric="y", mode="max")
+    assert (len(source.quantiles), len(caught)) == (5 - is_summary, is_summary)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("lr;loss\n0.5;1\n", {"sep": ";"}),
+        ("lr\tloss\n0.5\t1\n", {"sep": "\t"}),
+        ("My runs\nlr,loss\n0.5,1\n", {"header": 1}),
+        ("My runs\n\nloss,lr\n1,0.5\n", {"header": 1}),
+        ("My runs,\nMay,\nlr,loss\n0.5,1\n", {"header": 2}),
+        ("My runs\nlr;loss\n0.5;1\n", {"sep": ";", "header": 1}),
+    ],
+)
+def test_the_error_says_how_to_read_the_file(text, options):
+    with pytest.raises(ValueError, match="no column 'loss'") as error:
+        from_table(pd.read_csv(io.StringIO(text)), metric="loss", mode="min")
+    assert str(error.value).endswith(", ".join(f"{k}={v!r}" for k, v in options.items()) + ".")
+    assert first_point(pd.read_csv(io.StringIO(text), **options), {"lr": Real(0, 1)}) == {"lr": 0.5}
 
 
 def test_only_axs_completed_rows_are_results():

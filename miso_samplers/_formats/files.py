@@ -14,13 +14,13 @@ from typing import Any
 
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
 VERSIONS = {
-    "optimizer": 4,
+    "optimizer": 5,
     "searcher": 7,
-    "sampler": 4,
+    "sampler": 5,
     "pruner": 1,
     "scheduler": 1,
     "checkpoint": 2,
-    "warm start": 2,
+    "warm start": 3,
 }
 MALFORMED = (
     AttributeError,

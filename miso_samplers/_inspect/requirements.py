@@ -15,7 +15,7 @@ from miso_samplers._inspect.excess_model import ExcessModel
 from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Bound
 from miso_samplers._space.arrays import Floats
-from miso_samplers._trials.history import never_reached
+from miso_samplers._trials.feasibility import never_reached
 from miso_samplers._trials.thinning import INSPECTED_ROWS
 
 # Tuned.

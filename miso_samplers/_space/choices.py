@@ -5,8 +5,9 @@ from __future__ import annotations
 import ast
 import math
 import re
+import unicodedata
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -17,6 +18,8 @@ Key: TypeAlias = float | str
 PRINTED_CALLABLE = re.compile(
     r"^<(?:built-in )?(?:function|class) '?(?:.*\.)?(\w+)(?:'| at \w+)?>$"
 )
+# Beside a letter. Other marks tell choices apart, as in "unet++", "l1_1" or "1e-3".
+WORD_BREAK = re.compile(r"(?<=[^\W\d_])(?<!\de)[ _-]+(?=[^\W_])|(?<=\d)[ _-]+(?=[^\W\d_])")
 SPELLINGS = {"true": "True", "false": "False", "null": "None"}
 
 
@@ -83,12 +86,14 @@ class Likeness(IntEnum):
     """From NAME up, two values are the same option. The likest option wins."""
 
     NONE = 0
-    TEXT = 1  # a table would write them alike
-    NAME = 2
-    COPY = 3  # their attributes agree too
-    EQUAL = 4
-    TYPE = 5  # 1 is equal to True, but this is closer
-    IDENTICAL = 6
+    WORDS = 1  # as "rms-prop" and "RMSprop"
+    LETTERS = 2  # as "Adam" and "adam"
+    TEXT = 3  # a table would write them alike
+    NAME = 4
+    COPY = 5  # their attributes agree too
+    EQUAL = 6
+    TYPE = 7  # 1 is equal to True, but this is closer
+    IDENTICAL = 8
 
 
 def likeness(option: Any, value: Any) -> Likeness:
@@ -97,11 +102,41 @@ def likeness(option: Any, value: Any) -> Likeness:
         return Likeness.IDENTICAL
     if Name not in (type(option), type(value)) and same_value(option, value):
         return Likeness.TYPE if type(option) is type(value) else Likeness.EQUAL
-    keys = choice_key(option), choice_key(value)
-    if keys[0] != keys[1]:
-        return Likeness.TEXT if meaning(keys[0]) == meaning(keys[1]) else Likeness.NONE
+    if (found := key_likeness(choice_key(option), choice_key(value))) < Likeness.NAME:
+        return found
     own, other = (choice_key(getattr(item, "__dict__", None)) for item in (option, value))
     return Likeness.COPY if own == other else Likeness.NAME
+
+
+def key_likeness(a: Key, b: Key) -> Likeness:
+    """`likeness` as far as keys can show it."""
+    if a == b:
+        return Likeness.NAME
+    if meaning(a) == meaning(b):
+        return Likeness.TEXT
+    texts = [text_of(key).casefold() for key in (a, b)]
+    if texts[0] == texts[1]:
+        return Likeness.LETTERS
+    return (
+        Likeness.WORDS if len({WORD_BREAK.sub("", text) for text in texts}) == 1 else Likeness.NONE
+    )
+
+
+def likest(key: Key, choices: Sequence[Key]) -> list[Key]:
+    """Those of `choices` that are most like `key`, if any is."""
+    if key in choices:
+        return [key]
+    grades = [key_likeness(choice, key) for choice in choices]
+    top = max(grades, default=Likeness.NONE)
+    found = [choice for choice, grade in zip(choices, grades, strict=True) if grade == top]
+    return [] if top == Likeness.NONE else found[:1] if top == Likeness.TEXT else found
+
+
+@lru_cache(maxsize=16_384)
+def text_of(key: Key) -> str:
+    """The text behind a choice's key, trimmed."""
+    inner: Any = literal(key) if isinstance(key, str) and key[:1] in "'\"" else key
+    return unicodedata.normalize("NFKC", str(inner)).strip()
 
 
 @lru_cache(maxsize=16_384)

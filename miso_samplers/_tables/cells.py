@@ -7,9 +7,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from miso_samplers._space.choices import Key, literal, meaning
+from miso_samplers._space.choices import Key, likest, text_of
 
 NO_VALUE = {
     "",
@@ -30,8 +30,8 @@ TRUTHS = {
     **dict.fromkeys(("yes", "y", "on", "true"), 1.0),
     **dict.fromkeys(("no", "n", "off", "false"), 0.0),
 }
-# As in [0.1], (0.1,), "0.1", np.float32(0.1) or tensor(0.1, device='cpu').
-WRAPPED = re.compile(r"""[\w.]*[\[("']+([^\[\]()"']*?)(?:,|, ?[a-z_]+=.*)?[\])"']+""")
+# As in [0.1], (0.1,), np.float32(0.1) or tensor(0.1, device='cpu'); but (64,32) is two numbers.
+WRAPPED = re.compile(r"""[\w.]*[\[("']+([^\[\]()"',]*?)(?:,|, ?[a-z_]+=.*)?[\])"']+""")
 LONGEST_NUMBER = 80  # characters; it also keeps the work for each cell bounded
 THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 # By decimal mark: a number whose thousands the other mark sets apart.
@@ -47,12 +47,6 @@ def plain_name(name: str) -> str:
     folded = unicodedata.normalize("NFKC", name).casefold()
     words = re.sub(r"(?<=\d)[\W_]+(?=\d)", "\0", folded)
     return "".join(letter for letter in words if letter.isalnum() or letter == "\0") or folded
-
-
-def text_of(key: Key) -> str:
-    """The text behind a choice's key, trimmed."""
-    inner: Any = literal(key) if isinstance(key, str) and key[:1] in "'\"" else key
-    return unicodedata.normalize("NFKC", str(inner)).strip()
 
 
 def means_no_value(key: Key) -> bool:
@@ -101,18 +95,18 @@ def as_float(text: str) -> float | None:
 
 
 def decimal_mark(numerals: Sequence[Numeral], fits: Callable[[float], bool]) -> str | None:
-    """That of a column's numerals such as "1,024" or "1.024"; None if nothing decides it.
+    """The one under which a whole column can be read; None if there are two, or none.
 
-    The other cells decide first, then which reading `fits` more often. A point alone is decimal.
+    Between "1,024" as one and as a thousand, a reading wins if it alone `fits`, and in every cell.
+    Failing that, a point alone is decimal.
     """
-    shown = {
-        mark for numeral in numerals if len(numeral.readings) == 1 for mark in numeral.readings
-    }
-    if len(shown) == 1:
-        return shown.pop()
-    unclear = [numeral for numeral in numerals if numeral.is_ambiguous]
-    counts = {mark: sum(fits(numeral.readings[mark]) for numeral in unclear) for mark in GROUPED}
-    if counts["."] != counts[","]:
+    numbers = [numeral for numeral in numerals if numeral.readings]
+    marks = [mark for mark in GROUPED if all(mark in numeral.readings for numeral in numbers)]
+    if len(marks) < 2:
+        return next(iter(marks), None)
+    unclear = [numeral for numeral in numbers if numeral.is_ambiguous]
+    counts = {mark: sum(fits(numeral.readings[mark]) for numeral in unclear) for mark in marks}
+    if sorted(counts.values()) == [0, len(unclear)] and unclear:
         return max(counts, key=counts.__getitem__)
     return None if any(numeral.has_comma for numeral in unclear) else "."
 
@@ -144,23 +138,13 @@ def hundredth(value: float) -> float:
 
 
 def choices_like(key: Key, choices: Sequence[Key]) -> list[Key]:
-    """Those of `choices` that `key` may stand for, by the strictest likeness that finds any."""
-    if key in choices:
-        return [key]
-    if alike := [choice for choice in choices if meaning(choice) == meaning(key)]:
-        return alike[:1]
-    text = text_of(key).casefold()
-    if same_letters := [choice for choice in choices if text_of(choice).casefold() == text]:
-        return same_letters
+    """The likest of `choices`; or else those that say yes or no as `key` does."""
+    if found := likest(key, choices):
+        return found
     # True is stored as 1, so among 1, 2 and 4 a "yes" means nothing.
-    if all(choice in (0, 1) for choice in choices if isinstance(choice, float)):
-        truth = truth_of(key)
-        if truth is not None and (agreeing := [c for c in choices if truth_of(c) == truth]):
-            return agreeing
-    if isinstance(key, float) or Numeral.of(key).readings:
+    if truth_of(key) is None or any(isinstance(c, float) and c not in (0, 1) for c in choices):
         return []
-    name = plain_name(text)
-    return [c for c in choices if isinstance(c, str) and plain_name(text_of(c)) == name]
+    return [choice for choice in choices if truth_of(choice) == truth_of(key)]
 
 
 def truth_of(key: Key) -> float | None:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
-from miso_samplers._space.choices import Key
+from miso_samplers._space.choices import Key, choice_key, text_of
 from miso_samplers._tables import cells
 from miso_samplers._trials.sources import Source
 
 NAMES_SHOWN = 20
+NONE = choice_key(None)
 LEAST_TOP_OF_POINTS = 10  # a range that reaches this takes "15%" for 15, if 0.15 fits it too
 
 
@@ -44,12 +45,13 @@ class Expected:
             for axis in self.ranges
         )
 
-    def with_thousands(self, number: float) -> float:
+    def lacks_thousands(self, number: float) -> bool:
         """pandas takes the "1.024" of many countries for a fraction, which no count can be."""
-        thousands = round(number * 1000, 6) if 1 < number < 1000 else math.nan
         is_a_count = all(axis.integer and number < axis.low for axis in self.ranges)
-        is_misread = is_a_count and not number.is_integer() and not self.fits(number)
-        return thousands if is_misread and self.fits(thousands) else number
+        return is_a_count and not self.fits(number) and self.fits(round(number * 1000, 6))
+
+    def spans(self, number: float) -> bool:
+        return number in self.choices or any(a.low <= number <= a.high for a in self.ranges)
 
 
 class Reading(NamedTuple):
@@ -67,6 +69,7 @@ def read_against(source: Source, expected: Mapping[str, Expected]) -> Reading:
             spare.setdefault(cells.plain_name(column), []).append(column)
     params = dict(source.params)
     complaints = []
+    is_table = source.headers is not None
     for name, wanted in expected.items():
         columns = [name] if name in source.params else spare.get(cells.plain_name(name), [])
         headers = [source.header(column) for column in columns]
@@ -74,10 +77,12 @@ def read_against(source: Source, expected: Mapping[str, Expected]) -> Reading:
             complaints.append(f"The columns {headers} all fit {name!r}, so none is used.")
         elif columns:
             params[name], fault = read_column(source.params[columns[0]], wanted)
+            if is_table and not wanted.is_open:
+                params[name], misfit = without_misfits(params[name], wanted)
+                fault = misfit or fault
             if fault and not wanted.is_open:
                 complaints.append(f"In the column {headers[0]!r}, {fault}.")
     # An earlier study's choices are never misspelt. They may only be gone.
-    is_table = source.headers is not None
     return Reading(replace(source, params=params), complaints if is_table else [])
 
 
@@ -94,7 +99,6 @@ def read_column(keys: Sequence[Key | None], wanted: Expected) -> tuple[list[Key 
             continue
         found = cells.choices_like(key, wanted.choices)
         if not found and number is not None:
-            number = wanted.with_thousands(number)
             is_in_use = wanted.ranges and math.isfinite(number)
             found = [number] if is_in_use else cells.choices_like(number, wanted.choices)
         if len(found) == 1:
@@ -106,8 +110,30 @@ def read_column(keys: Sequence[Key | None], wanted: Expected) -> tuple[list[Key 
     return column, faults[0] + more if faults else ""
 
 
+def without_misfits(column: list[Key | None], wanted: Expected) -> tuple[list[Key | None], str]:
+    """Leaves out a table's numbers that seem to be in other units, and says why."""
+    numbers = [key for key in column if isinstance(key, float)]
+    shrunk = [number for number in numbers if wanted.lacks_thousands(number)]
+    if fractions := [number for number in shrunk if not number.is_integer()]:
+        fault = (
+            f"{fractions[0]:g} is no value of the parameter. If pandas has read it for "
+            f"{1000 * fractions[0]:g}, give read_csv thousands='.' and decimal=','"
+        )
+        return [None if key in shrunk else key for key in column], fault
+    if wanted.ranges and numbers and not any(map(wanted.spans, numbers)):
+        low, high = min(a.low for a in wanted.ranges), max(a.high for a in wanted.ranges)
+        fault = (
+            f"all values, such as {numbers[0]:g}, lie outside the range from {low:g} to {high:g}. "
+            "If they are percents or logarithms, convert them first"
+        )
+        return [None if isinstance(key, float) else key for key in column], fault
+    if NONE in wanted.choices and NONE not in column and None in column:
+        return column, "an empty cell may or may not be None. If it is, write 'None' there"
+    return column, ""
+
+
 def fault_of(key: Key, readings: Sequence[Key], wanted: Expected) -> str:
-    cell = reprlib.repr(cells.text_of(key))
+    cell = reprlib.repr(text_of(key))
     if readings:
         return f"{cell} could be {' or '.join(map(str, readings))}"
     if wanted.ranges:

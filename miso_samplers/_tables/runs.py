@@ -6,19 +6,21 @@ import math
 import re
 import reprlib
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from miso_samplers._space.arrays import Floats, Mask
-from miso_samplers._space.choices import Key, by_path, choice_key
+from miso_samplers._space.choices import Key, choice_key
 from miso_samplers._tables import cells
-from miso_samplers._trials.history import never_reached
+from miso_samplers._tables.rows import Row, is_empty, misreading, rows_of
+from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.sources import Source
-from miso_samplers._trials.values import cap_constraint, scale_excesses
+from miso_samplers._trials.values import one_number
 
+SIGNS = {"min": 1, "minimize": 1, "max": -1, "maximize": -1}
 PARAMETER_PREFIX = re.compile(r"\W*(?:params[_./]|config[./])", re.IGNORECASE)
 # That of scikit-learn. A parameter's own name may begin so too.
 POSSIBLE_PREFIX = re.compile(r"\W*param_", re.IGNORECASE)
@@ -32,24 +34,26 @@ UNFINISHED = {
 }
 FAILED = {"fail", "failed", "error", "crashed", "oom", "diverged"}
 FINISHED = {"complete", "completed", "finished", "terminated", "done", "ok", "success", "succeeded"}
-Row = dict[str, Any]
+TOTALS = {"total", "totals", "grandtotal"}
+AGGREGATES = {"sum", "mean", "average", "avg"}  # which may be choices too
+LAST_ROWS = 4  # in which a summary may stand
 
 
 def from_table(table: Any, *, metric: str, mode: str) -> Source:
     """Earlier runs in a table, as a source for `warm_start`.
 
     Args:
-        table: A pandas DataFrame or a list of dicts, with a row for each run. A parameter's column
-            has its name, with or without the prefix of Optuna, MLflow, scikit-learn or Tune.
-            Case, spaces and punctuation do not matter.
+        table: A pandas DataFrame, a list or reader of dicts, or a dict of columns, with a row for
+            each run. A parameter's column has its name, with or without the prefix of Optuna,
+            MLflow, scikit-learn or Tune. Case, spaces and punctuation do not matter.
         metric: The column that holds the result.
-        mode: "min" or "max".
+        mode: "min" or "max"; or "minimize" or "maximize".
 
     Returns:
         A source to pass as `warm_start`. The search warns of cells that it cannot read.
 
     Raises:
-        ValueError: If the column of `metric` is missing, or a cell of it is no clear number.
+        ValueError: If the column of `metric` is missing, or holds no clear number.
 
     Example:
         >>> from miso_samplers import Optimizer, Real, from_table
@@ -58,17 +62,22 @@ def from_table(table: Any, *, metric: str, mode: str) -> Source:
         >>> round(Optimizer({"rate": Real(0, 1)}, warm_start=earlier).ask()["rate"], 6)
         0.2
     """
-    if mode not in ("min", "max"):
+    if (sign := SIGNS.get(str(getattr(mode, "name", mode)).lower())) is None:
         raise ValueError(f"mode must be 'min' or 'max', got {mode!r}")
     rows = rows_of(table)
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    metric = metric_column(metric, columns)
+    if (found := metric_column(metric, columns)) is None:
+        cause = misreading(table, rows, metric)
+        raise ValueError(f"the table has no column {metric!r}; its columns are {columns}.{cause}")
+    metric = found
     state_column = next((column for column in columns if holds_states(column, rows)), None)
     states = states_in(state_column, rows)
-    values = metric_values(metric, rows, states) * (1 if mode == "min" else -1)
+    values, unreadable = metric_values(metric, rows, states)
+    left_out = unreadable | summary_rows(rows, values)
+    values = sign * values
     violations = violations_in(rows, complete=values < math.inf)
 
-    finished = np.array([state not in UNFINISHED for state in states], dtype=bool)
+    finished = np.array([state not in UNFINISHED for state in states], dtype=bool) & ~left_out
     finished &= np.array([not all(map(is_empty, row.values())) for row in rows], dtype=bool)
     failed = finished & ~(values < math.inf)
     ranked = finished & ~failed & ~np.isnan(violations)
@@ -84,45 +93,18 @@ def from_table(table: Any, *, metric: str, mode: str) -> Source:
     return replace(source, headers={name: headers[name] for name in source.params})
 
 
-def rows_of(table: Any) -> list[Row]:
-    """In a DataFrame, None is an empty cell. In a list of dicts it is a value."""
-    is_frame = hasattr(table, "iloc") and table.ndim == 2
-    rows = table.to_dict("records") if is_frame else table
-    if not isinstance(rows, Sequence) or not all(isinstance(row, Mapping) for row in rows):
-        raise TypeError(
-            f"table must be a pandas DataFrame or a list of dicts, got {reprlib.repr(table)}. "
-            "To use a file, read it first, for instance with pandas.read_csv."
-        )
-    return [
-        {column: math.nan if is_frame and cell is None else cell for column, cell in flat(row)}
-        for row in rows
-    ]
-
-
-def flat(row: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
-    for key, cell in row.items():
-        levels = key if isinstance(key, tuple) else (key,)  # of a MultiIndex
-        yield from by_path(cell, "_".join(str(level) for level in levels if level != ""))
-
-
-def is_empty(cell: Any) -> bool:
-    if isinstance(cell, float | np.floating):
-        return math.isnan(cell)
-    blank = isinstance(cell, str) and not cell.strip()
-    return blank or type(cell).__name__ in ("NAType", "NaTType")
-
-
-def metric_column(metric: str, columns: Sequence[str]) -> str:
-    spellings = (metric, f"metrics.{metric}")
+def metric_column(metric: str, columns: Sequence[str]) -> str | None:
+    """MLflow gives it a prefix, and so does Optuna once the study has metric names."""
+    spellings = [prefix + metric for prefix in ("", "metrics.", "value_", "values_")]
     if exact := [name for name in spellings if name in columns]:
         return exact[0]
     plain = set(map(cells.plain_name, spellings))
     alike = [column for column in columns if cells.plain_name(column) in plain]
+    if not alike and metric == "value" and "number" in columns:
+        alike = [column for column in columns if column.startswith(("value_", "values_"))]
     if len(alike) > 1:
         raise ValueError(f"the columns {alike} all fit the metric {metric!r}; name one exactly")
-    if not alike:
-        raise ValueError(f"the table has no column {metric!r}; its columns are {columns}")
-    return alike[0]
+    return next(iter(alike), None)
 
 
 def state_of(cell: Any) -> str:
@@ -157,8 +139,8 @@ def states_in(column: str | None, rows: list[Row]) -> list[str]:
     return states
 
 
-def metric_values(column: str, rows: list[Row], states: list[str]) -> Floats:
-    """Shape (len(rows),); NaN for a row that has no result."""
+def metric_values(column: str, rows: list[Row], states: list[str]) -> tuple[Floats, Mask]:
+    """Each row's result, or NaN if it has none; and whether its cell cannot be read."""
     keys: dict[int, Key] = {}
     for place, row in enumerate(rows):
         cell = row.get(column)
@@ -177,47 +159,75 @@ def metric_values(column: str, rows: list[Row], states: list[str]) -> Floats:
     numbers = cells.numbers_in(numerals, mark, lambda _: True, in_points)
 
     values = np.full(len(rows), math.nan)
+    unreadable = np.zeros(len(rows), dtype=bool)
+    faults = []
     for place, numeral, number in zip(keys, numerals, numbers, strict=True):
+        values[place] = math.nan if number is None else number
         if number is None:
+            unreadable[place] = True
             readings = " or ".join(map(str, numeral.readings.values()))
-            raise ValueError(
-                f"the column {column!r} must hold numbers, but row {place} has "
-                f"{reprlib.repr(rows[place][column])}{readings and f', which could be {readings}'}"
-            )
-        values[place] = number
-    return values
+            cell = reprlib.repr(rows[place][column])
+            faults.append(f"row {place} has {cell}{readings and f', which could be {readings}'}")
+    if faults:
+        message = f"column {column!r} must hold numbers, but {faults[0]}"
+        if len(faults) == len(keys):
+            raise ValueError(f"the {message}")
+        remedy = "Mend such cells, or empty them if the run failed."
+        warnings.warn(f"The {message}. {len(faults)} rows are left out. {remedy}", stacklevel=3)
+    return values, unreadable
+
+
+def summary_rows(rows: list[Row], values: Floats) -> Mask:
+    """Those of the last rows that hold a total or a mean of the others."""
+    found = np.zeros(len(rows), dtype=bool)
+    words = [{cells.plain_name(c) for c in row.values() if isinstance(c, str)} for row in rows]
+    for place in range(max(len(rows) - LAST_ROWS, 2), len(rows)):
+        own = words[place].difference(*words[:place])
+        runs = values[:place][~found[:place] & np.isfinite(values[:place])]
+        is_sum, is_mean = np.isclose(
+            values[place], runs.sum() / np.array([1, len(runs) or 1]), rtol=0.01
+        )
+        is_labelled = bool(own & TOTALS) or (bool(own & AGGREGATES) and (is_sum or is_mean))
+        found[place] = is_labelled or (is_sum and holds_only_sums(rows[place], rows[:place]))
+    if found.any():
+        message = f"Row {found.argmax()} of the table sums up the others, and is left out."
+        warnings.warn(f"{message} Remove such rows.", stacklevel=3)
+    return found
+
+
+def holds_only_sums(row: Row, above: list[Row]) -> bool:
+    def number(cell: Any) -> float:
+        return float(np.nan_to_num(one_number(cell) or 0.0))
+
+    sums = {column: sum(number(other.get(column)) for other in above) for column in row}
+    filled = [column for column in row if number(row[column])]
+    agree = all(math.isclose(number(row[column]), sums[column], rel_tol=0.01) for column in filled)
+    return agree and len(filled) > 1 and len(above) > 3
 
 
 def number_key(cell: Any) -> Key:
-    """A list, array or tensor of one element stands for that element. NaN is no value."""
-    while isinstance(cell, list | tuple) and len(cell) == 1:
-        cell = cell[0]
-    if not isinstance(cell, str):
-        try:
-            cell = float(cell.item() if hasattr(cell, "item") else cell)
-        except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is PyTorch's
-            return choice_key(cell)
-        return "nan" if math.isnan(cell) else cell
-    return repr("nan" if cell.strip("[]() ").casefold() in cells.NO_VALUE else cell)
+    """NaN is no value."""
+    if isinstance(cell, str):
+        return repr("nan" if cell.strip("[]() ").casefold() in cells.NO_VALUE else cell)
+    if (number := one_number(cell)) is None:
+        return choice_key(cell)
+    return "nan" if math.isnan(number) else number
 
 
 def violations_in(rows: list[Row], complete: Mask) -> Floats:
-    """As in `History`, from Optuna's columns; NaN for a row that may or may not be feasible."""
-    excesses: dict[tuple[str, int], Floats] = {}
-    for place, row in enumerate(rows):
-        for column, cell in row.items():
-            is_constraint = cells.plain_name(column).startswith(CONSTRAINTS)
-            if is_constraint and cell is not None and not is_empty(cell):
-                for k, excess in enumerate(excesses_in(column, cell)):
-                    if (column, k) not in excesses:
-                        excesses[column, k] = np.full(len(rows), math.nan)
-                    excesses[column, k][place] = excess
-    violations = np.zeros(len(rows))
-    undecided = np.zeros(len(rows), dtype=bool)
-    for values in excesses.values():
-        violations += np.fmax(scale_excesses(cap_constraint(values)), 0)
-        undecided |= never_reached(np.isnan(values), complete)
-    return np.where(undecided & (violations == 0), math.nan, violations)
+    """From Optuna's columns; NaN for a row that may or may not be feasible."""
+    constraints = [
+        {
+            f"{column} {k}": excess
+            for column, cell in row.items()
+            if cells.plain_name(column).startswith(CONSTRAINTS)
+            and not (cell is None or is_empty(cell))
+            for k, excess in enumerate(excesses_in(column, cell))
+        }
+        for row in rows
+    ]
+    found = Excesses.of(constraints, complete)
+    return np.where(found.undecided & (found.violations == 0), math.nan, found.violations)
 
 
 def excesses_in(column: str, cell: Any) -> list[float]:
@@ -236,7 +246,13 @@ def excesses_in(column: str, cell: Any) -> list[float]:
 
 def parameter_headers(columns: list[str]) -> dict[str, str]:
     """The column of each name that may be a parameter's. The search passes over the others."""
-    headers = {c: c for c in columns if not (PARAMETER_PREFIX.match(c) or OTHER_PREFIX.match(c))}
+    marked = [column for column in columns if PARAMETER_PREFIX.match(column)]
+    # A tool that marks its parameters marks them all. A lone "params_count" is no such mark.
+    is_lone = (
+        len(marked) == 1 and marked[0].lower().startswith("params_") and "number" not in columns
+    )
+    plain = columns if is_lone or not marked else []
+    headers = {column: column for column in plain if not OTHER_PREFIX.match(column)}
     for prefix in (POSSIBLE_PREFIX, PARAMETER_PREFIX):
         headers |= {c[found.end() :]: c for c in columns if (found := prefix.match(c))}
     return headers

@@ -13,12 +13,13 @@ from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 from miso_samplers._trials.dead_ends import dead_ends
+from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.forecasts import Forecasts, converged, forecast, promise
 from miso_samplers._trials.fronts import on_front
 from miso_samplers._trials.overdue import Waits
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.thinning import thinned
-from miso_samplers._trials.values import cap_constraint, objective_values, scale_excesses
+from miso_samplers._trials.values import objective_values
 
 # Tuned.
 NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
@@ -126,19 +127,16 @@ class History:
         self.has_value = relevant & ~np.isnan(self.values[:, 0])
 
     def _read_constraints(self, relevant: Mask) -> None:
-        records = self.records
-        self.constraint_names = sorted({name for record in records for name in record.constraints})
-        self.scaled_excesses = np.empty((len(records), len(self.constraint_names)))
-        self.excesses = np.empty_like(self.scaled_excesses)
-        self.undecided = np.zeros(len(records), dtype=bool)
-        for k, name in enumerate(self.constraint_names):
-            raw = np.array([record.constraints.get(name, np.nan) for record in records], float)
-            raw[~relevant] = np.nan
-            self.excesses[:, k] = cap_constraint(raw)
-            self.scaled_excesses[:, k] = scale_excesses(self.excesses[:, k])
-            self.undecided |= never_reached(np.isnan(raw), self.complete)
-        self.violations = np.fmax(self.scaled_excesses, 0).sum(axis=1)
-        self.feasible = (self.violations == 0) & ~self.undecided
+        constraints = [record.constraints for record in self.records]
+        for row in np.flatnonzero(~relevant).tolist():
+            constraints[row] = dict.fromkeys(constraints[row], np.nan)
+        found = Excesses.of(constraints, self.complete)
+        self.constraint_names = found.names
+        self.excesses = found.capped
+        self.scaled_excesses = found.scaled
+        self.violations = found.violations
+        self.undecided = found.undecided
+        self.feasible = found.feasible
         self.has_excess = ~np.isnan(self.scaled_excesses).all(axis=1)
 
     def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
@@ -313,17 +311,6 @@ class History:
         room = min(len(forecasts), max(limit - len(results), int(FORECAST_SHARE * limit)))
         kept = [(results, limit - room), (forecasts, room)]
         return np.sort(np.hstack([self.thinned_around(each, centre, most) for each, most in kept]))
-
-
-def never_reached(missing: Mask, complete: Mask) -> Mask:
-    """Of the trials in which one constraint is `missing`, those for which it is unknown.
-
-    A complete trial that sets no value meets it, as in Optuna. But if all complete trials from some
-    point on have it, the objective has gained the constraint since the others ran.
-    """
-    lacking = missing[complete]
-    was_added = (~lacking).any() and not (lacking[1:] > lacking[:-1]).any()
-    return missing if was_added else missing & ~complete
 
 
 def contains(ordered: Ints, keys: Ints) -> Mask:

@@ -14,7 +14,7 @@ import numpy as np
 
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._space.choices import Key, meaning
+from miso_samplers._space.choices import Key
 from miso_samplers._trials.history import History
 from miso_samplers._trials.thinning import thinned
 from miso_samplers._trials.values import Scaled, mean_ranks
@@ -40,7 +40,7 @@ class Source:
         quantiles: Each trial's place among all of its study, between 0 (the best) and 1.
         values: Each trial's value, between 0 (the best) and 1. None if only the order is known:
             with several objectives, or from release 0.2.
-        headers: If it is fresh from a table, the column behind each name. It serves messages only.
+        headers: If it is from a table, the column behind each name. Its numbers get more checks.
     """
 
     params: dict[str, list[Key | None]]
@@ -93,7 +93,8 @@ class Source:
         return [math.nan if key is None else raw_of(axis, key) for key in keys]
 
     def dump(self) -> dict[str, Any]:
-        return {"params": self.params, "quantiles": self.quantiles, "values": self.values}
+        trials = {"params": self.params, "quantiles": self.quantiles, "values": self.values}
+        return trials if self.headers is None else {**trials, "headers": self.headers}
 
     @classmethod
     def load(cls, data: dict[str, Any]) -> Source:
@@ -105,7 +106,7 @@ class Source:
         values = [float(value) for value in data.get("values") or ()] or None
         if {*map(len, params.values()), len(values or quantiles)} != {len(quantiles)}:
             raise ValueError("the trials of a warm start differ in number")
-        return cls(params, quantiles, values)
+        return cls(params, quantiles, values, dict(data["headers"]) if "headers" in data else None)
 
     @cached_property
     def digest(self) -> str:
@@ -133,13 +134,10 @@ def by_name(trials: Sequence[Mapping[str, Key]]) -> dict[str, list[Key | None]]:
 
 
 def raw_of(axis: Axis, key: Key) -> float:
-    if not isinstance(axis, ChoiceAxis):
-        number = key if isinstance(key, float) else meaning(key)
-        return number if isinstance(number, float) else math.nan
-    if key in axis.keys:
-        return float(axis.keys.index(key))
-    alike = (i for i, own in enumerate(axis.keys) if meaning(own) == meaning(key))
-    return float(next(alike, math.nan))
+    """`key` must have been read against the axis already."""
+    if isinstance(axis, ChoiceAxis):
+        return float(axis.keys.index(key)) if key in axis.keys else math.nan
+    return key if isinstance(key, float) else math.nan
 
 
 def key_of(axis: Axis, raw: float) -> Key:

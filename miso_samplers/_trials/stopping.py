@@ -26,8 +26,8 @@ from typing import NamedTuple
 import numpy as np
 
 from miso_samplers._space.arrays import Floats, bounded
+from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.forecaster import Forecaster, peer_rows
-from miso_samplers._trials.history import never_reached
 from miso_samplers._trials.ladder import Ladder, Standing
 from miso_samplers._trials.reading import LENGTH_TOLERANCE, Metric
 from miso_samplers._trials.records import Record
@@ -185,10 +185,7 @@ def best_to_ship(
 ) -> int | None:
     """The row of the best complete trial that is known to meet all constraints and the rule."""
     complete = ~np.isnan(results)
-    feasible = complete & [record.feasible for record in records]
-    for name in {name for record in records for name in record.constraints}:
-        missing = np.array([name not in record.constraints for record in records])
-        feasible &= ~never_reached(missing, complete)
+    feasible = complete & Excesses.of([record.constraints for record in records], complete).feasible
     rows: list[int] = sorted(np.flatnonzero(feasible).tolist(), key=lambda row: results[row])
     return next((row for row in rows if is_allowed(records[row])), None)
 

@@ -38,6 +38,16 @@ def as_floats(name: str, value: Any) -> tuple[float, ...]:
     return tuple(float(item) for item in items)
 
 
+def one_number(value: Any) -> float | None:
+    """A list, array or tensor of one element stands for that element."""
+    while isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
+    try:
+        return float(value.item() if hasattr(value, "item") else value)
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is PyTorch's
+        return None
+
+
 def cap_outliers(sizes: Floats) -> Floats:
     """`sizes`, which are at least 0, with sentinels brought down to twice the largest ordinary one.
 

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from ray.tune.result import AUTO_RESULT_KEYS, DEFAULT_METRIC
 
 from miso_samplers._inspect.snapshot import Bound
+from miso_samplers._trials.values import one_number
 from miso_samplers._tune_reader.limits import Limit
 
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
@@ -25,13 +26,7 @@ def lookup(result: Mapping[str, Any], name: str) -> float | None:
             key for key in result if name.startswith(f"{key}/") and isinstance(result[key], Mapping)
         ]
         return lookup(result[inner[0]], name[len(f"{inner[0]}/") :]) if inner else None
-    value = result[name]
-    while isinstance(value, list | tuple) and len(value) == 1:
-        value = value[0]
-    try:
-        return float(value.item() if hasattr(value, "item") else value)
-    except (TypeError, ValueError, OverflowError, RuntimeError):  # the last is PyTorch's
-        return None
+    return one_number(result[name])
 
 
 def reported(result: Mapping[str, Any]) -> str:

@@ -1,0 +1,49 @@
+"""How trials stand with their constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._trials.values import cap_constraint, scale_excesses
+
+
+class Excesses(NamedTuple):
+    """`History` says what each of these means."""
+
+    names: list[str]
+    capped: Floats
+    scaled: Floats
+    violations: Floats
+    undecided: Mask
+
+    @classmethod
+    def of(cls, trials: Sequence[Mapping[str, float]], complete: Mask) -> Excesses:
+        """From each trial's constraints."""
+        names = sorted({name for trial in trials for name in trial})
+        capped, scaled = np.empty((2, len(trials), len(names)))
+        undecided = np.zeros(len(trials), dtype=bool)
+        for k, name in enumerate(names):
+            raw = np.array([trial.get(name, np.nan) for trial in trials], float)
+            capped[:, k] = cap_constraint(raw)
+            scaled[:, k] = scale_excesses(capped[:, k])
+            undecided |= never_reached(np.isnan(raw), complete)
+        return cls(names, capped, scaled, np.fmax(scaled, 0).sum(axis=1), undecided)
+
+    @property
+    def feasible(self) -> Mask:
+        return np.asarray((self.violations == 0) & ~self.undecided)
+
+
+def never_reached(missing: Mask, complete: Mask) -> Mask:
+    """Of the trials in which one constraint is `missing`, those for which it is unknown.
+
+    A complete trial that sets no value meets it, as in Optuna. But if all complete trials from some
+    point on have it, the objective has gained the constraint since the others ran.
+    """
+    lacking = missing[complete]
+    was_added = (~lacking).any() and not (lacking[1:] > lacking[:-1]).any()
+    return missing if was_added else missing & ~complete
