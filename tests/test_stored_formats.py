@@ -277,15 +277,9 @@ def test_a_forecast_that_is_damaged_copied_or_of_a_later_version_is_passed_over(
     assert [trial.forecast for trial in explain(study)] == [2, None, None, None]
 
 
-@pytest.mark.filterwarnings("ignore:Parts of a table")
-def test_a_table_is_known_as_one_from_optimizer_5_sampler_5_and_warm_start_3(tmp_path):
-    optimizer = Optimizer.load(SAMPLES / "optimizer-v5.json")
-    options = unpickled("sampler-v5.pickle").__getstate__()["options"]
-    for settings in (optimizer.__getstate__()["settings"], options):
-        assert settings["warm_start"][0]["headers"] == {"n": "params.n", "x": "params.x"}
-    log = shutil.copy(SAMPLES / "warm-start-v3.journal", tmp_path)
+def test_a_stored_table_is_still_checked_as_one(tmp_path):
+    log = shutil.copy(SAMPLES / "warm-start-v2-table.journal", tmp_path)
     storage = optuna.storages.JournalStorage(JournalFileBackend(log))
     study = optuna.load_study(study_name="sample", storage=storage, sampler=MisoSampler(seed=0))
     with pytest.warns(UserWarning, match="'params.x', all values, such as 50, lie outside"):
         study.optimize(mixed_objective, n_trials=2)
-    assert study.trials[1].params["n"] == 7

@@ -14,13 +14,13 @@ from typing import Any
 
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
 VERSIONS = {
-    "optimizer": 5,
+    "optimizer": 4,
     "searcher": 7,
-    "sampler": 5,
+    "sampler": 4,
     "pruner": 1,
     "scheduler": 1,
     "checkpoint": 2,
-    "warm start": 3,
+    "warm start": 2,
 }
 MALFORMED = (
     AttributeError,
