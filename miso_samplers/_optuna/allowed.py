@@ -11,6 +11,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
+from miso_samplers._optuna.trial_tree import outwards
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.distributions import to_axis, to_value
 from miso_samplers._space.allowed import AllowedSet, as_verdict, names_in
@@ -189,8 +190,9 @@ class ParameterRule:
 
 def nearest_first(axis: Axis, start: float) -> list[float]:
     """`start` and the other raw values of `axis`, or MOST_LEVELS of them, by their distance."""
-    raws = [start, *axis.from_unit(np.linspace(0, 1, int(min(axis.size, MOST_LEVELS))))]
-    if axis.step:
-        reach = int(min(axis.size, MOST_LEVELS))
-        raws += [axis.nearest(start + k * axis.step) for k in range(-reach, reach + 1)]
+    count = int(min(axis.size, MOST_LEVELS))
+    raws = [
+        *outwards(axis, start, count if axis.step else 0),
+        *axis.from_unit(np.linspace(0, 1, count)),
+    ]
     return sorted(dict.fromkeys(map(float, raws)), key=lambda raw: abs(raw / 2 - start / 2))

@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from ray.tune import ResultGrid
@@ -30,7 +31,7 @@ from miso_samplers._tune_reader import private
 from miso_samplers._tune_reader.goal import Goal, lookup
 from miso_samplers._tune_reader.packing import Allowed, packed_rule, unpacked_rule
 from miso_samplers._tune_reader.results import best_result, replayed, saved_state
-from miso_samplers._tune_reader.sources import on_paths
+from miso_samplers._tune_reader.sources import localized
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.template import Template
 from miso_samplers._warm_start import WarmStart, sources_of
@@ -222,7 +223,7 @@ class MisoSearch(Searcher):
             state.queue.pop(0)
             note = {} if params == fixed else note
         elif note["step"] == "repeat" and not self._draws_at_random(template):
-            can_end = not state.repeated or repeater_can_finish()
+            can_end = not state.repeated or self._repeater_can_finish
             action = "ends the run early" if can_end else "repeats points, as Repeater cannot stop"
             self._events.warn_once(
                 "used up",
@@ -406,12 +407,8 @@ class MisoSearch(Searcher):
         self._space_from = origin
         self._random = None
         if template.space.dimension:
-            readings = [on_paths(s, template) for s in self._state.settings.warm_start or ()]
-            warn_of_unusable(
-                self._state.proposal_settings(template).warm_start,
-                template.space.axes,
-                [complaint for reading in readings for complaint in reading.complaints],
-            )
+            sources = self._state.settings.warm_start or ()
+            warn_of_unusable(sources, template.space.axes, lambda s: localized(s, template))
 
     def _draws_at_random(self, template: Template) -> bool:
         if self._random is None:
@@ -419,18 +416,18 @@ class MisoSearch(Searcher):
             self._random = draws_at_random(template, points, self._events.run)
         return self._random
 
+    @cached_property
+    def _repeater_can_finish(self) -> bool:
+        """In older versions of Ray, `Repeater` takes `FINISHED` for a config."""
 
-def repeater_can_finish() -> bool:
-    """In older versions of Ray, `Repeater` takes `FINISHED` for a config."""
+        class Finished(Searcher):
+            def suggest(self, trial_id: str) -> Any:
+                return Searcher.FINISHED
 
-    class Finished(Searcher):
-        def suggest(self, trial_id: str) -> Any:
-            return Searcher.FINISHED
-
-    try:
-        return isinstance(Repeater(Finished()).suggest("probe"), str)
-    except AssertionError:
-        return False
+        try:
+            return isinstance(Repeater(Finished()).suggest("probe"), str)
+        except AssertionError:
+            return False
 
 
 def checked_points(points: Any, rewards: Any) -> list[Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -148,19 +148,18 @@ def on_axes(source: Source, axes: Mapping[str, Axis]) -> Reading:
 def warn_of_unusable(
     sources: Sequence[Source] | None,
     axes: Mapping[str, Axis],
-    complaints: Sequence[str] | None = None,
+    read: Callable[[Source], Reading] | None = None,
 ) -> bool:
     """Of cells that cannot be read, useless sources, and parameters that no source has.
 
     Args:
-        complaints: Those about the cells, if the sources have been read by other names already.
+        read: Brings a source into the terms of `axes`, if their names are not the user's.
 
     Returns:
         Whether there was any warning.
     """
-    readings = [on_axes(source, axes) for source in sources or ()]
-    if complaints is None:
-        complaints = [complaint for reading in readings for complaint in reading.complaints]
+    readings = [read(source) if read else on_axes(source, axes) for source in sources or ()]
+    complaints = [complaint for reading in readings for complaint in reading.complaints]
     on_values = list(complaints)
     on_names = []
     related = []

@@ -78,7 +78,9 @@ class SearchState:
 
     def proposal_settings(self, template: Template) -> Settings:
         own = self.settings
-        sources = own.warm_start and tuple(localized(source, template) for source in own.warm_start)
+        sources = own.warm_start and tuple(
+            localized(source, template).source for source in own.warm_start
+        )
         return replace(own, max_evals=own.max_evals or self.num_samples, warm_start=sources)
 
     def snapshot(self, trials: Sequence[Any] = ()) -> Snapshot:

@@ -25,6 +25,7 @@ from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Dependency, Space
 from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
+from miso_samplers._tables.matching import Reading
 from miso_samplers._trials.sources import Source
 from miso_samplers._tune_reader.former import without_bulk
 from miso_samplers._tune_reader.packing import pack, unpack
@@ -49,7 +50,7 @@ class Template:
         self.objects = objects
         self.hidden = hidden
         self.labels: dict[str, list[Any]] = {}
-        self.localized: dict[Source, Source] = {}
+        self.localized: dict[Source, Reading] = {}
         self._axes: dict[str, Axis] = {}
         self._dependencies: dict[str, Dependency] = {}
         self.has_functions = self.hides_functions = False

@@ -17,6 +17,22 @@ def feed(searcher, loss, count, prefix="t"):
     return configs
 
 
+def stateless_trainable():
+    """A base class. It is made on demand, so that workers get it by value."""
+
+    class Stateless(tune.Trainable):
+        def save_checkpoint(self, folder):
+            return {}
+
+        def load_checkpoint(self, state):
+            pass
+
+        def reset_config(self, config):
+            return True
+
+    return Stateless
+
+
 def two_at_once(trainable):
     return tune.with_resources(trainable, {"cpu": 0.5})
 

@@ -22,7 +22,7 @@ from miso_samplers import MisoSearch, explain, recommend
 from miso_samplers._tune_reader.goal import Goal
 from miso_samplers._tune_reader.results import replayed
 from miso_samplers._tune_reader.stops import Stops
-from tests.ray_adapter.support import SPACE, feed, fit, searcher_for
+from tests.ray_adapter.support import SPACE, feed, fit, searcher_for, stateless_trainable
 
 
 def states(source):
@@ -171,20 +171,11 @@ def test_an_option_whose_repr_has_changed_is_named(tmp_path):
 
 
 def stepping():
-    class Trainable(tune.Trainable):
+    class Trainable(stateless_trainable()):
         def step(self):
             step = self.iteration + 1
             samples = step * (self.config["n"] + 2)
             return {"loss": self.config["n"] + 1 / step, "samples": samples, "done": step >= 9}
-
-        def save_checkpoint(self, folder):
-            return {}
-
-        def load_checkpoint(self, state):
-            pass
-
-        def reset_config(self, config):
-            return True
 
     return Trainable
 

@@ -15,7 +15,7 @@ from ray.tune.search.optuna import OptunaSearch
 from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSampler, MisoSearch, explain, from_table, recommend
-from tests.ray_adapter.support import SPACE, fit, two_at_once
+from tests.ray_adapter.support import SPACE, fit, stateless_trainable, two_at_once
 from tests.support import ROOT, distinct
 
 
@@ -104,18 +104,9 @@ class TestOnOneNode:
         assert [trial.state for trial in explain(results)] == ["complete"] * 5
 
     def test_trials_that_finish_a_bracket_are_complete(self, tmp_path):
-        class Trainable(tune.Trainable):
+        class Trainable(stateless_trainable()):
             def step(self):
                 return {"loss": self.config["x"] + 1 / (self.iteration + 1)}
-
-            def save_checkpoint(self, folder):
-                return {}
-
-            def load_checkpoint(self, state):
-                pass
-
-            def reset_config(self, config):
-                return True
 
         hyperband = HyperBandScheduler(max_t=5, reduction_factor=2)
         results = fit(Trainable, MisoSearch(seed=0), tmp_path, 10, scheduler=hyperband)

@@ -15,7 +15,7 @@ from ray.tune.search import ConcurrencyLimiter, Repeater
 from ray.tune.search.optuna import OptunaSearch
 
 from miso_samplers import MisoScheduler, MisoSearch, explain, recommend
-from tests.ray_adapter.support import fit, searcher_for
+from tests.ray_adapter.support import fit, searcher_for, stateless_trainable
 from tests.support import holds_for
 
 EPOCHS = np.arange(1, 21)
@@ -259,19 +259,15 @@ def states(source):
 @pytest.mark.usefixtures("local_ray")
 class TestInTune:
     def test_a_class_under_wrappers_and_a_second_fit_with_no_searcher(self, tmp_path):
-        class Trainable(tune.Trainable):
+        class Trainable(stateless_trainable()):
             def step(self):
                 epoch = self.iteration + 1
                 last = 4 if self.config["x"] < 0.05 else 6
                 return {"loss": self.config["x"] + 1 / epoch, "done": epoch == last}
 
-            def reset_config(self, config):
-                return True
-
         scheduler, ours = MisoScheduler(), MisoSearch(points_to_evaluate=POINTS)
         limited = ConcurrencyLimiter(ours, 1, batch=True)
-        run = {"checkpoint_config": tune.CheckpointConfig(checkpoint_at_end=False)}
-        results = fit(Trainable, limited, tmp_path, 5, LINE, run, scheduler=scheduler)
+        results = fit(Trainable, limited, tmp_path, 5, LINE, scheduler=scheduler)
         assert states(results) == states(ours) == EXPECTED
         assert explain(results)[3].forecast > 0.5
 
