@@ -42,7 +42,8 @@ class Recommendation:
             balanced pick, that of the first objective.
         deviation: The uncertainty of `expected`. The mean is within twice this about nine times
             in ten.
-        at_bounds: By name, "low" or "high" where results still improve towards that end of a range.
+        at_bounds: By name, "low" or "high" where results still improve towards that end of a range,
+            unless it is a natural end, such as a count of 1 or a share of 0 or 1.
         remarks: The summary's sentences on the best trial and on the ranges.
         values: What the trial measured, one for each objective.
         trial_id: The id of Tune's trial; None elsewhere.
@@ -51,10 +52,10 @@ class Recommendation:
 
     Example:
         >>> from miso_samplers import minimize, recommend
-        >>> result = minimize(lambda x: -x[0], [(0, 1)], max_evals=15, seed=0)
+        >>> result = minimize(lambda x: -x[0], [(0, 5)], max_evals=15, seed=0)
         >>> advice = recommend(result)
         >>> advice.params, advice.at_bounds
-        ({'x0': 1.0}, {'x0': 'high'})
+        ({'x0': 5.0}, {'x0': 'high'})
     """
 
     number: int

@@ -132,8 +132,25 @@ def test_only_ranges_that_are_too_narrow_are_named(sampler):
 
 
 def test_an_optimum_just_inside_a_range_is_not_named():
-    result = minimize(lambda x: (x[0] - 0.93) ** 2 + x[1], [(0, 1)] * 2, max_evals=35, seed=0)
+    result = minimize(lambda x: (x[0] - 0.93) ** 2 + x[1], [(0.1, 0.99)] * 2, max_evals=35, seed=0)
     assert recommend(result).at_bounds == {"x1": "low"}
+
+
+@pytest.mark.parametrize(
+    ("variable", "sign", "named"),
+    [
+        (Integer(1, 30), 1, False),
+        (Integer(2, 30), 1, True),
+        (Real(0, 5), 1, False),
+        (Real(0.3, 1), -1, False),
+        (Real(-1, 1), -1, True),
+        (Categorical([2**k for k in range(12)]), 1, False),
+    ],
+)
+def test_no_advice_passes_a_natural_end(variable, sign, named):
+    optimizer = Optimizer({"p": variable}, seed=0)
+    drive(optimizer, lambda params: sign * params["p"], 12)
+    assert bool(recommend(optimizer).at_bounds) == named
 
 
 def test_only_complete_feasible_trials_are_picked():
@@ -183,7 +200,7 @@ def test_with_few_trials_it_gives_the_best_and_says_so():
 
 
 def test_a_searcher_with_branches():
-    space = {"model": tune.choice([{"x": tune.uniform(0, 1)}, {"y": tune.uniform(0, 1)}])}
+    space = {"model": tune.choice([{"x": tune.uniform(0, 2)}, {"y": tune.uniform(0, 1)}])}
     searcher = searcher_for(space, mode="max")
     feed(searcher, lambda config: config["model"].get("x", 0), 20)
     advice = recommend(searcher)

@@ -129,10 +129,10 @@ def test_trials_from_before_a_constraint_was_added_are_not_known_to_meet_it():
     ("limited", "ends"), [("x", {"y": "high"}), ("z", dict.fromkeys("xy", "high"))]
 )
 def test_no_range_is_to_be_widened_into_what_a_constraint_forbids(limited, ends):
-    optimizer = Optimizer({name: Real(0, 1) for name in "xyz"}, seed=0)
+    optimizer = Optimizer({name: Real(0, 0.99) for name in "xyz"}, seed=0)
     for _ in range(35):
         p = optimizer.ask()
-        excess = p["x"] - 0.97 if limited == "x" else p["z"] - 0.5
+        excess = p["x"] - 0.96 if limited == "x" else p["z"] - 0.5
         optimizer.tell(p, (p["z"] - 0.6) ** 2 - p["x"] - p["y"], constraints=[excess])
     assert recommend(optimizer).at_bounds == ends
 

@@ -13,6 +13,7 @@ from benchmarks.report.tables import NOT_RUN, Table, measure
 from benchmarks.runs.noisy_limits import NOISE
 
 BUDGET = 60
+FALSE_ALARMS = ("inside_named", "idle_named")
 STUDIES = {
     "recorded": ("recommend", "recorded", ""),
     "recorded, searched by TPE": ("recommend-tpe", "recorded", ""),
@@ -79,6 +80,15 @@ def ranges(cache: Cache) -> Table:
             for key in (kind, f"{kind}_named")
         )
         rows.append([label, f"{count:.0f}", f"{named / count:.0%}" if count else NOT_RUN])
+    alarms = [
+        np.add(
+            *(measure(cache, key, "recommend", task, BUDGET, 1, "whole") for key in FALSE_ALARMS)
+        )
+        for task in WITH_RANGES
+    ]
+    if len(studies := np.concatenate(alarms)):
+        label = "Any of the last two kinds, by study"
+        rows.append([label, str(len(studies)), f"{(studies > 0).mean():.0%}"])
     return rows
 
 
