@@ -128,7 +128,7 @@ def with_pruners(group: str) -> list[Run]:
     runs += enough(sampler, tasks, PRUNED_BUDGET, workers=WORKERS, variants=ours_and_none)
     runs += enough(sampler, tasks, PRUNED_BUDGET, variants=stock)
     if group in PRUNED_GROUPS:
-        runs += enough(["tpe"], tasks, PRUNED_BUDGET, variants=(*stock, *ours_and_none))
+        runs += enough(["tpe"], tasks, PRUNED_BUDGET, variants=(*stock, "none"))
     return medians(tasks) + runs
 
 
