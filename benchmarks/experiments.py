@@ -37,7 +37,14 @@ TIMINGS = {
     "timing-warm": 100,
 }
 EVERYDAY, RECORDED, TRAINED, YAHPO, TABLES = map(published, BUDGETS)
-SCHEDULED_GROUPS = ("trained", "lcbench")
+SCHEDULED_GROUPS, SCHEDULED_WORKERS = ("trained", "lcbench"), (4, 16)
+# Each searcher with a scheduler. The first is ours.
+SCHEDULED = (
+    ("tune-miso", pruning.OUR_PRUNER),
+    ("tune-miso", "none"),
+    ("tune-miso", "asha"),
+    ("tune-optuna", "asha"),
+)
 # Each group or family with its stock pruners. Recorded curves are drawn at random.
 BY_RANK = ("median", "hyperband", "halving")
 PRUNED_GROUPS = {"lcbench": BY_RANK, "trained": BY_RANK, "folds": ("median", "wilcoxon")}
@@ -229,7 +236,9 @@ EXPERIMENTS = {
     "scheduling": [
         run
         for tasks in map(published, SCHEDULED_GROUPS)
-        for run in enough(IN_TUNE, tasks, PRUNED_BUDGET, workers=WORKERS, variants=["asha"])
+        for workers in SCHEDULED_WORKERS
+        for method, scheduler in SCHEDULED
+        for run in enough([method], tasks, PRUNED_BUDGET, workers=workers, variants=[scheduler])
     ],
     "warm": enough(["miso"], EVERYDAY, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
     + enough(["miso"], WITH_OLDER_MODEL, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)

@@ -68,6 +68,7 @@ PARTS = {
     "pruner-folds": Part(tuning("folds"), PRUNED_BUDGET, 1, OUR_PRUNER),
     "pruner-curves": Part(tuning("curves"), PRUNED_BUDGET, 4, OUR_PRUNER, method="random"),
     "asha": Part(tuning("lcbench"), PRUNED_BUDGET, 2, "asha", WORKERS, "tune-miso"),
+    "scheduler": Part(tuning("lcbench"), PRUNED_BUDGET, 4, OUR_PRUNER, 16, "tune-miso"),
     "warm-again": Part(tuning("everyday"), WARM_BUDGETS["everyday"], 1, "again"),
     "warm-five": Part(tuning("yahpo"), WARM_BUDGETS["yahpo"], 1, "five"),
     **{

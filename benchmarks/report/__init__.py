@@ -47,6 +47,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "pruner-ends": pruner_tables.at_the_end(regrets),
         "pruner-tpe": pruner_tables.against_tpe(regrets),
         "pruner-trials": pruner_tables.with_fixed_trials(regrets),
+        "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
         "warm-end": real_tables.warm_starts(regrets, final_ratio),
         "warm-enqueued": real_tables.against_enqueuing(regrets),

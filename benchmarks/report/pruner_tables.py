@@ -1,6 +1,8 @@
-"""The tables on MisoPruner, as rows of text."""
+"""The tables on MisoPruner and MisoScheduler, as rows of text."""
 
 from __future__ import annotations
+
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +10,9 @@ from benchmarks.experiments import (
     LONG_PRUNED_BUDGET,
     PRUNED_BUDGET,
     PRUNED_GROUPS,
+    SCHEDULED,
+    SCHEDULED_GROUPS,
+    SCHEDULED_WORKERS,
     STOCK_PRUNERS,
     WORKERS,
     sampler_for,
@@ -68,6 +73,18 @@ def against_tpe(regrets: Regrets) -> Table:
             best = max(duels, key=lambda pruner: regret_ratio(*duels[pruner].means()))
             ratios = figure(duels[best]), figure(duels[best], speed_up, 1)
             rows.append([group, STOCK.get(best, "None"), evidence(duels[best]), *ratios])
+    return rows
+
+
+def in_tune(regrets: Regrets) -> Table:
+    peers = ["No scheduler", "ASHA", "`OptunaSearch` with ASHA"]
+    rows = [["Curves", "Workers", EVIDENCE, "Regret", *peers]]
+    for group, workers in product(SCHEDULED_GROUPS, SCHEDULED_WORKERS):
+        ours, *others = (Side(method, PRUNED_BUDGET, workers, v) for method, v in SCHEDULED)
+        duels = [regrets.duel(published(group), ours, other) for other in others]
+        for label, statistic in (("Mean", regret_ratio), ("Last", final_ratio)) if duels[0] else ():
+            ratios = (figure(duel, statistic) for duel in duels)
+            rows.append([group, str(workers), evidence(duels[0]), label, *ratios])
     return rows
 
 

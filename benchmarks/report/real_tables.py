@@ -29,7 +29,6 @@ PRUNERS = {
     "": "None",
     "median": "`MedianPruner`",
     "hyperband": "`HyperbandPruner`",
-    "asha": "ASHA in Tune, 8 workers",
 }
 EVIDENCE = "Tasks; runs (ours, other)"
 
@@ -49,10 +48,7 @@ def plain_duel(
 
 
 def pruned_duel(regrets: Regrets, group: str, variant: str) -> Duel | None:
-    methods, workers = ("miso", "tpe"), 1
-    if variant == "asha":
-        methods, workers = ("tune-miso", "tune-optuna"), 8
-    sides = (Side(method, PRUNED_BUDGET, workers, variant) for method in methods)
+    sides = (Side(method, PRUNED_BUDGET, 1, variant) for method in ("miso", "tpe"))
     return regrets.duel(published(group), *sides)
 
 
