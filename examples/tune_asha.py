@@ -1,4 +1,4 @@
-"""Tune a small network with Ray Tune, while ASHA stops the poor trials early."""
+"""Tune a small network with Ray Tune, while MisoScheduler, or ASHA, stops the poor trials."""
 
 import argparse
 import tempfile
@@ -9,7 +9,7 @@ from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from miso_samplers import MisoSearch
+from miso_samplers import MisoScheduler, MisoSearch
 
 EPOCHS = 16
 
@@ -26,7 +26,8 @@ def train(config: dict) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=40)
-    trials = parser.parse_args().trials
+    parser.add_argument("--asha", action="store_true", help="use it in place of MisoScheduler")
+    arguments = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
         tuner = tune.Tuner(
@@ -39,13 +40,16 @@ if __name__ == "__main__":
             },
             tune_config=tune.TuneConfig(
                 search_alg=MisoSearch(seed=0),
-                scheduler=ASHAScheduler(max_t=EPOCHS),
+                scheduler=ASHAScheduler(max_t=EPOCHS) if arguments.asha else MisoScheduler(),
                 metric="accuracy",
                 mode="max",
-                num_samples=trials,
+                num_samples=arguments.trials,
                 reuse_actors=True,
             ),
             run_config=tune.RunConfig(storage_path=folder, verbose=1),
         )
-        best = tuner.fit().get_best_result()
+        results = tuner.fit()
+        best = results.get_best_result()
+        epochs = sum(result.metrics["training_iteration"] for result in results)
+    print(f"Trained {epochs} of {EPOCHS * len(results)} epochs.")
     print(f"Best accuracy {best.metrics['accuracy']:.4f} with {best.config}")

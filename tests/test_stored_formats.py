@@ -283,3 +283,16 @@ def test_a_stored_table_is_still_checked_as_one(tmp_path):
     study = optuna.load_study(study_name="sample", storage=storage, sampler=MisoSampler(seed=0))
     with pytest.warns(UserWarning, match="'params.x', all values, such as 50, lie outside"):
         study.optimize(mixed_objective, n_trials=2)
+
+
+def test_searcher_version_7_and_scheduler_version_1():
+    searcher = restored("searcher-v7.json")
+    searcher.on_trial_complete("running", {"loss": 9.0, "size": 2, "training_iteration": 3})
+    trials = explain(searcher)
+    assert [trial.state for trial in trials] == ["complete", "pruned", "complete"]
+    assert [trial.values for trial in trials] == [(1,), None, (4,)]
+    assert trials[1].forecast == 6
+    assert searcher.get_state()["ledger"]["recoveries"] == {"size": 5}
+    scheduler = unpickled("scheduler-v1.pickle")
+    options = scheduler.metric, scheduler.time_attr, scheduler.max_t, scheduler.grace_period
+    assert options == ("score", "epoch", 9, 2)

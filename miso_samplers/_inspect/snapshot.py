@@ -28,7 +28,7 @@ class TrialInfo:
         predicted: What the model expected beforehand; None for steps that use no model.
         deviation: The uncertainty of `predicted`. About nine values in ten lie within twice this.
         trial_id: The id of Tune's trial; None elsewhere.
-        forecast: Where `MisoPruner` expected the trial to end when it stopped it; else None.
+        forecast: Where our pruner or scheduler expected it to end, if that stopped it; else None.
         forecast_range: A deviation to either side of that, the lower value first.
 
     Example:
