@@ -102,6 +102,11 @@ def test_a_row_with_no_value_is_a_failure_unless_it_is_unfinished():
     assert source.quantiles == [0.1, 0.3, 0.7, 0.7, 0.7]
 
 
+def test_a_row_of_dashes_is_no_run():
+    rows = [{"x": "-", "loss": "-"}, {"x": 1, "loss": 0}]
+    assert from_table(rows, metric="loss", mode="min").params == {"x": [1]}
+
+
 def test_a_parameter_may_be_called_state():
     rows = [{"state": "cold", "loss": 1}, {"state": "hot", "loss": 0}]
     assert first_point(rows, {"state": Categorical(["cold", "hot"])}) == {"state": "hot"}

@@ -78,7 +78,7 @@ def from_table(table: Any, *, metric: str, mode: str) -> Source:
     violations = violations_in(rows, complete=values < math.inf)
 
     finished = np.array([state not in UNFINISHED for state in states], dtype=bool) & ~left_out
-    finished &= np.array([not all(map(is_empty, row.values())) for row in rows], dtype=bool)
+    finished &= np.array([not all(map(says_nothing, row.values())) for row in rows], dtype=bool)
     failed = finished & ~(values < math.inf)
     ranked = finished & ~failed & ~np.isnan(violations)
     if not ranked.any():
@@ -105,6 +105,10 @@ def metric_column(metric: str, columns: Sequence[str]) -> str | None:
     if len(alike) > 1:
         raise ValueError(f"the columns {alike} all fit the metric {metric!r}; name one exactly")
     return next(iter(alike), None)
+
+
+def says_nothing(cell: Any) -> bool:
+    return is_empty(cell) or (isinstance(cell, str) and cell.strip() in ("-", "—"))
 
 
 def state_of(cell: Any) -> str:
