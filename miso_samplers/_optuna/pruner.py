@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import operator
 import threading
@@ -79,11 +80,15 @@ class MisoPruner(BasePruner):
         if not trial.intermediate_values or max(trial.intermediate_values) < self._n_warmup_steps:
             return False
         storage, study_id = private.identity(study)
+        trials = private.all_trials(study)
         with self._lock:
             caches = self._caches.setdefault(storage, {})
             if study_id not in caches:
                 caches[study_id] = JudgeCache(self._caution)
-            judge = caches[study_id].judge(study)
+            judge = caches[study_id].judge(study, trials)
+        if 0 <= trial.number < len(trials):
+            trial = copy.copy(trial)
+            trial.system_attrs = trials[trial.number].system_attrs  # its own would query again
         stop = judge.verdict(as_record(trial, signs(study)))
         if stop is not None and stop.band is not None and trial.state == TrialState.RUNNING:
             write_forecast(study, trial, stop.band)
@@ -101,8 +106,8 @@ class JudgeCache:
         self._judge = Judge([])
         self._has_warned = False
 
-    def judge(self, study: Study) -> Judge:
-        trials = private.all_trials(study, FINISHED)
+    def judge(self, study: Study, all_trials: list[FrozenTrial]) -> Judge:
+        trials = [trial for trial in all_trials if trial.state in FINISHED]
         sampler = private.samplers(study)[-1]
         rule = sampler._allowed if isinstance(sampler, MisoSampler) else None
         is_same = len(trials) == len(self._trials) and all(map(operator.is_, trials, self._trials))

@@ -8,7 +8,7 @@ from optuna import Study, storages
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 CONSTRAINTS_ATTR = "constraints"
 
@@ -18,9 +18,9 @@ def identity(study: Study) -> tuple[BaseStorage, int]:
     return study._storage, study._study_id
 
 
-def all_trials(study: Study, states: tuple[TrialState, ...] | None = None) -> list[FrozenTrial]:
+def all_trials(study: Study) -> list[FrozenTrial]:
     """The storage's own objects, of every Hyperband bracket, by number."""
-    return study._storage.get_all_trials(study._study_id, deepcopy=False, states=states)
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
 def other_processes_possible(study: Study) -> bool:
