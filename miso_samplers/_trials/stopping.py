@@ -39,6 +39,7 @@ FEWEST_TWINS = 2
 BAR = 0.45
 LOOK_AHEAD = 2.0  # the largest stake, as a multiple of a trial's steps so far
 HOPEFUL_FACTOR = 0.5  # on the bar, for a trial that would win at its own pace
+UNKNOWN_LENGTH_FACTOR = 0.5  # on the bar, since a long schedule starts slowly
 STEADINESS_POWER = 2  # the bar falls with this power of the curves' steadiness
 LATEST_TRIALS = 100  # that give the fresh chance
 TRAININGS_UNTIL_A_PASS = 6.0
@@ -117,6 +118,8 @@ class Judge:
         fresh_cost = times.mean() / ladder.rungs[-1] if len(times) else 1.0
         stakes = np.minimum(forecaster.left, LOOK_AHEAD * (1 - forecaster.left))
         bar = BAR * metric.is_linked * forecaster.steadiness**STEADINESS_POWER / caution
+        if len(self._ends) > 1 and ladder.clock.parameter is None:
+            bar *= UNKNOWN_LENGTH_FACTOR
         self._bars = bar * stakes * fresh_chances / fresh_cost
         self._bars[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one peer shows no spread
 
