@@ -45,7 +45,7 @@ class Stops(NamedTuple):
         clock, end, factor = private.schedule_of(scheduler)
         if is_hyperband := not HYPERBANDS.isdisjoint(names):
             end = first_end_of_a_bracket(end, factor)
-        if clock in WALL_CLOCKS and end == math.inf:
+        if clock in WALL_CLOCKS and end == math.inf and "MisoScheduler" not in names:
             clock = None  # trials end by themselves, and their seconds do not say how far they are
         between_reports = is_hyperband or stopper or may_end_all
         return cls(names[0] not in NO_SCHEDULER, stopper, between_reports, clock, end)
