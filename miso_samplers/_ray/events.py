@@ -9,6 +9,7 @@ from typing import Any
 
 from ray.tune.schedulers import HyperBandForBOHB
 
+from miso_samplers._ray.edits import is_located, locate
 from miso_samplers._tune_reader.goal import reported
 from miso_samplers._tune_reader.matching import nested
 from miso_samplers._tune_reader.private import TuneRun
@@ -153,7 +154,7 @@ class Events:
             self.follow()
         state = self.state
         # Most reports are of a known trial, and need no search for their config.
-        if not state.is_located(trial_id) and not self._locate(
+        if not is_located(state, trial_id) and not self._locate(
             trial_id, nested(result, {"config": None}).get("config")
         ):
             return False
@@ -168,7 +169,7 @@ class Events:
 
     def _locate(self, trial_id: str, config: Any) -> bool:
         try:
-            self.state.locate(trial_id, config)
+            locate(self.state, trial_id, config)
         except ValueError as error:
             self.warn_once(trial_id, f"MisoSearch ignores the unknown trial {trial_id}: {error}")
         return trial_id in self.state.log.numbers

@@ -18,8 +18,15 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._formats import files
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._ray.allowed import allowed_configs
+from miso_samplers._ray.edits import adopt, set_limits
 from miso_samplers._ray.events import Events
 from miso_samplers._ray.sample_from import draws_at_random
+from miso_samplers._ray.starting_points import (
+    add_result,
+    admit_points,
+    checked_points,
+    keep_points_of,
+)
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
@@ -139,7 +146,7 @@ class MisoSearch(Searcher):
         state.to_run = [] if evaluated_rewards else points
         for point, reward in zip(points, evaluated_rewards or (), strict=False):
             self.add_evaluated_point(point, reward)
-        state.admit_points()
+        admit_points(state)
 
     @property
     def _state(self) -> SearchState:
@@ -176,7 +183,7 @@ class MisoSearch(Searcher):
         if given.space.dimension or own is None:
             self._set_space(given, self._space_from or "Tune")
         try:
-            self._state.admit_points()
+            admit_points(self._state)
         except ValueError:  # a restore may yet show that the point has run; else `suggest` raises
             if run is None and not self._unpickled:
                 raise
@@ -190,7 +197,7 @@ class MisoSearch(Searcher):
     def suggest(self, trial_id: str) -> Any:
         """A config; None at the limit on concurrency; `FINISHED` once a finite space is used up."""
         self._events.follow()
-        self._state.admit_points()
+        admit_points(self._state)
         state = self._state
         live = self._events.live
         run = self._events.run
@@ -328,7 +335,7 @@ class MisoSearch(Searcher):
     def _add(self, config: Any, value: Any, pruned: bool, reports: Any) -> None:
         entry = {"config": config, "value": value, "pruned": pruned, "reports": reports}
         if self._state.template is not None and self.mode:
-            self._state.record(self._state.template, **entry)
+            add_result(self._state, self._state.template, **entry)
         else:
             self._state.to_record.append(entry)
 
@@ -383,7 +390,7 @@ class MisoSearch(Searcher):
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""
         own = self._state
-        stored.set_limits(own.goal.continuing(stored.goal, self._given))
+        set_limits(stored, own.goal.continuing(stored.goal, self._given))
         options = {name: v for name, v in vars(own.settings).items() if name in self._given}
         stored.settings = replace(stored.settings, **options)
         if self._allowed is None:
@@ -392,10 +399,10 @@ class MisoSearch(Searcher):
             stored.allowed = own.allowed
         stored.time_attr = own.time_attr or stored.time_attr
         if own.template is not None and self._space_from and own.template.space.dimension:
-            stored.adopt(own.template)
+            adopt(stored, own.template)
         elif stored.template is not None:
-            own.adopt(stored.template)
-        stored.keep_points_of(own)
+            adopt(own, stored.template)
+        keep_points_of(stored, own)
         events = self._events
         events.state = stored
         events.run = None
@@ -403,7 +410,7 @@ class MisoSearch(Searcher):
         self._random = None
 
     def _set_space(self, template: Template, origin: str) -> None:
-        self._state.adopt(template)
+        adopt(self._state, template)
         self._space_from = origin
         self._random = None
         if template.space.dimension:
@@ -428,17 +435,3 @@ class MisoSearch(Searcher):
             return isinstance(Repeater(Finished()).suggest("probe"), str)
         except AssertionError:
             return False
-
-
-def checked_points(points: Any, rewards: Any) -> list[Any]:
-    listed = isinstance(points, list | tuple) and all(isinstance(p, Mapping) for p in points)
-    if points is not None and not listed:
-        raise TypeError(f"points_to_evaluate must be a list of dicts, got {points!r}")
-    if rewards is not None and not isinstance(rewards, list | tuple):
-        raise TypeError(f"evaluated_rewards must be a list, got {rewards!r}")
-    if rewards and len(rewards) != len(points or ()):
-        raise ValueError(
-            "evaluated_rewards must have one entry for each of points_to_evaluate, "
-            f"got {len(rewards)} for {len(points or ())}"
-        )
-    return [dict(point) for point in points or ()]

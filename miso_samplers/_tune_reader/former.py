@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import reprlib
-import warnings
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,15 +39,3 @@ def filled_in(outline: Any, constants: Any) -> Any:
         return type(outline)(map(filled_in, outline, constants))
     is_gap = outline is ... or (isinstance(outline, Name) and outline == choice_key(constants))
     return constants if is_gap else outline
-
-
-def warn_of_lost_options(lost: Mapping[str, Sequence[Any]]) -> None:
-    """`lost` has, by parameter, the old option of each trial that fits none of the new ones."""
-    for name, options in lost.items():
-        shown = ", ".join(dict.fromkeys(map(reprlib.repr, options)))
-        warnings.warn(
-            f"{len(options)} earlier trials ran with an option of {name!r} that the space no "
-            f"longer has, and count without that parameter: {shown}. Objects are recognized by "
-            "their repr, so if you kept the option, give it one that is the same in every job.",
-            stacklevel=3,
-        )

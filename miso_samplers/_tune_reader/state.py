@@ -1,4 +1,4 @@
-"""All that a searcher knows, its stored form, and how it follows an edited space."""
+"""All that a searcher knows, and its stored form."""
 
 from __future__ import annotations
 
@@ -15,19 +15,16 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._formats import files
 from miso_samplers._formats.serialize import as_numbers
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import Settings
-from miso_samplers._trials.records import Record, State
-from miso_samplers._tune_reader import matching
-from miso_samplers._tune_reader.former import filled_in, warn_of_lost_options
+from miso_samplers._trials.records import Record
+from miso_samplers._tune_reader.former import filled_in
 from miso_samplers._tune_reader.goal import Goal
-from miso_samplers._tune_reader.matching import Fault, match
 from miso_samplers._tune_reader.packing import pack, unpack, unpacked_rule
 from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.sources import flattened, localized
 from miso_samplers._tune_reader.stops import Stops
 from miso_samplers._tune_reader.template import Template
-from miso_samplers._tune_reader.trial_log import LogSettings, TrialLog, TuneTrial
+from miso_samplers._tune_reader.trial_log import LogSettings, TrialLog
 
 LATER_KEYS: dict[int, dict[str, Any]] = {
     2: {"time_attr": None, "former": []},
@@ -134,132 +131,6 @@ class SearchState:
             self.num_samples = int(count) if 0 < count < sys.maxsize else None
         if isinstance(spec.get("stop"), Mapping):
             self.stop_at = as_numbers(flatten_dict(spec["stop"]))
-
-    def set_limits(self, goal: Goal) -> None:
-        """Stored constraint values are relative to their limits, and must move with them."""
-        old = self.goal
-        self.goal = goal
-        for trial in self.log.trials if old.constraints != goal.constraints else ():
-            moved = goal.excesses(old.metrics_behind(trial.record.constraints))
-            trial.record = replace(trial.record, constraints=moved)
-
-    def adopt(self, new: Template) -> None:
-        """Change the space. Trials and waiting points follow by their values."""
-        old = self.template
-        self.template = new
-        if old is None or old.same_as(new):
-            return
-        lost: dict[str, list[Any]] = {}
-        for number, trial in enumerate(self.log.trials):
-            before = trial.record.params
-            config = self.former[number][0] if number in self.former else old.described(before)
-            params = match(new, config, matching.BEFORE_EDIT).params
-            self.former.setdefault(number, (old.outline(before), old.user_params(before)))
-            trial.record = replace(trial.record, params=params)
-            for name in (before.keys() & old.labels.keys() & new.labels.keys()) - params.keys():
-                lost.setdefault(name, []).append(old.labels[name][int(before[name])])
-        warn_of_lost_options(lost)
-        waiting = map(old.described, self.queue)
-        self.queue = []
-        for config in waiting:
-            try:
-                self.queue.append(match(new, config, matching.TO_RUN_AFTER_EDIT).params)
-            except ValueError as error:
-                warnings.warn(
-                    f"A point in points_to_evaluate no longer fits: {error}", stacklevel=2
-                )
-
-    def is_located(self, trial_id: str) -> bool:
-        """Whether the trial is known, and no edit can have changed its config."""
-        return trial_id in self.log.numbers and self.log.numbers[trial_id] not in self.former
-
-    def locate(self, trial_id: str, config: Any) -> None:
-        """Go by the config that a trial really runs with, where a restore may have changed it.
-
-        `restart_errored` gives it a new id. And Tune finds the objects of a resumed trial by their
-        places, so after an edit it may get other options.
-        """
-        if not config or not self.template or self.is_located(trial_id):
-            return
-        if (number := self.log.numbers.get(trial_id)) is None:
-            if params := match(self.template, config, matching.EVALUATED).params:
-                self.log.add(Record(0, params), trial_id)
-            return
-        params = match(self.template, config, matching.BEFORE_EDIT).params
-        known = self.log[trial_id].record.params
-        if any(params[name] != known.get(name) for name in params.keys() & self.template.labels):
-            self.log.trials[number] = TuneTrial(Record(number, params))
-            self.former[number] = self.template.outline(params), self.template.user_params(params)
-
-    def admit_points(self) -> None:
-        """Check the user's points against the space, as early as it is known."""
-        if self.template is None:
-            return
-        try:
-            matches = [match(self.template, point, matching.TO_RUN) for point in self.to_run]
-        except ValueError as error:
-            raise ValueError(f"points_to_evaluate: {error}") from None
-        for remark in {remark for found in matches for remark in found.objections(Fault(0))}:
-            warnings.warn(f"points_to_evaluate {remark}.", stacklevel=2)
-        self.queue = self.queue + [found.params for found in matches]
-        self.to_run = []
-        while self.to_record and self.goal.mode:
-            self.record(self.template, **self.to_record[0])
-            self.to_record.pop(0)
-
-    def record(
-        self, template: Template, config: Any, value: Any, pruned: bool, reports: Any
-    ) -> None:
-        """Add a result from elsewhere.
-
-        `value` is a list of objectives, or a dict of metrics. `reports` is a list, or is by time.
-        """
-        goal = self.goal
-        params = match(template, config, matching.EVALUATED).params
-        if not params:
-            raise ValueError(f"an evaluated point must set a searched parameter, got {config!r}")
-        metrics = value if isinstance(value, dict) else dict(zip(goal.names, value, strict=False))
-        if value and not isinstance(value, dict) and len(value) != len(goal.signs):
-            raise ValueError(f"value must have one entry for each metric of {goal.names}: {value}")
-        for message in goal.complaints(metrics).values() if metrics and not pruned else ():
-            warnings.warn(message.partition(" The trial reported")[0], stacklevel=2)
-        if not template.is_whole(params):
-            lacking = [n for n in template.space.names if n not in params]
-            warnings.warn(f"An evaluated point has no value for some of {lacking}.", stacklevel=2)
-        values = goal.signed(goal.raw_values(metrics))
-        timed = reports.items() if isinstance(reports, dict) else enumerate(reports, start=1)
-        steps = {float(time): goal.signs[0] * y for time, y in timed}
-        if pruned:
-            steps = steps or dict(zip([0.0], values, strict=False))
-            values = ()
-        state: State = "pruned" if pruned else "complete" if values else "failed"
-        self.log.add(Record(0, params, state, values, goal.excesses(metrics), steps))
-
-    def keep_points_of(self, other: SearchState) -> None:
-        """Keep the points that a searcher was given before a restore, unless they are here."""
-        stored = [*self.queue, *(trial.record.params for trial in self.log.trials)]
-        waiting = {choice_key(item) for item in (*self.to_run, *self.to_record)}
-
-        def is_here(params: Mapping[str, float]) -> bool:
-            return any(params.items() <= known.items() for known in stored)
-
-        def is_new(item: Any, config: Any) -> bool:
-            if choice_key(item) in waiting or self.template is None:
-                return choice_key(item) not in waiting
-            found = match(self.template, config, matching.BEFORE_EDIT)
-            for objection in found.objections(~Fault.UNREADABLE) if is_here(found.params) else ():
-                warnings.warn(
-                    f"A point given to MisoSearch no longer fits: {objection}", stacklevel=2
-                )
-            return not is_here(found.params)
-
-        self.queue += [params for params in other.queue if not is_here(params)]
-        for trial in other.log.trials:
-            if trial.status == "given" and trial.record.params not in stored:
-                self.log.add(trial.record)
-        self.to_run += [point for point in other.to_run if is_new(point, point)]
-        self.to_record += [entry for entry in other.to_record if is_new(entry, entry["config"])]
-        self.admit_points()
 
     def dump(self) -> dict[str, Any]:
         content = {
