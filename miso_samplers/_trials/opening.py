@@ -17,7 +17,8 @@ from miso_samplers._trials.records import Record
 
 # Tuned.
 HORIZON = 4  # a trial may hope for this many times its steps so far
-KEPT_SHARE = 0.5
+KEPT_SHARE = 0.3
+SPARED_EVERY = 4  # trials, so that the forecast gets to see how the trailing ones end
 
 # Bounds on time.
 LATEST_TRIALS = 100
@@ -28,12 +29,12 @@ def trails_the_field(
 ) -> bool:
     """Whether all three of these hold, as of the trial's last report but one.
 
-    - It is in the worse half of the trials that have got as far.
+    - It is not among the best of the trials that have got as far.
     - Their order has held since half that time, beyond chance.
     - At its own pace, it will not soon reach what another trial that `may_lead` has now.
     """
     steps, reports = bounded(trial.curve)
-    if len(steps) < 3 or not trial.ends_finite:
+    if len(steps) < 3 or not trial.ends_finite or trial.number % SPARED_EVERY == 0:
         return False
     others = [other for other in others[-LATEST_TRIALS:] if other.ends_finite]
     if any(other.state == "complete" and other.curve[0, -1] == steps[-1] for other in others):

@@ -90,7 +90,7 @@ def test_trials_that_start_together_are_judged_by_each_other():
     run = Run().many(plain, 16, workers=16)
     ranked = sorted(run.trials, key=lambda trial: trial.config["x"])
     assert not any(trial.stopped for trial in ranked[:3])
-    assert all(trial.length < 10 for trial in ranked[-4:])
+    assert 4 <= sum(trial.length < 10 for trial in ranked[-8:]) < 8
 
 
 @pytest.mark.many_trials
