@@ -42,7 +42,12 @@ class Epoch(NamedTuple):
 
 
 def under_pruner(run: Run, sampler: BaseSampler) -> Outcome:
-    task, rng = task_named(run.problem), noise(run.own_seed)
+    task = task_named(run.problem)
+    return by_trainings(pruned_epochs(task, sampler, run), task, run.budget)
+
+
+def pruned_epochs(task: Task, sampler: BaseSampler, run: Run) -> Iterator[Epoch]:
+    rng = noise(run.own_seed)
     study = optuna.create_study(
         study_name=f"seed-{run.own_seed}", sampler=sampler, pruner=PRUNERS[run.variant](task.epochs)
     )
@@ -66,7 +71,7 @@ def under_pruner(run: Run, sampler: BaseSampler) -> Outcome:
         trial = study.ask()
         return epochs(trial, task.suggest(trial))
 
-    return by_trainings(on_workers(start, run), task, run.budget)
+    return on_workers(start, run)
 
 
 def under_scheduler(run: Run, make_searcher: Callable[..., Any]) -> Outcome:
