@@ -133,7 +133,9 @@ def with_pruners(group: str) -> list[Run]:
     sampler = [sampler_for(group)]
     runs = enough(sampler, tasks, LONG_PRUNED_BUDGET, variants=ours_and_none)
     runs += enough(sampler, tasks, PRUNED_BUDGET, workers=WORKERS, variants=ours_and_none)
-    runs += enough(sampler, tasks, PRUNED_BUDGET, variants=stock)
+    # Halving starts thousands of trials, which takes our sampler long.
+    ours_too = [name for name in stock if name != "halving" or group in CURVE_FAMILIES]
+    runs += enough(sampler, tasks, PRUNED_BUDGET, variants=ours_too)
     if group in PRUNED_GROUPS:
         runs += enough(["tpe"], tasks, PRUNED_BUDGET, variants=(*stock, "none"))
     return medians(tasks) + runs

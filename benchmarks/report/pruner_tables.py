@@ -42,9 +42,9 @@ def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | 
 
 def against_no_pruner(regrets: Regrets) -> Table:
     rows = [["Curves", EVIDENCE, "`MisoPruner`", *STOCK.values()]]
-    for group, stock in STOCK_PRUNERS.items():
+    for group in STOCK_PRUNERS:
         if ours := over_none(regrets, group, OUR_PRUNER):
-            others = (figure(over_none(regrets, group, p)) if p in stock else "" for p in STOCK)
+            others = (figure(d) if (d := over_none(regrets, group, p)) else "" for p in STOCK)
             rows.append([group, evidence(ours), figure(ours), *others])
     return rows
 
