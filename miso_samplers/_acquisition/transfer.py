@@ -1,4 +1,7 @@
-"""What earlier studies say about each point, weighed by how well they predict this one."""
+"""What earlier studies say about each point, weighed by how well they predict this one.
+
+Old trials stay out of the new model: as its rows, or as its mean, they mislead it for longer.
+"""
 
 from __future__ import annotations
 

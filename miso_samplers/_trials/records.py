@@ -14,7 +14,7 @@ from miso_samplers._space.arrays import Floats, bounded
 
 State: TypeAlias = Literal["running", "complete", "pruned", "failed"]
 
-# What a proposal leaves for later ones, as JSON. The keys are listed in docs/api.md.
+# What a proposal leaves for later ones, as JSON. The keys are listed in docs/formats.md.
 Note: TypeAlias = dict[str, Any]
 
 
