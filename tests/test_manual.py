@@ -63,10 +63,10 @@ def test_the_workers_example_resumes(tmp_path):
 def test_the_optunahub_package_is_the_installed_sampler(run):
     import optunahub
 
-    from miso_samplers import MisoSampler
+    from miso_samplers import MisoPruner, MisoSampler
 
     module = optunahub.load_local_module("samplers/miso", registry_root=str(HUB))
-    assert module.MisoSampler is MisoSampler
+    assert (module.MisoSampler, module.MisoPruner) == (MisoSampler, MisoPruner)
     assert "'depth': 7" in run(HUB / "samplers/miso/example.py")
 
 

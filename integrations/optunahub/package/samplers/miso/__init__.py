@@ -1,4 +1,4 @@
-# The class stays in the installed library, so a pickled study opens without this package.
-from miso_samplers import MisoSampler
+# The classes stay in the installed library, so a pickled study opens without this package.
+from miso_samplers import MisoPruner, MisoSampler
 
-__all__ = ["MisoSampler"]
+__all__ = ["MisoPruner", "MisoSampler"]
