@@ -216,6 +216,15 @@ def test_the_best_trial_may_lie_far_outside_todays_range():
     assert "outside" not in str(recommend(study_of(bowl, RandomSampler(0), 3)))
 
 
+def test_a_pick_whose_choice_or_value_is_gone_is_said_to_be_outside():
+    first = searcher_for({"c": tune.choice(["a", "b"]), "x": tune.choice([0, 1])})
+    feed(first, lambda config: (config["c"] == "b") + config["x"], 4)
+    searcher = searcher_for({"c": tune.choice(["b", "z"]), "x": tune.loguniform(0.5, 1)})
+    with pytest.warns(UserWarning, match="no longer has"):
+        searcher.set_state(first.get_state())
+    assert "lies outside today's range of c, x." in str(recommend(searcher))
+
+
 def test_a_rule_that_is_added_later_holds_for_the_pick(tmp_path):
     def small(params):
         return params["leaves"] <= 64

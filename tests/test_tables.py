@@ -376,6 +376,7 @@ def test_where_parameters_are_marked_no_other_column_is_one():
         ({"run": "Total", "x": 10, "y": 30}, True),
         ({"run": "", "x": "10", "y": "30"}, True),
         ({"run": "Mean", "x": 2.5, "y": 7.5}, True),
+        ({"run": "", "x": 2.5, "y": 7.5}, True),
         ({"run": "mean", "x": 2, "y": 9}, False),
         ({"run": "", "x": 5, "y": 30}, False),
     ],

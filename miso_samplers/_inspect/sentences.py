@@ -11,6 +11,7 @@ from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.shortlist import SURE_ENOUGH, as_measured
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Mask
+from miso_samplers._space.axes import Axis, ChoiceAxis
 
 BALANCE_RULE = (
     "It is the balanced point of the front: with each objective scaled to the front's range, "
@@ -97,11 +98,11 @@ def if_exact(results: Results, pick: int, best: int) -> list[str]:
 def on_the_pick(snapshot: Snapshot, row: int) -> list[str]:
     """Sentences on a pick that today's search might not have proposed."""
     record = snapshot.records[row]
+    axes = snapshot.space.axes
     outside = [
         name
-        for name, axis in snapshot.space.axes.items()
-        if name in snapshot.describe(row).params
-        and not -1e-9 <= axis.to_unit(np.array(record.params.get(name, np.nan))) <= 1 + 1e-9
+        for name in snapshot.describe(row).params
+        if name in axes and not is_within(axes[name], record.params.get(name))
     ]
     lines = [f"The pick lies outside today's range of {', '.join(outside)}."] if outside else []
     had_rule = snapshot.records[-1].note.get("allowed") and not record.note.get("allowed")
@@ -111,6 +112,11 @@ def on_the_pick(snapshot: Snapshot, row: int) -> list[str]:
             "MisoSampler(allowed=...)."
         )
     return lines
+
+
+def is_within(axis: Axis, raw: float | None) -> bool:
+    """A choice that is gone has no raw value."""
+    return raw is not None and (isinstance(axis, ChoiceAxis) or axis.low <= raw <= axis.high)
 
 
 def on_pruned(
@@ -134,7 +140,9 @@ def on_pruned(
         ]
     else:
         lines = []
-    forecasts = np.where(among & (objective == 0), history.forecasts.middle, np.nan)
+    forecasts = np.where(
+        among & ~history.undecided & (objective == 0), history.forecasts.middle, np.nan
+    )
     if count := int((forecasts < to_beat).sum()):
         lines.append(
             f"The pruner may be stopping the best trials: {count} that it stopped, such as "

@@ -188,25 +188,30 @@ def summary_rows(rows: list[Row], values: Floats) -> Mask:
     for place in range(max(len(rows) - LAST_ROWS, 2), len(rows)):
         own = words[place].difference(*words[:place])
         runs = values[:place][~found[:place] & np.isfinite(values[:place])]
-        is_sum, is_mean = np.isclose(
-            values[place], runs.sum() / np.array([1, len(runs) or 1]), rtol=0.01
+        above = [
+            row for row, is_summary in zip(rows[:place], found, strict=False) if not is_summary
+        ]
+        found[place] = bool(own & TOTALS) or any(
+            own & AGGREGATES or aggregates_all(rows[place], above, count)
+            for count in (1, len(runs) or 1)  # a sum, or a mean
+            if math.isclose(values[place], runs.sum() / count, rel_tol=0.01)
         )
-        is_labelled = bool(own & TOTALS) or (bool(own & AGGREGATES) and (is_sum or is_mean))
-        found[place] = is_labelled or (is_sum and holds_only_sums(rows[place], rows[:place]))
     if found.any():
         message = f"Row {found.argmax()} of the table sums up the others, and is left out."
         warnings.warn(f"{message} Remove such rows.", stacklevel=3)
     return found
 
 
-def holds_only_sums(row: Row, above: list[Row]) -> bool:
+def aggregates_all(row: Row, above: list[Row], count: int) -> bool:
+    """Whether each number in `row` is the sum of its column, over `count`."""
+
     def number(cell: Any) -> float:
         return float(np.nan_to_num(one_number(cell) or 0.0))
 
-    sums = {column: sum(number(other.get(column)) for other in above) for column in row}
-    filled = [column for column in row if number(row[column])]
-    agree = all(math.isclose(number(row[column]), sums[column], rel_tol=0.01) for column in filled)
-    return agree and len(filled) > 1 and len(above) > 3
+    own = {column: number(cell) for column, cell in row.items() if number(cell)}
+    sums = [sum(number(other.get(column)) for other in above) / count for column in own]
+    varied = [column for column in own if len({number(other.get(column)) for other in above}) > 1]
+    return len(varied) > 1 and len(above) > 3 and np.allclose([*own.values()], sums, 1e-6, 0)
 
 
 def number_key(cell: Any) -> Key:
