@@ -7,18 +7,15 @@ from typing import Any, NamedTuple
 
 from benchmarks.problems import BOX_PROBLEMS, KINDS, SUITES
 from benchmarks.problems.families import members, published
-from benchmarks.runs import costs, mishaps, noisy_limits, pruning, rules, warm_starts
+from benchmarks.runs import costs, mishaps, noisy_limits, pruning, rules
 from benchmarks.runs.methods import PAPER_STRATEGIES
 from benchmarks.runs.run import Run
-from benchmarks.runs.scaling import GOALS
 
 TABLE_2_PROBLEMS = ("p1", "p2", "p3", "p4", "p5")
 OTHER_PROBLEMS = tuple(name for name in BOX_PROBLEMS if name not in TABLE_2_PROBLEMS)
 PROBLEMS_6_TO_15 = tuple(f"p{number}" for number in range(6, 16))
 SUITE_PROBLEMS = tuple(name for names in SUITES.values() for name in names)
-KIND_PROBLEMS = tuple(name for names in KINDS.values() for name in names)
 HISTORY_SIZES = (100, 1000, 5000)
-WORKER_COUNTS = (1, 4, 16, 64)
 SHORT, LONG = 100, 500
 
 # The trials of a study, by group of families.
@@ -72,7 +69,16 @@ COST_STUDIES = {
     "choices": ("limit", "front"),
     "kernels": ("alone",),
 }
-KERNELS = published("kernels")
+PUBLISHED_COSTS = {
+    "measured": COST_STUDIES["measured"],
+    "costed": COST_STUDIES["costed"],
+    "kernels": ("alone", "allowed"),
+}
+WARM_STUDIES = {
+    "everyday": ("again", "again-enqueued", "five", "reversed"),
+    "recorded": ("again",),
+    "yahpo": ("five", "five-enqueued"),
+}
 WITH_MISHAPS = published("lcbench-time")
 WITH_RANGES = RECORDED + published("boosting") + published("svm")
 WITH_OLDER_MODEL = published("deberta") + published("imagenet")
@@ -116,10 +122,11 @@ def against_peers(group: str) -> list[Run]:
 
 
 def with_costs(group: str) -> list[Run]:
-    tasks, kinds = published(group), COST_STUDIES[group]
-    runs = enough((*BOTH, "nsga"), tasks, COST_BUDGET, variants=kinds)
-    slow_peers = [] if group == "choices" else ["gp"]
-    return runs + grid(slow_peers, tasks, GP_SEEDS, COST_BUDGET, variants=kinds)
+    tasks, kinds = published(group), PUBLISHED_COSTS[group]
+    runs = enough(["miso"], tasks, COST_BUDGET, variants=kinds)
+    runs += enough(["tpe"], tasks, COST_BUDGET, variants=[rules.peers_way(kind) for kind in kinds])
+    without_rules = [kind for kind in kinds if kind not in rules.WAYS]
+    return runs + grid(["gp"], tasks, GP_SEEDS, COST_BUDGET, variants=without_rules)
 
 
 def sampler_for(group: str) -> str:
@@ -215,19 +222,12 @@ ABLATION_STUDIES = {
     ],
 }
 
-BOTH, IN_TUNE = ("miso", "tpe"), ("tune-miso", "tune-optuna")
+BOTH = ("miso", "tpe")
 OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
     **{group: against_peers(group) for group in BUDGETS},
-    **{group: with_costs(group) for group in COST_STUDIES},
-    "rules": enough(["miso"], KERNELS, COST_BUDGET, variants=("alone", *rules.WAYS))
-    + enough(["tpe"], KERNELS, COST_BUDGET, variants=("alone", "rejected")),
-    "lost": enough(BOTH, WITH_MISHAPS, LOST_BUDGET, variants=mishaps.PERCENTS)
-    + [
-        run
-        for problem, workers in LOST_STUDIES
-        for run in grid(BOTH, [problem], LOST_SEEDS, LOST_BUDGET, workers)
-    ],
+    **{group: with_costs(group) for group in PUBLISHED_COSTS},
+    "lost": enough(BOTH, WITH_MISHAPS, LOST_BUDGET, variants=mishaps.PERCENTS),
     "workers": [
         run
         for group in PARALLEL_GROUPS
@@ -242,10 +242,16 @@ EXPERIMENTS = {
         for method, scheduler in SCHEDULED
         for run in enough([method], tasks, PRUNED_BUDGET, workers=workers, variants=[scheduler])
     ],
-    "warm": enough(["miso"], EVERYDAY, WARM_BUDGETS["everyday"], variants=warm_starts.KINDS)
-    + enough(["miso"], WITH_OLDER_MODEL, WARM_BUDGETS["recorded"], variants=warm_starts.AGAIN)
-    + enough(["miso"], YAHPO, WARM_BUDGETS["yahpo"], variants=warm_starts.OTHERS),
-    "recommend": grid(["recommend", "recommend-tpe"], RECORDED, 16, 60)
+    "warm": [
+        run
+        for group, tasks in (
+            ("everyday", EVERYDAY),
+            ("recorded", WITH_OLDER_MODEL),
+            ("yahpo", YAHPO),
+        )
+        for run in enough(["miso"], tasks, WARM_BUDGETS[group], variants=WARM_STUDIES[group])
+    ],
+    "recommend": grid(["recommend"], RECORDED, 16, 60)
     + enough(["recommend"], EVERYDAY, 60)
     + enough(["recommend"], TABLES, 60)
     + grid(["recommend"], published("agents"), 80, 60, variants=["seeds"])
@@ -258,7 +264,6 @@ EXPERIMENTS = {
     "functions": grid(["miso"], SUITE_PROBLEMS, 5, SHORT)
     + grid(["tpe"], SUITE_PROBLEMS, 10, SHORT)
     + grid(["gp"], SUITE_PROBLEMS, GP_SEEDS, SHORT),
-    "kinds": grid(BOTH, KIND_PROBLEMS, 10, SHORT) + grid(["gp"], KIND_PROBLEMS, GP_SEEDS, SHORT),
     "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 20, LONG)
     + grid(OURS, PROBLEMS_6_TO_15, 5, LONG)
     + grid(["minimize-auto", "minimize-cstv-local"], OTHER_PROBLEMS, 5, LONG)
@@ -269,7 +274,5 @@ EXPERIMENTS = {
         for method in (*BOTH, "gp")
         if method != "gp" or size <= 1000
     ]
-    + [Run(method, case, 0, size) for case, size in TIMINGS.items() for method in BOTH]
-    + [Run("miso", "timing-warm-start-up", 0, 2)],
-    "scaling": [run for workers in WORKER_COUNTS for run in grid(IN_TUNE, GOALS, 6, LONG, workers)],
+    + [Run(method, case, 0, size) for case, size in TIMINGS.items() for method in BOTH],
 }

@@ -6,14 +6,12 @@ import re
 from pathlib import Path
 
 from benchmarks.cache import Cache
-from benchmarks.experiments import BUDGETS, PARALLEL_GROUPS, WORKERS
-from benchmarks.regret import Regrets, final_ratio
+from benchmarks.regret import Regrets
 from benchmarks.report import (
     advice_tables,
     cost_tables,
     figures,
     headline,
-    lost_tables,
     paper_tables,
     pruner_tables,
     real_tables,
@@ -21,7 +19,7 @@ from benchmarks.report import (
 )
 from benchmarks.snapshots import ROOT
 
-PAGES = ("README.md", "docs/results.md", "docs/paper.md")
+PAGES = ("README.md", "docs/results.md", "docs/benchmark.md", "docs/paper.md")
 HUB_PAGE = "integrations/optunahub/package/samplers/miso/README.md"
 
 
@@ -34,23 +32,14 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     regrets = Regrets(cache)
     content = {
         "headline": headline.table(cache),
-        "tpe": real_tables.against_tpe(cache),
-        "peers": real_tables.against_peer(regrets, "gp", BUDGETS),
+        "one-score": real_tables.with_one_score(cache),
         "costs": cost_tables.against_peers(cache),
-        "cost-families": cost_tables.by_family(cache),
-        "rules": cost_tables.with_rules(cache),
-        "lost": lost_tables.on_real_tasks(cache),
-        "lost-problems": lost_tables.on_test_problems(cache),
-        "workers": real_tables.against_peer(regrets, "tpe", PARALLEL_GROUPS, WORKERS),
-        "pruning": real_tables.pruning(regrets),
-        "pruner": pruner_tables.against_no_pruner(regrets),
-        "pruner-ends": pruner_tables.at_the_end(regrets),
+        "lost": cost_tables.with_lost_trials(cache),
         "pruner-tpe": pruner_tables.against_tpe(regrets),
+        "pruner": pruner_tables.against_no_pruner(regrets),
         "pruner-trials": pruner_tables.with_fixed_trials(regrets),
         "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
-        "warm-end": real_tables.warm_starts(regrets, final_ratio),
-        "warm-enqueued": real_tables.against_enqueuing(regrets),
         "picks": advice_tables.picks(cache),
         "ranges": advice_tables.ranges(cache),
         "noisy-limits": advice_tables.limits(cache),
@@ -58,9 +47,6 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "ablations": real_tables.ablations(regrets),
         "timing": real_tables.timing(cache),
         "functions": tables.speed_ups(cache),
-        "losses": tables.losses(cache),
-        "kinds": tables.kinds(cache),
-        "scaling": tables.scaling(cache),
         "table-2": paper_tables.table_2(cache),
         "head-to-head": paper_tables.head_to_head(
             cache, ["minimize-cstv-local", "nomad", "cmaes", "tpe", "ga"]

@@ -9,17 +9,17 @@ from benchmarks.experiments import NOISY_LIMIT_BUDGET, WITH_RANGES
 from benchmarks.problems.base import Vector
 from benchmarks.problems.families import published
 from benchmarks.regret import Duel, Match, Regrets, final_ratio
+from benchmarks.report.real_tables import NAMES
 from benchmarks.report.tables import NOT_RUN, Table, measure
 from benchmarks.runs.noisy_limits import NOISE
 
 BUDGET = 60
 FALSE_ALARMS = ("inside_named", "idle_named")
 STUDIES = {
-    "recorded": ("recommend", "recorded", ""),
-    "recorded, searched by TPE": ("recommend-tpe", "recorded", ""),
-    "Agents' real seeds, at random points": ("recommend", "agents", "seeds"),
-    "tables": ("recommend", "tables", ""),
-    "everyday": ("recommend", "everyday", ""),
+    NAMES["recorded"]: ("recommend", "recorded", ""),
+    "Real seeds of RL agents": ("recommend", "agents", "seeds"),
+    NAMES["tables"]: ("recommend", "tables", ""),
+    NAMES["everyday"]: ("recommend", "everyday", ""),
 }
 MEASURES = ("pick_afresh", "best_afresh", "expected", "best_seen", "deviation")
 

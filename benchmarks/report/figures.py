@@ -4,43 +4,38 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG
 from benchmarks.problems import BOX_PROBLEMS
-from benchmarks.regret import Duel
+from benchmarks.regret import Regrets
 from benchmarks.report import measures
-from benchmarks.report.headline import HEADLINES
+from benchmarks.report.pruner_tables import over_tpe
+from benchmarks.report.real_tables import NAMES
 from benchmarks.report.tables import label
 
-FIRST_TRIAL = 8
+FIRST_TRAINING = 3
 PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 
 def convergence(cache: Cache) -> Figure:
-    """Mean regret in each of the headline studies: one score above, and a cost or rules below."""
-    figure = Figure(figsize=(11, 5), layout="constrained")
-    grid = figure.subplots(2, 4)
-    for ax, line in zip([*grid[0, :3], *grid[1]], HEADLINES, strict=True):
-        if duel := line.duel(cache, "tpe"):
-            draw(ax, duel)
-        ax.set(title=line.title, xlabel="trials", ylim=(0, None))
-    for ax in grid[:, 0]:
-        ax.set_ylabel("mean regret (lower is better)")
-    grid[0, 3].axis("off")
-    grid[0, 3].legend(*grid[0, 0].get_legend_handles_labels(), loc="center", fontsize="large")
+    """Mean regret against compute, beside that of TPE with its best pruner."""
+    regrets = Regrets(cache)
+    found = {g: best for g in experiments.PRUNED_GROUPS if (best := over_tpe(regrets, g))}
+    figure = Figure(figsize=(max(3.7 * len(found), 5), 3.4), layout="constrained")
+    for place, (group, (pruner, duel)) in enumerate(found.items(), start=1):
+        ax = figure.add_subplot(1, len(found), place)
+        names = "MisoSampler, MisoPruner", f"TPE, best pruner: {pruner.lower()}"
+        for name, curve in zip(names, duel.means(), strict=True):
+            trainings = np.arange(1, len(curve) + 1)
+            ax.plot(trainings[FIRST_TRAINING - 1 :], curve[FIRST_TRAINING - 1 :], label=name)
+        ax.set(title=NAMES[group], xlabel="compute, in full trainings", ylim=(0, None))
+        ax.set_ylabel("mean regret (lower is better)" if place == 1 else "")
+        ax.grid(alpha=0.3)
+        ax.legend(loc="lower left")
     return figure
-
-
-def draw(ax: Axes, duel: Duel) -> None:
-    for method, curve in zip(("miso", "tpe"), duel.means(), strict=True):
-        ax.plot(
-            np.arange(FIRST_TRIAL, len(curve) + 1), curve[FIRST_TRIAL - 1 :], label=label(method)
-        )
-    ax.grid(alpha=0.3)
 
 
 def profiles(cache: Cache) -> Figure:

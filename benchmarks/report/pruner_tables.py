@@ -16,19 +16,15 @@ from benchmarks.experiments import (
     STOCK_PRUNERS,
     WORKERS,
     sampler_for,
+    seeds_for,
 )
 from benchmarks.problems.families import published
-from benchmarks.regret import Duel, Regrets, Side, final_ratio, regret_ratio, speed_up
-from benchmarks.report.real_tables import EVIDENCE, evidence, figure
+from benchmarks.regret import Duel, Regrets, Side, final_ratio, quotient, regret_ratio, speed_up
+from benchmarks.report.real_tables import NAMES, figure, mean_and_last
 from benchmarks.report.tables import NOT_RUN, Table
 from benchmarks.runs.pruning import FIXED_TRIALS, OUR_PRUNER
 
-STOCK = {
-    "median": "Median",
-    "hyperband": "Hyperband",
-    "halving": "Halving",
-    "wilcoxon": "Wilcoxon",
-}
+STOCK = {"median": "Median", "hyperband": "Hyperband", "halving": "Halving", "wilcoxon": "Wilcoxon"}
 BUDGETS = (10, PRUNED_BUDGET, LONG_PRUNED_BUDGET)
 
 
@@ -36,71 +32,74 @@ def side(group: str, pruner: str, budget: int = PRUNED_BUDGET, workers: int = 1)
     return Side(sampler_for(group), budget, workers, pruner)
 
 
+def whole_duel(regrets: Regrets, group: str, ours: Side, other: Side) -> Duel | None:
+    """None while a side lacks some of its runs, since the tables do not show their number."""
+    tasks = published(group)
+    duel = regrets.duel(tasks, ours, other)
+    return duel if duel and min(duel.run_counts()) >= len(tasks) * seeds_for(tasks) else None
+
+
 def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | None:
-    return regrets.duel(published(group), side(group, pruner, *study), side(group, "none", *study))
+    return whole_duel(regrets, group, side(group, pruner, *study), side(group, "none", *study))
 
 
-def against_no_pruner(regrets: Regrets) -> Table:
-    rows = [["Curves", EVIDENCE, "`MisoPruner`", *STOCK.values()]]
-    for group in STOCK_PRUNERS:
-        if ours := over_none(regrets, group, OUR_PRUNER):
-            others = (figure(d) if (d := over_none(regrets, group, p)) else "" for p in STOCK)
-            rows.append([group, evidence(ours), figure(ours), *others])
-    return rows
-
-
-def at_the_end(regrets: Regrets) -> Table:
-    studies = {f"{budget} trainings": (budget, 1) for budget in BUDGETS}
-    studies[f"{PRUNED_BUDGET} trainings, {WORKERS} workers"] = PRUNED_BUDGET, WORKERS
-    rows = [["Curves", *studies]]
-    for group in STOCK_PRUNERS:
-        duels = [over_none(regrets, group, OUR_PRUNER, *study) for study in studies.values()]
-        if any(duels):
-            rows.append([group, *(figure(duel, final_ratio) for duel in duels)])
-    return rows
+def over_tpe(regrets: Regrets, group: str) -> tuple[str, Duel] | None:
+    """TPE gets whichever stock pruner, or none, turned out best on these very runs."""
+    ours, pruners = side(group, OUR_PRUNER), ("none", *STOCK_PRUNERS[group])
+    peers = {pruner: Side("tpe", PRUNED_BUDGET, 1, pruner) for pruner in pruners}
+    duels = {p: whole_duel(regrets, group, ours, peer) for p, peer in peers.items()}
+    if not all(duels.values()):
+        return None
+    best = max(duels, key=lambda pruner: regret_ratio(*duels[pruner].means()))
+    return STOCK.get(best, "None"), duels[best]
 
 
 def against_tpe(regrets: Regrets) -> Table:
-    """TPE gets whichever stock pruner, or none, turned out best on these very runs."""
-    rows = [["Curves", "TPE's best pruner", EVIDENCE, "Regret ratio", "Speed-up"]]
-    for group, stock in PRUNED_GROUPS.items():
-        ours = side(group, OUR_PRUNER)
-        duels = {
-            pruner: regrets.duel(published(group), ours, Side("tpe", PRUNED_BUDGET, 1, pruner))
-            for pruner in ("none", *stock)
-        }
-        if all(duels.values()):
-            best = max(duels, key=lambda pruner: regret_ratio(*duels[pruner].means()))
-            ratios = figure(duels[best]), figure(duels[best], speed_up, 1)
-            rows.append([group, STOCK.get(best, "None"), evidence(duels[best]), *ratios])
+    rows = [["Tasks", "TPE's best pruner", "Over that", "At the end", "Speed-up"]]
+    for group in PRUNED_GROUPS:
+        if found := over_tpe(regrets, group):
+            name, duel = found
+            rows.append([NAMES[group], name, *mean_and_last(duel), figure(duel, speed_up, 1)])
+    return rows
+
+
+def against_no_pruner(regrets: Regrets) -> Table:
+    ends = [*((budget, 1) for budget in BUDGETS), (PRUNED_BUDGET, WORKERS)]
+    heads = [f"After {budget}" + f", {count} workers" * (count > 1) for budget, count in ends]
+    rows = [["Tasks", "Mean", *heads, "Best stock pruner's mean"]]
+    for group in STOCK_PRUNERS:
+        if ours := over_none(regrets, group, OUR_PRUNER):
+            lasts = (figure(over_none(regrets, group, OUR_PRUNER, *e), final_ratio) for e in ends)
+            stock = {p: duel for p in STOCK if (duel := over_none(regrets, group, p))}
+            best = min(stock, key=lambda name: regret_ratio(*stock[name].means()), default=None)
+            other = f"{STOCK[best]}, {figure(stock[best])}" if best else NOT_RUN
+            rows.append([NAMES[group], figure(ours), *lasts, other])
     return rows
 
 
 def in_tune(regrets: Regrets) -> Table:
-    peers = ["No scheduler", "ASHA", "`OptunaSearch` with ASHA"]
-    rows = [["Curves", "Workers", EVIDENCE, "Regret", *peers]]
+    peers = ["Over no scheduler", "Over ASHA", "At the end", "Over `OptunaSearch` with ASHA"]
+    rows = [["Tasks", "Workers", *peers]]
     for group, workers in product(SCHEDULED_GROUPS, SCHEDULED_WORKERS):
         ours, *others = (Side(method, PRUNED_BUDGET, workers, v) for method, v in SCHEDULED)
-        duels = [regrets.duel(published(group), ours, other) for other in others]
-        for label, statistic in (("Mean", regret_ratio), ("Last", final_ratio)) if duels[0] else ():
-            ratios = (figure(duel, statistic) for duel in duels)
-            rows.append([group, str(workers), evidence(duels[0]), label, *ratios])
+        plain, asha, optuna = (whole_duel(regrets, group, ours, other) for other in others)
+        if plain:
+            cells = figure(plain), *mean_and_last(asha), figure(optuna)
+            rows.append([NAMES[group], str(workers), *cells])
     return rows
 
 
 def with_fixed_trials(regrets: Regrets) -> Table:
     heads = [f"{count} trials: {what}" for count in FIXED_TRIALS for what in ("steps", "regret")]
-    rows = [["Curves", *heads]]
+    rows = [["Tasks", *heads]]
     for group in STOCK_PRUNERS:
         cells = []
         for count in FIXED_TRIALS:
             ours, plain = (after_trials(regrets, group, p, count) for p in (OUR_PRUNER, "none"))
             if ours and plain:
-                cells += [f"{ours[0] / plain[0]:.0%}", f"{ours[1] / plain[1]:.2f}"]
-            else:
-                cells += [NOT_RUN] * 2
-        if set(cells) != {NOT_RUN}:
-            rows.append([group, *cells])
+                cells += [f"{ours[0] / plain[0]:.0%}", f"{quotient(ours[1], plain[1]):.2f}"]
+        if over_none(regrets, group, OUR_PRUNER, LONG_PRUNED_BUDGET):
+            rows.append([NAMES[group], *cells])
     return rows
 
 

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from benchmarks import experiments
 from benchmarks.cache import Cache
-from benchmarks.experiments import LONG, SHORT
-from benchmarks.problems import KINDS, SUITES
+from benchmarks.experiments import SHORT
+from benchmarks.problems import SUITES
 from benchmarks.report import measures
 from benchmarks.report.measures import Pairs
 from benchmarks.runs.methods import METHODS
-from benchmarks.runs.scaling import GOALS
 
 Table = list[list[str]]
 NOT_RUN = "not run"
@@ -53,48 +50,5 @@ def speed_ups(cache: Cache) -> Table:
     return rows
 
 
-def losses(cache: Cache) -> Table:
-    rows = [["Peer", "Problems with a speed-up below 1"]]
-    for peer, name in PEERS.items():
-        pairs = {p: pair for p in GROUPS["all"] for pair in paired(cache, [p], peer)}
-        rows.append(
-            [name, ", ".join(p for p, pair in pairs.items() if measures.speed_up(*pair) < 1)]
-        )
-    return rows
-
-
 def measure(cache: Cache, key: str, *where: str | int) -> list[float]:
     return [record.get(key, 0.0) for record in cache.select(*where).values()]
-
-
-def kinds(cache: Cache) -> Table:
-    rows = [["Kind", "Problem", "MisoSampler", *PEERS.values()]]
-    for kind, problems in KINDS.items():
-        for problem in problems:
-            row = [kind, problem]
-            for method in ("miso", *PEERS):
-                finals = cache.curves(method, problem, SHORT)[:, -1]
-                cell = f"{np.median(finals):.5g} [{len(finals)}]" if len(finals) else NOT_RUN
-                if kind == "crashing" and len(finals):
-                    failed = np.mean(measure(cache, "failed_after_30", method, problem, SHORT))
-                    cell += f", {failed / (SHORT - 30):.0%} fail"
-                row.append(cell)
-            rows.append(row)
-    return rows
-
-
-def scaling(cache: Cache) -> Table:
-    rows = [
-        ["Workers", "MisoSearch", "Sooner than with 1", "OptunaSearch", "Sooner than OptunaSearch"]
-    ]
-
-    def typical_time(method: str, workers: int) -> float:
-        times = [measure(cache, "time", method, problem, LONG, workers) for problem in GOALS]
-        return measures.geometric_mean([float(np.median(t)) if t else np.nan for t in times])
-
-    for workers in experiments.WORKER_COUNTS:
-        ours, theirs = (typical_time(m, workers) for m in ("tune-miso", "tune-optuna"))
-        alone = typical_time("tune-miso", 1)
-        peer = [f"{theirs:.1f}", f"{theirs / ours:.1f}×"] if theirs < np.inf else ["infinite", ""]
-        rows.append([str(workers), f"{ours:.1f}", f"{alone / ours:.1f}×", *peer])
-    return rows

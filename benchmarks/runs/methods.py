@@ -13,7 +13,6 @@ from optuna.samplers import (
     BaseSampler,
     CmaEsSampler,
     GPSampler,
-    NSGAIISampler,
     RandomSampler,
     TPESampler,
 )
@@ -25,7 +24,6 @@ from benchmarks.runs import (
     recommendations,
     references,
     rules,
-    scaling,
     solvers,
     studies,
     timing,
@@ -62,7 +60,7 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
 
 def in_tune(kind: Callable[..., Any], run: Run) -> Outcome:
     make_searcher = partial(kind, metric="loss", mode="min", seed=run.own_seed)
-    return (pruning.under_scheduler if run.variant else scaling.time_to_goal)(run, make_searcher)
+    return pruning.under_scheduler(run, make_searcher)
 
 
 def gp_sampler(run: Run) -> Outcome:
@@ -96,7 +94,6 @@ def ablated(run: Run) -> Outcome:
 PEERS = {
     "tpe": Method("TPE", partial(in_optuna, TPESampler)),
     "gp": Method("GPSampler", gp_sampler),
-    "nsga": Method("NSGA-II", partial(in_optuna, NSGAIISampler)),
     "cmaes": Method("cmaes", partial(in_optuna, CmaEsSampler)),
     "random": Method("random", partial(in_optuna, RandomSampler)),
     "tune-optuna": Method("OptunaSearch", optuna_search),
@@ -111,7 +108,6 @@ OURS = {
         for strategy in ("auto", *PAPER_STRATEGIES)
     },
     "recommend": Method("MisoSampler", partial(recommendations.outcome, MisoSampler)),
-    "recommend-tpe": Method("TPE", partial(recommendations.outcome, TPESampler)),
     **{name: Method(ablation.label, ablated) for name, ablation in ABLATIONS.items()},
 }
 METHODS = {

@@ -87,14 +87,6 @@ def with_warm_start(run: Run, make_sampler: MakeSampler) -> float:
     return milliseconds_per_trial(run, make_sampler)
 
 
-def warm_start_up(run: Run, make_sampler: MakeSampler) -> float:
-    """Reading the sources, and the first two trials, which fit their models."""
-    sources, start = warm_sources(), time.process_time()
-    study = optuna.create_study(sampler=make_sampler(warm_start=sources))
-    study.optimize(problem_named(PROBLEM).objective(0), n_trials=2)
-    return 1000 * (time.process_time() - start)
-
-
 @cache
 def warm_sources() -> list[optuna.Study]:
     return [random_study(500, seed) for seed in range(20)]
@@ -113,7 +105,6 @@ CASES = {
     "timing-blocks": partial(with_space, optional_blocks),
     "timing-ranges": partial(with_space, computed_ranges),
     "timing-warm": with_warm_start,
-    "timing-warm-start-up": warm_start_up,
 }
 
 
