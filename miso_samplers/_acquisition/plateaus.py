@@ -21,8 +21,8 @@ class Plateaus:
     """Each trial has the novelty 1 / (ties − 1)², and a point gets that of its nearest trials."""
 
     def __init__(self, history: History, rows: Ints) -> None:
-        ties = count_equal(history.values[rows], history.values[history.exact])
-        ties[~history.exact[rows]] = 1  # forecasts tie at their floor, which shows no plateau
+        ties = count_equal(history.values[rows], history.values[history.complete])
+        ties[~history.complete[rows]] = 1  # forecasts tie at their floor, which shows no plateau
         self._novelty = 1 / np.maximum(ties - 1, 1) ** 2
         self._distances = Distances(history.features(rows)) if ties.max() >= FEWEST_TIES else None
 

@@ -32,7 +32,6 @@ from scipy.special import stdtr
 from miso_samplers._space.arrays import HUGE, Floats
 from miso_samplers._trials.ladder import Ladder, Standing
 from miso_samplers._trials.records import Record
-from miso_samplers._trials.twins import Twins
 
 # Tuned.
 UNIT = 0.5  # of the peers' median gap to the best; arcsinh is nearly linear within it
@@ -106,12 +105,10 @@ class Forecaster:
     Attributes:
         reached: Whether a trial got to a rung. The first counts as reached by all.
         left: 1 − p for each rung.
-        twins: They tell the result of a trial outright, and so outrank the regression.
     """
 
     def __init__(self, peers: Sequence[Record], results: Floats, others: Sequence[Record]) -> None:
         self.ladder = ladder = Ladder(peers, results)
-        self.twins = Twins(peers, results, are_folds=ladder.metric.summary == "mean")
         self._peer_count = count = len(peers)
         standings = [ladder.standing(record) for record in (*peers, *others)]
         values, hopes, times, passed = (np.array(column) for column in zip(*standings, strict=True))

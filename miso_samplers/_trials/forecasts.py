@@ -73,9 +73,6 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
     if metric.is_result and metric.summary == "best":  # it cannot end worse than it has been
         bands = np.minimum(bands, [record.summaries.lowest for record in others])
         floors = np.minimum(floors, [record.summaries.lowest for record in others])
-    for band, record in zip(bands.T, others, strict=True):
-        if twins := forecaster.twins.of(record):
-            band[:] = twins[0]
     found[:, rows] = [*bands, floors]
     return Forecasts(*found)
 

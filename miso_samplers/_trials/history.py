@@ -49,7 +49,6 @@ class History:
     | ---------- | --------------------------------------------------------------------------- |
     | rejected   | failed by being pruned before any report, and so cost next to nothing       |
     | cleared    | failed at a point where another trial worked; it is not `failed` then       |
-    | exact      | is complete, or was pruned with a forecast that leaves no doubt             |
     | precise    | has an observed value, or a forecast as good as that and does not seem lost |
     | inside     | may be the point to beat: in the box, allowed, and from today's objective   |
     | spent      | has values that are not to be proposed again while others are left          |
@@ -93,7 +92,6 @@ class History:
 
         self._read_values(relevant)
         self._sort_by_outcome(states, relevant)
-        self.exact = self.complete | (self.pruned & (self.forecasts.low == self.forecasts.high))
         self._read_constraints(relevant)
         self.inside = in_box & ~forbidden
         if not self.inside[self.has_value].any():  # some trial must lead
@@ -216,7 +214,6 @@ class History:
         kept = ~np.isin(np.arange(len(self)), rows)
         other.has_value = self.has_value & kept
         other.complete = self.complete & kept
-        other.exact = self.exact & kept
         other.ranking = self.ranking[kept[self.ranking]]
         vars(other).pop("front", None)  # it is cached
         return other

@@ -35,7 +35,6 @@ from miso_samplers._trials.values import objective_values
 
 # Tuned.
 FEWEST_PEERS = 3
-FEWEST_TWINS = 2
 BAR = 0.45
 LOOK_AHEAD = 2.0  # the largest stake, as a multiple of a trial's steps so far
 HOPEFUL_FACTOR = 0.5  # on the bar, for a trial that would win at its own pace
@@ -142,9 +141,6 @@ class Judge:
             return Stop()
         if is_nearly_through or self._to_beat == math.inf or not trial.ends_finite:
             return None
-        twins = forecaster.twins.of(trial) if len(self._ends) == 1 else []
-        if len(twins) >= FEWEST_TWINS and twins[0] >= self._to_beat:  # a tie is no gain
-            return None if trial.number == self._has_pass else Stop((twins[0],) * 3)
         if metric.summary == "last" and self._has_won(trial, metric, self._no_curve_has_turned):
             return None
         standing = ladder.standing(trial)

@@ -329,25 +329,7 @@ def test_the_first_three_trials_run_to_their_end():
     assert any(verdicts(study_of(parallel(3)), 99 + 1 / EPOCHS))
 
 
-def test_a_trial_on_a_plateau_is_stopped_and_the_sampler_sees_the_tie():
-    plateau, best = [3, 1, 4, 1, 5], [2, 1, 2, 1, 2]
-    folds = [plateau, best, best, plateau]
-    study = study_of(folds, [np.mean(scores) for scores in folds])
-    assert verdicts(study, best).index(True) == 1
-    assert not any(verdicts(study, [2, 0, 2, 1, 2]))
-
-    study.enqueue_trial({"x": 9})
-    trial = study.ask({"x": optuna.distributions.IntDistribution(0, 99)})
-    with pytest.raises(optuna.TrialPruned):
-        train(trial, best)
-    study.tell(trial, state=TrialState.PRUNED)
-    snapshot = study_snapshot(study)
-    history = History(snapshot.space, snapshot.records)
-    assert history.exact[-1]
-    assert history.values[-1, 0] == explain(study)[-1].forecast == np.mean(best)
-
-
-def test_a_level_start_is_no_sign_of_a_plateau():
+def test_a_trial_that_is_level_with_the_best_may_yet_take_off():
     assert not any(verdicts(study_of([[0.9] * 8] * 4), [0.9] * 5 + [0.5, 0.2, 0.1]))
 
 
