@@ -71,6 +71,7 @@ COST_STUDIES = {
 }
 PUBLISHED_COSTS = {
     "measured": COST_STUDIES["measured"],
+    "choices": ("limit",),
     "costed": COST_STUDIES["costed"],
     "kernels": ("alone", "allowed"),
 }
@@ -125,8 +126,8 @@ def with_costs(group: str) -> list[Run]:
     tasks, kinds = published(group), PUBLISHED_COSTS[group]
     runs = enough(["miso"], tasks, COST_BUDGET, variants=kinds)
     runs += enough(["tpe"], tasks, COST_BUDGET, variants=[rules.peers_way(kind) for kind in kinds])
-    without_rules = [kind for kind in kinds if kind not in rules.WAYS]
-    return runs + grid(["gp"], tasks, GP_SEEDS, COST_BUDGET, variants=without_rules)
+    for_gp = [kind for kind in kinds if kind not in rules.WAYS and group != "choices"]
+    return runs + grid(["gp"], tasks, GP_SEEDS, COST_BUDGET, variants=for_gp)
 
 
 def sampler_for(group: str) -> str:

@@ -29,6 +29,7 @@ NAMES = {
     "tables": "Tables of network runs",
     "costed": "Models with a size or time",
     "measured": "Vector indexes, translation models",
+    "choices": "Some of those, with only categories",
     "kernels": "GPU kernels",
     "lcbench": "Emulated networks",
     "folds": "Five folds of small models",
