@@ -81,10 +81,6 @@ class TuneTrial:
         """How far it has got on the scheduler's clock."""
         return max(self.record.reports, default=None)
 
-    @property
-    def has_ended(self) -> bool:
-        return self.status in ("ended", "stopped", "finished")
-
     def learn(self, status: Status) -> None:
         # When a function returns, Tune repeats its last report, which was passed on before.
         if self.last in self.passed_on and self.record.values:
@@ -131,10 +127,11 @@ class TrialLog:
     def passed_on(self, trial_id: str, result: Result, settings: LogSettings) -> None:
         """The trial has reported `result`, and may go on."""
         trial = self[trial_id]
-        time = settings.time(result)
+        mark = time, value, _ = settings.mark(result)
         is_latest = time is not None and time >= max(trial.record.reports, default=time)
-        self._read(trial, result, settings, is_latest and trial.last is None)
-        trial.passed_on[settings.mark(result)] = None
+        self._extend_curve(trial, time, value, settings)
+        self._read_values(trial, result, settings.goal, is_latest and trial.last is None)
+        trial.passed_on[mark] = None
         trial.learn("running")
 
     def ended_with(
@@ -142,11 +139,12 @@ class TrialLog:
     ) -> None:
         """The trial has ended with `result`. Only our own scheduler has `known` why."""
         trial = self[trial_id]
-        trial.last = settings.mark(result)
-        self._read(trial, result, settings, is_latest=True)
+        trial.last = time, value, _ = settings.mark(result)
+        self._extend_curve(trial, time, value, settings)
+        self._read_values(trial, result, settings.goal, is_latest=True)
         if not trial.record.values:
             trial.learn("error")
-        elif not settings.stops.scheduler or settings.is_finish(result, settings.time(result)):
+        elif not settings.stops.scheduler or settings.is_finish(result, time):
             trial.learn(known or "finished")
         else:
             trial.learn(known or ("stopped" if settings.stops.has_stopped(result) else "ended"))
@@ -174,28 +172,30 @@ class TrialLog:
         elif trial.status != "TERMINATED" and own.status == "error":  # a restore brought it back
             own.status = "running"
 
-    def _read(
-        self, trial: TuneTrial, result: Result, settings: LogSettings, is_latest: bool
+    def _extend_curve(
+        self, trial: TuneTrial, time: float | None, value: float | None, settings: LogSettings
     ) -> None:
-        """Add to the trial's curve, and take its values from `result` if that one counts."""
-        goal = settings.goal
+        if time is None or value is None:
+            return
+        reports = trial.record.reports
+        if settings.time_attr in (None, TRAINING_ITERATION):
+            self.continued = max(self.continued, time - 1)
+        elif trial.time not in (None, time):
+            self.continued = max(self.continued, min(time, max(reports)))
+        reports = {**reports, time: value}
+        if trial.last and (end := trial.last[0]) is not None:  # later ones predate a restart
+            reports = {time: value for time, value in reports.items() if time <= end}
+        trial.record = replace(trial.record, reports=reports)
+
+    def _read_values(self, trial: TuneTrial, result: Result, goal: Goal, is_latest: bool) -> None:
+        """Take the trial's values from `result` if that one counts, and follow its excesses."""
         record = trial.record
-        time, value, _ = settings.mark(result)
-        if time is not None and value is not None:
-            if settings.time_attr in (None, TRAINING_ITERATION):
-                self.continued = max(self.continued, time - 1)
-            elif trial.time not in (None, time):
-                self.continued = max(self.continued, min(time, max(record.reports)))
-            reports = {**record.reports, time: value}
-            if trial.last and (end := trial.last[0]) is not None:  # later ones predate a restart
-                reports = {time: value for time, value in reports.items() if time <= end}
-            record = replace(record, reports=reports)
         values = goal.signed(goal.raw_values(result))
+        excesses = goal.excesses(result)
         is_best = not record.values or () < values < record.values
         if is_best if goal.scope == "all" else is_latest:
-            record = replace(record, values=values, constraints=goal.excesses(result))
-        trial.record = record
-        for name, excess in goal.excesses(result).items() if is_latest else ():
+            trial.record = replace(record, values=values, constraints=excesses)
+        for name, excess in excesses.items() if is_latest else ():
             if math.isfinite(excess):
                 worst = trial.worst[name] = max(trial.worst.get(name, excess), excess)
                 self.recoveries[name] = max(self.recoveries.get(name, 0.0), worst - excess)
