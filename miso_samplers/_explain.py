@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 
 # Pickles from release 0.1.0 look for TrialInfo here.
-__all__ = ["AnySearch", "TrialInfo", "explain", "snapshot_of"]
+__all__ = ["AnySearch", "TrialInfo", "explain", "snapshot_of", "unwrapped"]
 
 
 # The hosts' classes are described by their shape, since neither may be imported here.
@@ -52,9 +52,7 @@ def snapshot_of(source: Any) -> Snapshot:
         from miso_samplers._tune_reader.results import results_snapshot
 
         return results_snapshot(source)
-    inner: Any = source.get("optimizer") if isinstance(source, dict) else source
-    while hasattr(inner, "searcher"):  # Tune's wrappers
-        inner = inner.searcher
+    inner = unwrapped(source.get("optimizer") if isinstance(source, dict) else source)
     if not hasattr(inner, "_snapshot"):
         raise TypeError(
             "source must be an Optuna study, a ResultGrid of Tune, a MisoSearch, an Optimizer or a "
@@ -62,6 +60,13 @@ def snapshot_of(source: Any) -> Snapshot:
         )
     snapshot: Snapshot = inner._snapshot()
     return snapshot
+
+
+def unwrapped(searcher: Any) -> Any:
+    """What Tune's wrappers, such as `ConcurrencyLimiter`, hold."""
+    while hasattr(searcher, "searcher"):
+        searcher = searcher.searcher
+    return searcher
 
 
 def explain(source: AnySearch) -> list[TrialInfo]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import numbers
 import operator
 import threading
 import warnings
@@ -17,12 +16,12 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
-from miso_samplers._optuna.allowed import ParameterRule
 from miso_samplers._optuna.sampler import MisoSampler
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.notes import write_forecast
 from miso_samplers._optuna_reader.reader import STATES, record_of, signs
 from miso_samplers._strategies.settings import whole_number
+from miso_samplers._trials.reading import possible_lengths
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.stopping import Judge, checked_caution
 
@@ -109,9 +108,9 @@ class JudgeCache:
     def judge(self, study: Study, all_trials: list[FrozenTrial]) -> Judge:
         trials = [trial for trial in all_trials if trial.state in FINISHED]
         sampler = private.samplers(study)[-1]
-        rule = sampler._allowed if isinstance(sampler, MisoSampler) else None
+        rule = sampler._allows if isinstance(sampler, MisoSampler) else None
         is_same = len(trials) == len(self._trials) and all(map(operator.is_, trials, self._trials))
-        if not is_same or rule is not self._rule:
+        if not is_same or rule != self._rule:
             self._judge = self._new_judge(trials, signs(study), rule)
             self._trials = trials
             self._rule = rule
@@ -135,16 +134,11 @@ class JudgeCache:
 
         def is_allowed(record: Record) -> bool:
             params = records[record.number][0].params
-            return rule is None or ParameterRule(rule).accepts(params)
+            return rule is None or rule(params)
 
         return Judge([records[trial.number][1] for trial in trials], self._caution, is_allowed)
 
 
 def as_record(trial: FrozenTrial, signs: tuple[float, ...]) -> Record:
-    """Its parameters are those that are numbers, as the user sees them: one may be its length."""
-    params = {
-        name: float(value)
-        for name, value in list(trial.params.items())
-        if isinstance(value, numbers.Real)
-    }
-    return record_of(trial, signs, params, {})
+    params = dict(trial.params)  # its thread may still be adding to them
+    return record_of(trial, signs, possible_lengths(params), {})

@@ -21,6 +21,18 @@ from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings
 ENDED = ("TERMINATED", "ERROR")
 
 
+class WarnOnce:
+    """Gives the first warning on each topic. Tune calls us for every report."""
+
+    def __init__(self) -> None:
+        self._topics: set[str] = set()
+
+    def __call__(self, topic: str, message: str) -> None:
+        if topic not in self._topics:
+            self._topics.add(topic)
+            warnings.warn(message, stacklevel=3)
+
+
 class Events:
     """
     Attributes:
@@ -34,14 +46,9 @@ class Events:
         self.run: TuneRun | None = None
         self.live: set[str] = set()
         self.paused: set[str] = set()
+        self.warn_once = WarnOnce()
         self._stops = Stops()
         self._entered: dict[str, str] = {}  # Tune's status of each trial, so as to enter it once
-        self._warned: set[str] = set()
-
-    def warn_once(self, topic: str, message: str) -> None:
-        if topic not in self._warned:
-            self._warned.add(topic)
-            warnings.warn(message, stacklevel=3)
 
     def calling_run(self, started: bool = True) -> TuneRun | None:
         if (run := TuneRun.calling(started)) and run.missing:

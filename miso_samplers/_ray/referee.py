@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -11,8 +9,10 @@ from typing import Any
 
 from ray.tune.utils import flatten_dict
 
+from miso_samplers._ray.events import WarnOnce
 from miso_samplers._ray.searcher import MisoSearch
 from miso_samplers._trials.opening import trails_the_field
+from miso_samplers._trials.reading import possible_lengths
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.stopping import Judge, Stop
 from miso_samplers._tune_reader.goal import Goal, lookup, reported
@@ -44,7 +44,7 @@ class Referee:
         self._stops: dict[str, Stop] = {}
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
         self._judge: Judge | None = None
-        self._warned: set[str] = set()
+        self._warn_once = WarnOnce()
         self._searcher = searcher
         self._is_allowed = cache(self._meets_rule)
         self._shares_metric = False
@@ -68,15 +68,16 @@ class Referee:
             self._log.trials.append(TuneTrial(record, trial.status, trial.last))
         self._log.numbers = dict(log.numbers)
         self._log.continued = log.continued
+        self._log.recoveries = dict(log.recoveries)
 
     def goes_on(self, trial: Any, result: Result) -> bool:
         own = self._entry(trial, result)
         time = self._settings.time(result)
         if time is None and not own.record.reports:
             self._warn_once(
+                "time_attr",
                 f"A result has no number for time_attr={self._settings.time_attr!r}, so "
-                "MisoScheduler cannot judge it.",
-                f" The trial reported: {reported(result)}.",
+                f"MisoScheduler cannot judge it. The trial reported: {reported(result)}.",
             )
         self._log.passed_on(trial.trial_id, result, self._settings)
         if time is None or time < self._grace_period:
@@ -154,8 +155,9 @@ class Referee:
             self._judge = Judge(finished, is_allowed=lambda record: self._is_allowed(record.number))
             if self._judge.reports_are_useless:
                 self._warn_once(
+                    "useless",
                     "The values that trials report do not go with those that they return, so "
-                    "MisoScheduler stops a trial only for NaN or a broken constraint."
+                    "MisoScheduler stops a trial only for NaN or a broken constraint.",
                 )
         return self._judge
 
@@ -177,13 +179,6 @@ class Referee:
     def _meets_rule(self, number: int) -> bool:
         return self._searcher is None or self._searcher._allows(self._points[number])
 
-    def _warn_once(self, message: str, details: str = "") -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            warnings.warn(message + details, stacklevel=3)
-
 
 def numbers_in(config: Mapping[Any, Any]) -> dict[str, float]:
-    """One of them may be the trial's length."""
-    entries = flatten_dict(dict(config)).items()
-    return {str(name): float(value) for name, value in entries if isinstance(value, numbers.Real)}
+    return possible_lengths(flatten_dict(dict(config)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from ray.tune.schedulers import FIFOScheduler
 
+from miso_samplers._explain import unwrapped
 from miso_samplers._formats import files
 from miso_samplers._ray.referee import Referee
 from miso_samplers._ray.searcher import MisoSearch
@@ -102,9 +103,7 @@ class MisoScheduler(FIFOScheduler):
     def _joined(self, controller: Any) -> Referee:
         """Only now has Tune set the searcher up, and restored it."""
         if self._referee is None:
-            searcher = getattr(controller, "search_alg", None)
-            while hasattr(searcher, "searcher"):  # Tune's wrappers
-                searcher = searcher.searcher  # type: ignore[union-attr]
+            searcher = unwrapped(getattr(controller, "search_alg", None))
             self._referee = Referee(
                 self._goal_beside(searcher),
                 self.time_attr,

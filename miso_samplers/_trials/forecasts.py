@@ -67,7 +67,7 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
     if metric.summary != "mean":
         own = by_own_curve_if_flat(bands, others, peers, ends)
         # Our own pruner does not stop a trial for being flat, and its forecast stands.
-        bands = np.where(["forecast" in record.note for record in others], bands, own)
+        bands = np.where([record.is_stopped_by_forecast for record in others], bands, own)
     if metric.is_result and metric.summary == "last":
         floors = np.minimum(floors, [record.summaries.last for record in others])
     if metric.is_result and metric.summary == "best":  # it cannot end worse than it has been

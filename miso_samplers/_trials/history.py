@@ -164,7 +164,7 @@ class History:
             to_beat = np.minimum(np.minimum.accumulate(results), results[results < np.inf][0])
             self.excuse[self.pruned] = 1 - promise(self.forecasts, to_beat)[self.pruned]
             # Our own pruner has weighed that chance already.
-            self.excuse[self.pruned & ["forecast" in record.note for record in self.records]] = 1
+            self.excuse[self.pruned & [r.is_stopped_by_forecast for r in self.records]] = 1
             doubtful = np.flatnonzero(self.pruned & (self.excuse < 1))
             self.excuse[doubtful[converged(self.records, doubtful, self.complete)]] = 1
         self.excuse[self.pruned & (self.violations > 0)] = 0  # the objective may have refused it

@@ -7,8 +7,9 @@ answers the first question, and a `Clock` the second.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -71,6 +72,11 @@ def rank_correlation(a: Floats, b: Floats) -> float:
     """Spearman's; 0 if either is constant."""
     a, b = centred_ranks(a), centred_ranks(b)
     return float(a @ b / (math.sqrt((a @ a) * (b @ b)) or 1))
+
+
+def possible_lengths(params: Mapping[Any, Any]) -> dict[str, float]:
+    """A trial's parameters that are numbers, as the user sees them. `Clock` looks among these."""
+    return {str(name): float(x) for name, x in params.items() if isinstance(x, numbers.Real)}
 
 
 class Clock(NamedTuple):

@@ -52,6 +52,11 @@ class Record:
     def feasible(self) -> bool:
         return is_feasible(self.constraints)
 
+    @property
+    def is_stopped_by_forecast(self) -> bool:
+        """Whether our own pruner or scheduler has found it unlikely to win."""
+        return "forecast" in self.note
+
     @cached_property
     def curve(self) -> Floats:
         """The finite reports in the order of their steps: shape (2, n), steps and values."""

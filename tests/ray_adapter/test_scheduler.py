@@ -170,6 +170,18 @@ def test_a_new_scheduler_knows_the_curves_of_a_restored_searcher():
     assert not Run(None, pickle.loads(pickle.dumps(first.scheduler))).one(plain(5)).stopped
 
 
+def test_a_new_scheduler_knows_that_a_limit_comes_to_be_met():
+    def reports(x, recall_at_first):
+        recalls = np.linspace(recall_at_first, 1, len(EPOCHS))
+        return [{"loss": loss, "recall": r} for loss, r in zip(plain(x), recalls, strict=True)]
+
+    first = Run(in_order(0.3, 0.4, 0.5, constraints={"recall": (0.9, None)}))
+    first.many(lambda x: reports(x, 0.2), 3)
+    restored = Run(*pickle.loads(pickle.dumps([first.searcher, first.scheduler])))
+    assert not restored.one(reports(0.2, 1)).stopped
+    assert not restored.one(reports(0.1, 0.2)).stopped
+
+
 def test_trials_that_resume_midway_teach_nothing_wrong():
     run = Run()
     for x in (0.2, 0.3, 0.4, 0.5):
