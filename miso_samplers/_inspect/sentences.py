@@ -8,7 +8,7 @@ import numpy as np
 
 from miso_samplers._inspect.requirements import Requirement
 from miso_samplers._inspect.results import Results
-from miso_samplers._inspect.shortlist import SURE_ENOUGH, as_measured
+from miso_samplers._inspect.shortlist import SURE_ENOUGH, as_measured, broke_nothing
 from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._space.arrays import Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
@@ -125,9 +125,7 @@ def on_pruned(
     """Sentences on the pruned trials that were ahead of the pick, and broke no limit."""
     snapshot = results.snapshot
     history = results.history
-    among = results.pruned & results.allowed
-    for requirement in requirements:
-        among &= ~(requirement.excesses > 0)
+    among = results.pruned & broke_nothing(results, requirements)
     to_beat = results.values[pick, objective]
     last_values = np.where(among, results.last_values[:, objective], np.nan)
     if count := int((last_values < to_beat).sum()):

@@ -19,7 +19,12 @@ MOST_ALTERNATIVES = 5
 
 def as_measured(results: Results, requirements: Sequence[Requirement]) -> Mask:
     """The complete, allowed trials whose own run broke no requirement."""
-    met = results.complete & results.allowed
+    return np.asarray(results.complete & broke_nothing(results, requirements))
+
+
+def broke_nothing(results: Results, requirements: Sequence[Requirement]) -> Mask:
+    """The allowed trials, in any state, that have reported no excess."""
+    met = results.allowed.copy()
     for requirement in requirements:
         met &= ~(requirement.excesses > 0)
     return np.asarray(met)
