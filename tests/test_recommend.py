@@ -125,13 +125,18 @@ def test_only_ranges_that_are_too_narrow_are_named(sampler):
         study = optuna.create_study(sampler=sampler(seed=seed), direction="maximize")
         study.optimize(objective, n_trials=60)
         found.append(recommend(study))
+    ends = {"rate": ("low", 1e-3), "depth": ("high", 8), "width": ("high", 128)}
+    # Advice is due only where the pick lies at the end, which TPE's often does not.
+    due = [
+        advice.at_bounds.get(name) == end
+        for advice in found
+        for name, (end, value) in ends.items()
+        if advice.params[name] == pytest.approx(value, rel=0.5 * (name == "rate"))
+    ]
+    assert len(due) >= (11 if sampler is MisoSampler else 5)
+    assert sum(due) >= 0.8 * len(due)
     named = [pair for advice in found for pair in advice.at_bounds.items()]
-    narrow = sum(pair in [("rate", "low"), ("depth", "high"), ("width", "high")] for pair in named)
-    # TPE's pick is often too far from an end for any advice.
-    assert (narrow >= (11 if sampler is MisoSampler else 5), len(named) - narrow <= 2) == (
-        True,
-        True,
-    )
+    assert sum(name not in ends or end != ends[name][0] for name, end in named) <= 2
     assert any("rate (lower)" in str(advice) for advice in found)
 
 
