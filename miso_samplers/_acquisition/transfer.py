@@ -1,6 +1,6 @@
 """What earlier studies say about each point, weighed by how well they predict this one.
 
-Old trials stay out of the new model: as its rows, or as its mean, they mislead it for longer.
+Old trials stay out of the new model: as its rows, or as its mean, they did worse on real tasks.
 """
 
 from __future__ import annotations
