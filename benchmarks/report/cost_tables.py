@@ -5,7 +5,7 @@ from __future__ import annotations
 from benchmarks.cache import Cache
 from benchmarks.experiments import BOTH, COST_BUDGET, LOST_BUDGET, PUBLISHED_COSTS, WITH_MISHAPS
 from benchmarks.problems.families import published
-from benchmarks.regret import CostRegrets, LostTrials, Side
+from benchmarks.regret import CostRegrets, Duel, LostTrials, Side
 from benchmarks.report.real_tables import NAMES, figure, mean_and_last
 from benchmarks.report.tables import Table
 from benchmarks.runs.rules import peers_way
@@ -23,16 +23,17 @@ MISHAPS = {
 }
 
 
+def cost_duel(regrets: CostRegrets, group: str, kind: str, peer: str) -> Duel | None:
+    ours = Side("miso", COST_BUDGET, variant=kind)
+    return regrets.duel(published(group), ours, Side(peer, COST_BUDGET, variant=peers_way(kind)))
+
+
 def against_peers(cache: Cache) -> Table:
     rows = [["Tasks", "Study", "Over TPE", "At the last trial", "Over GPSampler"]]
     regrets = CostRegrets(cache)
     for group, kinds in PUBLISHED_COSTS.items():
         for kind in kinds:
-            ours = Side("miso", COST_BUDGET, variant=kind)
-            tpe, gp = (
-                regrets.duel(published(group), ours, Side(peer, COST_BUDGET, 1, peers_way(kind)))
-                for peer in ("tpe", "gp")
-            )
+            tpe, gp = (cost_duel(regrets, group, kind, peer) for peer in ("tpe", "gp"))
             rows.append([NAMES[group], STUDIES[kind], *mean_and_last(tpe), figure(gp)])
     return rows
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from benchmarks.cache import Cache
-from benchmarks.experiments import BUDGETS, COST_BUDGET, PRUNED_GROUPS
-from benchmarks.problems.families import published
-from benchmarks.regret import CostRegrets, Regrets, Side
-from benchmarks.report.cost_tables import STUDIES
+from benchmarks.experiments import BUDGETS, PRUNED_GROUPS
+from benchmarks.regret import CostRegrets, Regrets
+from benchmarks.report.cost_tables import STUDIES, cost_duel
 from benchmarks.report.pruner_tables import over_tpe
 from benchmarks.report.real_tables import NAMES, mean_and_last, plain_duel
 from benchmarks.report.tables import Table
@@ -30,7 +29,6 @@ def table(cache: Cache) -> Table:
         duel = plain_duel(regrets, group, "tpe", BUDGETS[group])
         rows.append([NAMES[group], STUDIES["alone"], *mean_and_last(duel)])
     for group, kind in WITH_A_COST:
-        sides = (Side(method, COST_BUDGET, variant=kind) for method in ("miso", "tpe"))
-        duel = with_cost.duel(published(group), *sides)
+        duel = cost_duel(with_cost, group, kind, "tpe")
         rows.append([NAMES[group], STUDIES[kind], *mean_and_last(duel)])
     return rows
