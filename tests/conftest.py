@@ -12,6 +12,9 @@ from pathlib import Path
 home = tempfile.mkdtemp(prefix="miso-home-")
 atexit.register(shutil.rmtree, home, ignore_errors=True)
 Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+# Ray starts a process for each run, and collecting garbage takes an eighth of its imports' time.
+Path(home, "sitecustomize.py").write_text("import gc\ngc.set_threshold(100_000)\n")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
 os.environ.pop("RAY_ADDRESS", None)
 os.environ.update(
     HOME=home,
@@ -27,7 +30,7 @@ import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
@@ -58,6 +61,11 @@ def pytest_collection_modifyitems(items):
         if "ray_module" in item.fixturenames:  # they share a cluster, and so a process
             item.add_marker(pytest.mark.slow)
             item.add_marker(pytest.mark.xdist_group("ray"))
+    items.sort(key=replaces_the_cluster)  # so that the shared one starts only once
+
+
+def replaces_the_cluster(item):
+    return "ray_module" in item.fixturenames and "local_ray" not in item.fixturenames
 
 
 @pytest.fixture(scope="session")

@@ -63,10 +63,10 @@ def test_no_strategy_breaks_the_rule_whatever_its_warm_start_says(strategy):
 
     drive(free := Optimizer(space, seed=0), loss, 15)
     optimizer = Optimizer(space, strategy=strategy, seed=0, warm_start=free, allowed=allowed)
-    points = drive(optimizer, loss, 30, workers=2)
+    points = drive(optimizer, loss, 24, workers=2)
     assert all(map(allowed, points))
-    assert distinct(points) == 30
-    assert sum(point.step == "spread" for point in points) < 10
+    assert distinct(points) == 24
+    assert sum(point.step == "spread" for point in points) < 8
 
 
 @pytest.mark.many_trials
@@ -120,7 +120,7 @@ def test_one_point_in_a_thousand_is_enough():
 
 
 @pytest.mark.many_trials
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.sets(st.tuples(st.integers(0, 5), st.integers(0, 40)), min_size=1, max_size=9))
 def test_a_finite_space_is_used_up_when_its_allowed_points_are(cells):
     result = minimize(

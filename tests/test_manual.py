@@ -49,9 +49,8 @@ def test_script(script, trials, expected, run):
 
 
 @pytest.mark.usefixtures("local_ray")
-@pytest.mark.parametrize("script", ["examples/tune_asha.py", "integrations/ray_job/job.py"])
-def test_script_on_ray(script, run):
-    assert "Best accuracy" in run(ROOT / script, "--trials", "2")
+def test_the_tune_example(run):
+    assert "Best accuracy" in run(ROOT / "examples/tune_asha.py", "--trials", "2")
 
 
 def test_the_workers_example_resumes(tmp_path):

@@ -17,7 +17,7 @@ RUNS = {
     Run(method, problem, seed, 14)
     for method in ("minimize-auto", "minimize-cs", "tpe")
     for problem in ("p7", "p9")
-    for seed in range(3)
+    for seed in range(4)
 }
 AUTO = "miso_samplers/_strategies/auto.py"
 REFACTORING = "\nrenamed = auto\n"
@@ -32,7 +32,7 @@ def original(tmp_path_factory):
     git(root, "init")
     git(root, "add", ".")
     git(root, "-c", "user.name=Test", "-c", "user.email=test@localhost", "commit", "-m", "Start")
-    after_update(root, seeds=3)
+    after_update(root, seeds=4)
     return root
 
 
@@ -62,30 +62,29 @@ def test_a_refactoring_voids_nothing_even_after_a_move_to_another_processor(root
     assert after_update(root) == RUNS
 
 
-def test_a_change_to_the_default_voids_its_runs_alone(original, root):
+def test_a_change_to_the_default_or_to_a_problem_voids_their_runs_alone(original, root):
     append(root / AUTO, NO_MODEL)
-    kept, old = after_update(root), {run for run in RUNS if run.method == "minimize-auto"}
-    assert kept >= RUNS - old
-    # Those that were made again for the check are kept in their new form.
-    before, now = (Cache(r / "results").records for r in (original, root))
-    assert len(kept & old) == 3
-    assert all(before[run]["trials"] != now[run]["trials"] for run in kept & old)
-
-
-def test_a_change_to_a_problem_voids_its_runs_alone(root):
     file = root / "benchmarks/problems/paper.py"
     file.write_text(file.read_text().replace("np.cos(z[0]) + 10", "np.cos(z[0]) + 11"))
-    assert after_update(root) == {run for run in RUNS if run.problem != "p7"}
+    kept = after_update(root)
+    of_default = {run for run in kept if run.method == "minimize-auto"}
+    assert kept - of_default == {
+        r for r in RUNS if r.problem == "p9" and r.method != "minimize-auto"
+    }
+    # Those that were made again for the check are kept in their new form.
+    before, now = (Cache(r / "results").records for r in (original, root))
+    assert [run.problem for run in of_default] == ["p9"] * 3
+    assert all(before[run]["trials"] != now[run]["trials"] for run in of_default)
 
 
 def test_an_interrupted_benchmark_resumes(root):
     file = root / "results/tpe.jsonl"
     whole = Cache(root / "results").records
     file.write_text(file.read_text()[:-20])
-    assert after_update(root, seeds=3) == RUNS
+    assert after_update(root, seeds=4) == RUNS
     resumed = Cache(root / "results").records
     assert [resumed[run]["trials"] for run in RUNS] == [whole[run]["trials"] for run in RUNS]
-    assert file.read_text().count('"steps"') == 6
+    assert file.read_text().count('"steps"') == 8
 
 
 def test_the_comparison_runs_each_side_with_its_own_library(root):

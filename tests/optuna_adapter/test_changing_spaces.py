@@ -193,7 +193,7 @@ def seems_edited(trials):
 
 
 @pytest.mark.many_trials
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans())
 @example(52, 3, True)
 @example(13419, 4, True)

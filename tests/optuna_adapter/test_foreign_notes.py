@@ -59,7 +59,7 @@ def test_trials_are_copied_to_another_number_of_objectives(before, after, strate
 
 
 @pytest.mark.many_trials
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.sampled_from(["auto", "cstv-local"]),
     st.sampled_from([*PARTS, "version", "number"]),

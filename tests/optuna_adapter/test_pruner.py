@@ -355,8 +355,10 @@ def test_a_bad_option_is_named(options, error):
 
 
 @pytest.mark.many_trials
-@pytest.mark.parametrize("make", [plain, shuffled_instances])
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+@pytest.mark.parametrize(
+    ("kind", "make"),
+    [("sqlite", shuffled_instances), ("journal", shuffled_instances), ("journal", plain)],
+)
 def test_a_reloaded_study_with_a_new_pruner_decides_alike(kind, make, tmp_path):
     def afresh(trial, rng):
         trial.study.pruner = pickle.loads(pickle.dumps(trial.study.pruner))

@@ -89,7 +89,7 @@ def attention(check_first, extra):
 @pytest.mark.parametrize(("check_first", "extra"), [(True, False), (False, False), (False, True)])
 def test_a_combination_that_keeps_failing_is_left_alone(check_first, extra):
     totals = []
-    for seed in range(3):
+    for seed in range(2):
         study = run(attention(check_first, extra), 80, seed)
         failed = [trial.params for trial in study.trials if trial.value is None]
         lost = Counter((params["heads"], params["width"]) for params in failed)

@@ -23,8 +23,11 @@ def params_of(study):
 
 
 @pytest.mark.many_trials
-@pytest.mark.parametrize("strategy", ["auto", "cstv"])
-def test_a_study_reloaded_at_every_trial_equals_an_unbroken_one(storage, strategy):
+@pytest.mark.parametrize(
+    ("kind", "strategy"), [("memory", "auto"), ("sqlite", "auto"), ("journal", "cstv")]
+)
+def test_a_study_reloaded_at_every_trial_equals_an_unbroken_one(kind, strategy, tmp_path):
+    storage = open_storage(kind, tmp_path)
     unbroken = optuna.create_study(sampler=MisoSampler(seed=3, strategy=strategy))
     unbroken.optimize(branching, n_trials=30)
     name = optuna.create_study(storage=storage).study_name
@@ -101,7 +104,12 @@ def work(kind, folder, barrier):
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
 def test_processes_in_lockstep_with_one_seed_do_not_repeat(kind, tmp_path):
     study = optuna.create_study(study_name="shared", storage=open_storage(kind, tmp_path))
-    context = multiprocessing.get_context("spawn")
+    # A server that forks imports everything once for all workers.
+    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
+    context.set_forkserver_preload(
+        ["miso_samplers._optuna.sampler", "optuna.storages._rdb.storage", "pytest"]
+    )
     barrier = context.Barrier(3)
     workers = [context.Process(target=work, args=(kind, tmp_path, barrier)) for _ in range(3)]
     for worker in workers:

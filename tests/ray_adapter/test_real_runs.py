@@ -23,7 +23,7 @@ from tests.support import ROOT, distinct
 class TestOnOneNode:
     def test_concurrent_trials_that_fail(self, tmp_path):
         def trainable(config):
-            if config["x"] < -1.3:
+            if config["x"] < -1.7:
                 raise MemoryError
             return {"loss": float("nan") if config["n"] == 0 else (config["x"] - 0.5) ** 2}
 
@@ -160,13 +160,14 @@ class TestOnOneNode:
                 raise MemoryError
             return {"loss": config["n"]}
 
-        assert fit(trainable, MisoSearch(seed=0), tmp_path, 4, max_concurrent_trials=2).num_errors
+        searcher = MisoSearch(points_to_evaluate=[{"n": n} for n in (1, 2, 9)])
+        assert fit(trainable, searcher, tmp_path, 3, max_concurrent_trials=1).num_errors == 1
         (tmp_path / "mended").touch()
         tune.Tuner.restore(
             str(tmp_path / "run"), trainable, param_space=SPACE, **{option: True}
         ).fit()
         states = [trial.state for trial in explain(latest_searcher(tmp_path))]
-        assert (states.count("complete"), states.count("running")) == (4, 0)
+        assert (states.count("complete"), states.count("running")) == (3, 0)
 
     def test_objects_keep_their_names_and_their_results_across_a_restore(self, tmp_path):
         def space(*functions):
