@@ -1,6 +1,6 @@
 """Run what is missing from benchmarks/results, then write the tables and figures of the docs.
 
-With experiments or methods named, it runs only those and writes no page.
+With experiments or methods named, it runs only those, drops no unused run and writes no page.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from benchmarks.experiments import EXPERIMENTS
 from benchmarks.runs import timing
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import Snapshot
-from benchmarks.validity import Validator
+from benchmarks.validity import PROBE, Validator
 
 
 def update(
@@ -35,6 +35,16 @@ def update(
         for run, record in tqdm(execute(missing), total=len(missing), unit="run"):
             cache.add(run, record)
     cache.rewrite({run.method for run in missing})
+
+
+def drop_unused(cache: Cache, runs: Collection[Run]) -> None:
+    """Keep only what can serve as one of `runs`, and the probes of their problems."""
+    used, problems = set(map(like, runs)), {run.problem for run in runs}
+    cache.drop(
+        run
+        for run in cache.records
+        if (run.problem not in problems if run.method == PROBE else like(run) not in used)
+    )
 
 
 def like(run: Run) -> Run:
@@ -56,9 +66,12 @@ def main() -> None:
         parser.error(f"unknown methods {sorted(unknown)}; choose from {methods}")
 
     cache = Cache()
+    is_whole = not arguments.experiments and not arguments.methods
+    if is_whole:
+        drop_unused(cache, runs)
     runs = options.runnable(run for run in runs if run.method in (arguments.methods or methods))
     update(cache, Snapshot.of_working_tree(), runs, arguments.seeds, arguments.processes)
-    if not arguments.experiments and not arguments.methods:
+    if is_whole:
         from benchmarks.report import write_report
 
         write_report(cache)

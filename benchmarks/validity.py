@@ -22,7 +22,7 @@ from benchmarks.runs.run import Run
 from benchmarks.snapshots import EVERYTHING, HARNESS, PROBLEMS, Execute, Snapshot
 
 WITNESSES = 3
-PROBE_TRIALS = 16
+PROBE, PROBE_TRIALS = "probe", 16
 
 
 def group_of(run: Run) -> str:
@@ -53,7 +53,7 @@ class Validator:
         cache, parts = self._cache, (HARNESS, PROBLEMS)
         names = sorted({run.problem for run in runs} - timing.CASES.keys())
         stamps, stamp = self._stamps(), self._snapshot.stamp(parts)
-        probes = [Run("probe", name, 0, PROBE_TRIALS) for name in names]
+        probes = [Run(PROBE, name, 0, PROBE_TRIALS) for name in names]
         due = [p for p in probes if p not in cache.records or stamps.get(p.problem) != stamp]
         for probe, record in self._execute(due):
             made_by, name = stamps.get(probe.problem), probe.problem

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from benchmarks import compare
-from benchmarks.__main__ import update
+from benchmarks.__main__ import drop_unused, update
 from benchmarks.cache import Cache
 from benchmarks.parts import Part
 from benchmarks.runs.run import Run
@@ -75,6 +75,12 @@ def test_a_change_to_the_default_or_to_a_problem_voids_their_runs_alone(original
     before, now = (Cache(r / "results").records for r in (original, root))
     assert [run.problem for run in of_default] == ["p9"] * 3
     assert all(before[run]["trials"] != now[run]["trials"] for run in of_default)
+
+
+def test_runs_that_no_experiment_uses_are_dropped(root):
+    used = {run for run in RUNS if run[:2] == ("tpe", "p7") and run.seed < 2}
+    drop_unused(Cache(root / "results"), [run._replace(budget=10) for run in used])
+    assert Cache(root / "results").records.keys() == used | {Run("probe", "p7", 0, 16)}
 
 
 def test_an_interrupted_benchmark_resumes(root):
