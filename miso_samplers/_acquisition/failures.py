@@ -37,6 +37,7 @@ MOST_BLAME_FOR_RETRY = 0.75
 
 RECENT = 10  # trials
 COST_OF_REJECTION = 0.5  # that of a crash is 1
+SHARE_LOST_IN_A_STOP = 0.35  # in a region, since the trial's reports still inform the model
 # The cost of the recent losses that is tolerated, and the caution's factor for each unit beyond.
 AT_AN_EDGE = (0.3, 300.0)
 ELSEWHERE = (3.0, 3.0)
@@ -101,7 +102,8 @@ class FailureRisk:
         self.blame[rows] = causes.blame
         is_edge = self._region is not None and self._region.prior is EDGE
         tolerated, growth = AT_AN_EDGE if is_edge else ELSEWHERE
-        cost = (costs * self.blame * outcomes.weights)[-RECENT:].sum()
+        wasted = costs * np.where(history.pruned, SHARE_LOST_IN_A_STOP, 1)
+        cost = (wasted * self.blame * outcomes.weights)[-RECENT:].sum()
         self._caution = growth ** max(cost - tolerated, 0)
 
         # A soft region fits a combination's failures, and yet lets the search come back to it.
