@@ -17,7 +17,7 @@ if _TYPE_CHECKING:
     from miso_samplers._ray.scheduler import MisoScheduler as MisoScheduler
     from miso_samplers._ray.searcher import MisoSearch as MisoSearch
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 # Tune's classes are left out so that `import *` works without Ray.
 __all__ = [
     "Categorical",
