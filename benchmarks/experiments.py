@@ -264,7 +264,7 @@ EXPERIMENTS = {
     ],
     "functions": grid(["miso"], SUITE_PROBLEMS, 5, SHORT)
     + grid(["tpe"], SUITE_PROBLEMS, 10, SHORT)
-    + grid(["gp"], SUITE_PROBLEMS, GP_SEEDS, SHORT),
+    + grid(["gp"], SUITE_PROBLEMS, 5, SHORT),
     "paper": grid([*OURS, "ga"], TABLE_2_PROBLEMS, 20, LONG)
     + grid(OURS, PROBLEMS_6_TO_15, 5, LONG)
     + grid(["minimize-auto", "minimize-cstv-local"], OTHER_PROBLEMS, 5, LONG)
