@@ -9,6 +9,7 @@ from benchmarks.problems.families import published
 from benchmarks.regret import (
     CostRegrets,
     Duel,
+    LostTrials,
     Regrets,
     Side,
     Statistic,
@@ -84,8 +85,8 @@ def warm_starts(regrets: Regrets) -> Table:
 
 
 def ablations(regrets: Regrets) -> Table:
-    rows = [["Without", "On", "Runs", "Regret ratio", "At the last trial"]]
-    with_cost = CostRegrets(regrets.cache)
+    rows = [["Without", "On", "Runs", "Regret ratio", "At the last trial", "Lost trials"]]
+    with_cost, lost_trials = CostRegrets(regrets.cache), LostTrials(regrets.cache)
     for part, studies in experiments.ABLATION_STUDIES.items():
         for study in studies:
             where, budget, _, workers, variant = study
@@ -97,7 +98,9 @@ def ablations(regrets: Regrets) -> Table:
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
                 last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
                 runs = str(duel.run_counts()[0])
-                rows.append([PARTS[part].label, name, runs, figure(duel), last])
+                without, whole = (m[0] for m in lost_trials.duel(study.problems, *sides).means())
+                lost = f"{without:.0f}, against {whole:.0f}" if abs(without - whole) >= 1 else ""
+                rows.append([PARTS[part].label, name, runs, figure(duel), last, lost])
     return rows
 
 
