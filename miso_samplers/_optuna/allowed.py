@@ -17,6 +17,7 @@ from miso_samplers._optuna_reader.distributions import to_axis, to_value
 from miso_samplers._space.allowed import AllowedSet, as_verdict, names_in
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
+from miso_samplers._warn_once import WarnOnce
 
 MOST_LEVELS = 10_000  # of one parameter, tried for a value that mends a trial
 
@@ -80,7 +81,7 @@ class ParameterRule:
     def __init__(self, allowed: Callable[[dict[str, Any]], bool]) -> None:
         self._allowed = allowed
         self._distributions: dict[str, BaseDistribution] = {}
-        self._warned: set[str] = set()
+        self._warn_once = WarnOnce()
 
     def learn(self, trials: Sequence[FrozenTrial], asked: Mapping[str, BaseDistribution]) -> None:
         """Keep the latest distribution of each parameter, which gives raw values their meaning."""
@@ -155,14 +156,13 @@ class ParameterRule:
                 raise
             if name not in self._distributions:
                 self.learn(private.all_trials(study), {})
-            if name not in self._distributions and name not in self._warned:
-                self._warned.add(name)
-                warnings.warn(
+            if name not in self._distributions:
+                self._warn_once(
+                    name,
                     f"allowed reads the parameter {name!r}, which no trial has asked for, so it "
                     f"did not apply to trial {trial.number}. Unless {name!r} belongs to a branch "
                     "that has not run yet, it is misspelt. The trials have "
                     f"{sorted(self._distributions)}.",
-                    stacklevel=2,
                 )
             return
         is_imposed = private.enqueued_params(trial) or private.wrapper_params(study)

@@ -33,6 +33,7 @@ from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
 from miso_samplers._trials.overdue import ENDED
 from miso_samplers._trials.records import Note
+from miso_samplers._warn_once import WarnOnce
 
 STARTING_STEPS = ("design", "warm-start")
 KEPT_WHEN_MOVED = ("strategy", "phase", "fitted", ENDED)  # of a note
@@ -57,8 +58,7 @@ class Planner:
         self._reader = Reader()
         self._plans: dict[int, Plan] = {}
         self.has_begun_first_trial = False
-        self._warned: set[bool] = set()
-        self._has_warned_of_dead = False
+        self._warn_once = WarnOnce()
         self._next_look_at_limits = 0.0
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
@@ -291,15 +291,14 @@ class Planner:
             warnings.warn(message, stacklevel=2)
 
     def _warn_of_dead(self, count: int) -> None:
-        if count and not self._has_warned_of_dead:
-            self._has_warned_of_dead = True
+        if count:
             message = (
                 f"{count} trials are still RUNNING long after later ones have finished. Their "
                 "workers were probably killed, as for lack of memory, so MisoSampler counts them "
                 "as lost. It learns sooner if they fail: give RDBStorage a heartbeat_interval, or "
                 "call study.tell(number, state=TrialState.FAIL)."
             )
-            warnings.warn(message, stacklevel=2)
+            self._warn_once("dead", message)
 
     def _warn_of_moved_limit(self, history: History) -> None:
         """A look costs a fit of each constraint, so it is not taken for every trial."""
@@ -311,9 +310,8 @@ class Planner:
 
     def _warn_used_up(self, others: list[Observation], missing: int) -> None:
         # Until a trial has ended, the space may have parameters that nobody has asked for yet.
-        if bool(missing) in self._warned or all(o.record.state == "running" for o in others):
+        if all(o.record.state == "running" for o in others):
             return
-        self._warned.add(bool(missing))
         if missing:
             message = (
                 f"MisoSampler knows of no untried point. {missing} failed or have not finished, "
@@ -324,7 +322,7 @@ class Planner:
                 "MisoSampler has tried every point of the search space; further trials repeat "
                 "the best ones, in turn with any that keep failing."
             )
-        warnings.warn(message, stacklevel=2)
+        self._warn_once("missing" if missing else "used up", message)
 
 
 def latest_distributions(

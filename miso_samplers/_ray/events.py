@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,20 +16,9 @@ from miso_samplers._tune_reader.results import LIVE_STATES
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
 from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Result, Status
+from miso_samplers._warn_once import WarnOnce
 
 ENDED = ("TERMINATED", "ERROR")
-
-
-class WarnOnce:
-    """Gives the first warning on each topic. Tune calls us for every report."""
-
-    def __init__(self) -> None:
-        self._topics: set[str] = set()
-
-    def __call__(self, topic: str, message: str) -> None:
-        if topic not in self._topics:
-            self._topics.add(topic)
-            warnings.warn(message, stacklevel=3)
 
 
 class Events:

@@ -9,7 +9,6 @@ from typing import Any
 
 from ray.tune.utils import flatten_dict
 
-from miso_samplers._ray.events import WarnOnce
 from miso_samplers._ray.searcher import MisoSearch
 from miso_samplers._trials.opening import trails_the_field
 from miso_samplers._trials.reading import possible_lengths
@@ -24,6 +23,7 @@ from miso_samplers._tune_reader.trial_log import (
     TrialLog,
     TuneTrial,
 )
+from miso_samplers._warn_once import WarnOnce
 
 
 class Referee:
