@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from benchmarks.cache import Cache
-from benchmarks.regret import Regrets
+from benchmarks.regret import CostRegrets, Regrets
 from benchmarks.report import (
     advice_tables,
     cost_tables,
@@ -29,22 +29,22 @@ def markdown(rows: tables.Table) -> str:
 
 
 def write_report(cache: Cache, root: Path = ROOT) -> None:
-    regrets = Regrets(cache)
+    regrets, afresh, with_cost = Regrets(cache), Regrets(cache, "afresh"), CostRegrets(cache)
     content = {
-        "headline": headline.table(cache),
-        "one-score": real_tables.with_one_score(cache),
-        "costs": cost_tables.against_peers(cache),
-        "lost": cost_tables.with_lost_trials(cache),
+        "headline": headline.table(regrets, with_cost),
+        "one-score": real_tables.with_one_score(regrets, afresh),
+        "costs": cost_tables.against_peers(with_cost),
+        "lost": cost_tables.with_lost_trials(with_cost),
         "pruner-tpe": pruner_tables.against_tpe(regrets),
         "pruner": pruner_tables.against_no_pruner(regrets),
         "pruner-trials": pruner_tables.with_fixed_trials(regrets),
         "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
-        "picks": advice_tables.picks(cache),
+        "picks": advice_tables.picks(afresh),
         "ranges": advice_tables.ranges(cache),
         "noisy-limits": advice_tables.limits(cache),
         "coverage": real_tables.coverage(cache),
-        "ablations": real_tables.ablations(regrets),
+        "ablations": real_tables.ablations(regrets, with_cost),
         "timing": real_tables.timing(cache),
         "functions": tables.speed_ups(cache),
         "table-2": paper_tables.table_2(cache),
@@ -59,5 +59,5 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     # The registry allows no HTML, so this page has no markers.
     hub, table = root / HUB_PAGE, re.compile(r"^\| Tasks \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE)
     hub.write_text(table.sub(markdown(content["headline"]), hub.read_text("utf-8")), "utf-8")
-    figures.convergence(cache).savefig(root / "docs/images/convergence.png", dpi=100)
+    figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
     figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)

@@ -16,19 +16,19 @@ from benchmarks.runs.noisy_limits import NOISE
 BUDGET = 60
 FALSE_ALARMS = ("inside_named", "idle_named")
 STUDIES = {
-    NAMES["recorded"]: ("recommend", "recorded", ""),
-    "Real seeds of RL agents": ("recommend", "agents", "seeds"),
-    NAMES["tables"]: ("recommend", "tables", ""),
-    NAMES["everyday"]: ("recommend", "everyday", ""),
+    NAMES["recorded"]: ("recorded", ""),
+    "Real seeds of RL agents": ("agents", "seeds"),
+    NAMES["tables"]: ("tables", ""),
+    NAMES["everyday"]: ("everyday", ""),
 }
 MEASURES = ("pick_afresh", "best_afresh", "expected", "best_seen", "deviation")
 
 
-def in_regret(afresh: Regrets, method: str, task: str, variant: str) -> dict[str, Vector]:
+def in_regret(afresh: Regrets, task: str, variant: str) -> dict[str, Vector]:
     """Each measure of each run on the scale of regret, in shape (runs, 1)."""
 
     def column(key: str) -> Vector:
-        return np.array(measure(afresh.cache, key, method, task, BUDGET, 1, variant))[:, None]
+        return np.array(measure(afresh.cache, key, "recommend", task, BUDGET, 1, variant))[:, None]
 
     if not len(column("expected")):
         return {}
@@ -43,11 +43,10 @@ def in_regret(afresh: Regrets, method: str, task: str, variant: str) -> dict[str
     }
 
 
-def picks(cache: Cache) -> Table:
+def picks(afresh: Regrets) -> Table:
     rows = [["Studies", "Runs", "Regret of the pick", "Error of `expected`", "Within 2 deviations"]]
-    afresh = Regrets(cache, "afresh")
-    for label, (method, group, variant) in STUDIES.items():
-        tasks = [m for t in published(group) if (m := in_regret(afresh, method, t, variant))]
+    for label, (group, variant) in STUDIES.items():
+        tasks = [m for t in published(group) if (m := in_regret(afresh, t, variant))]
         if not tasks:
             continue
         regrets, errors, covered = [], [], []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from benchmarks.cache import Cache
 from benchmarks.experiments import BOTH, COST_BUDGET, LOST_BUDGET, PUBLISHED_COSTS, WITH_MISHAPS
 from benchmarks.problems.families import published
 from benchmarks.regret import CostRegrets, Duel, LostTrials, Side
@@ -28,9 +27,8 @@ def cost_duel(regrets: CostRegrets, group: str, kind: str, peer: str) -> Duel | 
     return regrets.duel(published(group), ours, Side(peer, COST_BUDGET, variant=peers_way(kind)))
 
 
-def against_peers(cache: Cache) -> Table:
+def against_peers(regrets: CostRegrets) -> Table:
     rows = [["Tasks", "Study", "Over TPE", "At the last trial", "Over GPSampler"]]
-    regrets = CostRegrets(cache)
     for group, kinds in PUBLISHED_COSTS.items():
         for kind in kinds:
             tpe, gp = (cost_duel(regrets, group, kind, peer) for peer in ("tpe", "gp"))
@@ -38,11 +36,11 @@ def against_peers(cache: Cache) -> Table:
     return rows
 
 
-def with_lost_trials(cache: Cache) -> Table:
+def with_lost_trials(regrets: CostRegrets) -> Table:
     rows = [["Trials", "Over TPE", "At the last trial", "We lose", "TPE loses"]]
     for mishap, title in MISHAPS.items():
         sides = [Side(method, LOST_BUDGET, variant=mishap) for method in BOTH]
-        if duel := CostRegrets(cache).duel(WITH_MISHAPS, *sides):
-            lost = LostTrials(cache).duel(WITH_MISHAPS, *sides).means()
+        if duel := regrets.duel(WITH_MISHAPS, *sides):
+            lost = LostTrials(regrets.cache).duel(WITH_MISHAPS, *sides).means()
             rows.append([title, *mean_and_last(duel), *(f"{mean[0]:.0f}" for mean in lost)])
     return rows

@@ -20,9 +20,8 @@ FIRST_TRAINING = 3
 PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 
-def convergence(cache: Cache) -> Figure:
+def convergence(regrets: Regrets) -> Figure:
     """Mean regret against compute, beside that of TPE with its best pruner."""
-    regrets = Regrets(cache)
     found = {g: best for g in experiments.PRUNED_GROUPS if (best := over_tpe(regrets, g))}
     figure = Figure(figsize=(max(3.7 * len(found), 5), 3.4), layout="constrained")
     for place, (group, (pruner, duel)) in enumerate(found.items(), start=1):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, PRUNED_GROUPS
 from benchmarks.regret import CostRegrets, Regrets
 from benchmarks.report.cost_tables import STUDIES, cost_duel
@@ -19,9 +18,8 @@ WITH_A_COST = (
 )
 
 
-def table(cache: Cache) -> Table:
+def table(regrets: Regrets, with_cost: CostRegrets) -> Table:
     rows = [["Tasks", "Study", "Our regret over TPE's", "At the end"]]
-    regrets, with_cost = Regrets(cache), CostRegrets(cache)
     for group in PRUNED_GROUPS:
         if found := over_tpe(regrets, group):
             rows.append([NAMES[group], "With pruning", *mean_and_last(found[1])])

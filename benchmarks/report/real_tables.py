@@ -55,10 +55,9 @@ def plain_duel(
     return regrets.duel(published(group), *(Side(m, budget, workers) for m in ("miso", peer)))
 
 
-def with_one_score(cache: Cache) -> Table:
+def with_one_score(seen: Regrets, afresh: Regrets) -> Table:
     heads = ["Over TPE", "At the last trial", "Judged afresh", "8 workers", "Over GPSampler"]
     rows = [["Tasks", "Trials", *heads]]
-    seen, afresh = Regrets(cache), Regrets(cache, "afresh")
     for group, budget in (*BUDGETS.items(), *LONG_BUDGETS.items()):
         cells = mean_and_last(plain_duel(seen, group, "tpe", budget))
         parallel = None
@@ -84,9 +83,9 @@ def warm_starts(regrets: Regrets) -> Table:
     return rows
 
 
-def ablations(regrets: Regrets) -> Table:
+def ablations(regrets: Regrets, with_cost: CostRegrets) -> Table:
     rows = [["Without", "On", "Runs", "Regret ratio", "At the last trial", "Lost trials"]]
-    with_cost, lost_trials = CostRegrets(regrets.cache), LostTrials(regrets.cache)
+    lost_trials = LostTrials(regrets.cache)
     for part, studies in experiments.ABLATION_STUDIES.items():
         for study in studies:
             where, budget, _, workers, variant = study
