@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
 
-import numpy as np
 import optuna
-from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
 from benchmarks.problems import families, family_of, task_named
 from benchmarks.problems.task import Task
-from benchmarks.runs import studies
-from benchmarks.runs.run import Outcome, Run
+from benchmarks.runs.run import Run
 
 SOURCE_TRIALS, SOURCES, SOURCE_SEEDS = 50, 5, 4
 AGAIN = {"again": "The same problem before", "again-enqueued": "Its best point enqueued instead"}
@@ -21,7 +17,6 @@ OTHERS = {
     "five": "Five other tasks",
     "five-enqueued": "Their best points enqueued instead",
     "reversed": "Five other tasks, values reversed",
-    "shuffled": "Five other tasks, values shuffled",
 }
 KINDS = AGAIN | OTHERS
 
@@ -51,27 +46,10 @@ def relatives(name: str) -> list[str]:
     return [other for other in tasks if other != name]
 
 
-def spoilt(study: optuna.Study, kind: str, rng: np.random.Generator) -> optuna.Study:
-    trials = study.get_trials(states=[TrialState.COMPLETE])
-    values = np.array([trial.value for trial in trials])
+def with_values_reversed(study: optuna.Study) -> optuna.Study:
     copy = optuna.create_study()
-    for trial, value in zip(
-        trials, -values if kind == "reversed" else rng.permutation(values), strict=True
-    ):
-        copy.add_trial(
-            optuna.create_trial(params=trial.params, distributions=trial.distributions, value=value)
-        )
+    copy.add_trials(
+        optuna.create_trial(params=t.params, distributions=t.distributions, value=-t.value)
+        for t in study.get_trials(states=[TrialState.COMPLETE])
+    )
     return copy
-
-
-def outcome(run: Run, make_sampler: Callable[..., BaseSampler]) -> Outcome:
-    rng = np.random.default_rng(run.own_seed)
-    if run.variant in AGAIN:
-        sources = [earlier_study(run.problem, run.seed % SOURCE_SEEDS)]
-    else:
-        sources = list(map(other_study, rng.permutation(relatives(run.problem))[:SOURCES].tolist()))
-    if run.variant.endswith("enqueued"):
-        return studies.outcome(run, make_sampler(), [source.best_params for source in sources])
-    if run.variant in ("reversed", "shuffled"):
-        sources = [spoilt(source, run.variant, rng) for source in sources]
-    return studies.outcome(run, make_sampler(warm_start=sources))
