@@ -15,9 +15,10 @@ from benchmarks import options
 from benchmarks.cache import Cache
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.runs import timing
+from benchmarks.runs.methods import PROBE
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import Snapshot
-from benchmarks.validity import PROBE, Validator
+from benchmarks.validity import Validator
 
 
 def update(

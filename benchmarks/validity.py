@@ -16,13 +16,13 @@ import numpy as np
 from benchmarks.cache import Cache
 from benchmarks.problems import BOX_PROBLEMS, family_of
 from benchmarks.runs import timing
-from benchmarks.runs.methods import OURS
+from benchmarks.runs.methods import OURS, PROBE
 from benchmarks.runs.pruning import OUR_PRUNER
 from benchmarks.runs.run import Run
 from benchmarks.snapshots import EVERYTHING, HARNESS, PROBLEMS, Execute, Snapshot
 
 WITNESSES = 3
-PROBE, PROBE_TRIALS = "probe", 16
+PROBE_TRIALS = 16
 
 
 def group_of(run: Run) -> str:

@@ -33,6 +33,7 @@ from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.run import Outcome, Run
 from miso_samplers import MisoSampler
 
+PROBE = "probe"
 PAPER_STRATEGIES = ("cs", "cstv-local", "cstv-orbit", "cstv", "tv", "sm", "rs", "ei", "so-mi")
 
 
@@ -114,5 +115,5 @@ METHODS = {
     **PEERS,
     **OURS,
     "median": Method("The median of random points", references.median),
-    "probe": Method("A few random points", references.probe),
+    PROBE: Method("A few random points", references.probe),
 }
