@@ -11,7 +11,6 @@ import numpy as np
 
 from benchmarks.cache import Cache, expanded
 from benchmarks.problems.base import Vector
-from benchmarks.runs.costs import HYPERVOLUME
 from benchmarks.runs.run import Record
 
 BOOTSTRAP_SAMPLES = 1000
@@ -157,8 +156,8 @@ class CostRegrets(Yardstick):
     Runs store regret with 0 at the best random point. It is moved to the best of all runs here.
     """
 
-    def __init__(self, cache: Cache, hypervolume: bool = False) -> None:
-        self.cache, self._hypervolume = cache, hypervolume
+    def __init__(self, cache: Cache) -> None:
+        self.cache = cache
         self._best: dict[tuple[str, str], float] = defaultdict(float)
         for run, record in cache.records.items():
             for name, steps in record.get("regrets", {}).items():
@@ -167,9 +166,8 @@ class CostRegrets(Yardstick):
     def curves(self, task: str, side: Side) -> dict[int, Vector]:
         found = {}
         for seed, record in side.records(self.cache, task).items():
-            names = [n for n in record["regrets"] if (n == HYPERVOLUME) == self._hypervolume]
-            stored = expanded([record["regrets"][name] for name in names], side.budget)
-            best = np.array([[self._best[task, name]] for name in names])
+            stored = expanded(list(record["regrets"].values()), side.budget)
+            best = np.array([[self._best[task, name]] for name in record["regrets"]])
             found[seed] = ((stored - best) / (1 - best)).mean(axis=0)
         return found
 

@@ -23,9 +23,7 @@ from benchmarks.runs.run import Outcome, Run
 LIMIT_PERCENT = 20
 # For each kind of study, the limits by which it is judged.
 PERCENTS = {"alone": (100,), "limit": (LIMIT_PERCENT,), "front": (5, 10, 20, 40, 100)}
-HYPERVOLUME = "hypervolume"
 RANDOM_POINTS = 200
-REFERENCE_QUANTILE = 0.9
 SHARE_OF_TABLE = 5  # a study ends when it has run one row in this many
 
 
@@ -82,8 +80,6 @@ def judged(results: Vector, random: Vector, kind: str) -> Outcome:
         measure_name(percent): regret_within(results, random, limit_met_by(percent, random))
         for percent in PERCENTS[kind]
     }
-    if kind == "front":
-        curves[HYPERVOLUME] = hypervolume_regret(results, random)
     return Outcome(results.ravel().tolist(), regrets=curves)
 
 
@@ -95,18 +91,3 @@ def regret_within(results: Vector, random: Vector, limit: float) -> Vector:
     scale = (np.median(within) - best) or abs(np.median(random[:, 0]) - best) or 1.0
     losses = np.where(results[:, 1] <= limit, results[:, 0], math.inf)
     return np.fmin.accumulate(np.fmin((losses - best) / scale, 1))
-
-
-def hypervolume_regret(results: Vector, random: Vector) -> Vector:
-    """After each trial, the share of the random points' hypervolume that is still missing."""
-    reference = np.quantile(random, REFERENCE_QUANTILE, axis=0)
-    volumes = [hypervolume(results[: i + 1], reference) for i in range(len(results))]
-    return 1 - np.array(volumes) / hypervolume(random, reference)
-
-
-def hypervolume(points: Vector, reference: Vector) -> float:
-    """The area below `reference` that `points`, shape (n, 2), dominate."""
-    points = points[(points < reference).all(axis=1)]
-    first, second = points[np.argsort(points[:, 0])].T
-    widths = np.diff(np.append(first, reference[0]))
-    return float(widths @ (reference[1] - np.minimum.accumulate(second)))

@@ -93,20 +93,13 @@ def test_a_front_is_judged_by_its_best_loss_within_each_limit():
     assert regrets["within-100"].tolist() == [1, 0.5, 0.5, 0.5]
     assert regrets["within-40"].tolist() == [1, 1, 0.5, -0.5]
     assert regrets["within-20"].tolist() == [1, 1, 1, 1]
-    assert costs.judged(RANDOM, RANDOM, "front").regrets["hypervolume"][[0, -1]].tolist() == [1, 0]
-
-
-def test_the_hypervolume_leaves_out_what_is_dominated_or_beyond_the_reference():
-    points = np.array([[1, 3], [2, 1], [3, 2], [0, 5], [np.nan, np.nan]])
-    assert costs.hypervolume(points, np.array([4, 4])) == 1 * 1 + 2 * 3
 
 
 def test_regret_with_a_cost_is_0_at_the_best_of_all_runs(tmp_path):
     cache = Cache(tmp_path)
     for method, last in (("miso", -1.0), ("tpe", 0.0)):
-        curves = {"within-20": [1, last], "within-100": [1, 0], "hypervolume": [1, 0.5]}
+        curves = {"within-20": [1, last], "within-100": [1, 0]}
         cache.add(Run(method, "task", 0, 2, 1, "front"), Outcome([], regrets=curves).record())
     sides = [Side(method, 2, 1, "front") for method in ("miso", "tpe")]
     means = CostRegrets(cache).duel(["task"], *sides).means()
     assert [curve.tolist() for curve in means] == [[1, 0], [1, 0.25]]
-    assert CostRegrets(cache, hypervolume=True).curves("task", sides[0])[0].tolist() == [1, 0.5]

@@ -3,7 +3,6 @@ import optuna
 import pytest
 
 from benchmarks.problems.traps import flat_rivals
-from benchmarks.runs.costs import hypervolume
 from miso_samplers import MisoSampler, explain
 from tests.support import holds_for, study_reaches
 
@@ -71,6 +70,13 @@ def test_running_trials_that_report_do_not_hide_the_feasible_region(set_first):
     assert holds_for(3, 4, gets_close)
 
 
+def hypervolume(points):
+    """The area below (1, 1) that the points dominate."""
+    points = points[(points < 1).all(axis=1)]
+    first, second = points[np.argsort(points[:, 0])].T
+    return np.diff(np.append(first, 1)) @ (1 - np.minimum.accumulate(second))
+
+
 @pytest.mark.many_trials
 @pytest.mark.parametrize(("mishap", "bound"), [("penalty", 0.07), ("bad luck", 0.1)])
 def test_huge_values_do_not_flatten_a_front(mishap, bound):
@@ -88,7 +94,7 @@ def test_huge_values_do_not_flatten_a_front(mishap, bound):
 
         def is_filled(_):
             values = np.array([trial.values for trial in study.get_trials(deepcopy=False)])
-            return 0.5 - hypervolume(values, np.ones(2)) < bound
+            return 0.5 - hypervolume(values) < bound
 
         study = optuna.create_study(sampler=MisoSampler(seed=seed), directions=["minimize"] * 2)
         return study_reaches(is_filled, study, objective, 50)
