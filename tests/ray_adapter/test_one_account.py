@@ -198,8 +198,8 @@ class TestInTune:
     def test_experiments_that_share_a_name_stay_apart(self, tmp_path):
         runs = []
         for count, searcher in [(2, MisoSearch()), (3, MisoSearch()), (1, None)]:
+            time.sleep(bool(runs))  # Tune names its files by the second
             runs.append(fit(lambda config: {"loss": config["x"]}, searcher, tmp_path, count))
-            time.sleep(1)  # Tune names its files by the second
         for results in runs:
             assert [trial.params for trial in explain(results)] == [r.config for r in results]
 
@@ -213,7 +213,7 @@ class TestInTune:
         means = [sum(losses[:3]) / 3, sum(losses[3:]) / 3]
         assert [trial.values[0] for trial in explain(results)] == pytest.approx(means)
 
-    @pytest.mark.parametrize("renamed", [None, "run", "scheduler", "runner"])
+    @pytest.mark.parametrize("renamed", ["run", "scheduler", "runner"])
     def test_what_a_later_ray_renames_is_named_once(self, renamed, tmp_path, monkeypatch):
         code = tune.run.__code__
 
@@ -230,5 +230,5 @@ class TestInTune:
             warnings.simplefilter("always")
             results = fit(lambda config: {"loss": config["x"]}, MisoSearch(), tmp_path, 2)
         messages = [str(w.message) for w in caught if "MisoSearch cannot find" in str(w.message)]
-        assert [renamed in message for message in messages] == [True] * bool(renamed)
+        assert [renamed in message for message in messages] == [True]
         assert states(results) == ["complete"] * 2

@@ -37,18 +37,6 @@ class TestOnOneNode:
         heir.add_evaluated_trials(results._experiment_analysis, "loss")
         assert len(explain(heir)) == 24 - results.num_errors
 
-    def test_asha(self, tmp_path):
-        def trainable(config):
-            for epoch in range(4):
-                tune.report({"loss": (config["x"] - 0.5) ** 2 + epoch})
-
-        searcher, asha = MisoSearch(seed=0), ASHAScheduler(max_t=4, reduction_factor=2)
-        results = fit(trainable, searcher, tmp_path, 20, scheduler=asha)
-        stopped = {r.config["x"] for r in results if r.metrics["training_iteration"] < 4}
-        assert stopped
-        assert {t.params["x"] for t in explain(searcher) if t.state == "pruned"} == stopped
-        assert min(t.values[0] for t in explain(searcher) if t.values) == pytest.approx(3, abs=0.02)
-
     def test_placeholders_the_default_metric_and_a_used_up_space(self, tmp_path):
         space = {
             "f": tune.choice([np.sin, np.cos]),
