@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 # By default Ray finds its own address through a public one, and asks cloud metadata services who
 # hosts it unless this file exists. Subprocesses inherit the settings.
@@ -71,7 +72,9 @@ def replaces_the_cluster(item):
 @pytest.fixture(scope="session")
 def ray_module():
     ray = pytest.importorskip("ray")
-    yield ray
+    # Tune's one variable is for PyTorch Lightning. Any variable makes a worker import Ray twice.
+    with patch.dict("ray.tune.execution.class_cache.DEFAULT_ENV_VARS", clear=True):
+        yield ray
     ray.shutdown()
 
 
