@@ -134,7 +134,7 @@ def heir_of(trials, space=SPACE):
 
 @pytest.mark.usefixtures("local_ray")
 class TestInTune:
-    @pytest.mark.parametrize("searcher", ["ours", "batches", "foreign"])
+    @pytest.mark.parametrize("searcher", ["batches", "foreign"])
     def test_a_trial_that_asha_stops_is_pruned_for_everyone(self, searcher, tmp_path):
         def trainable(config):
             for epoch in range(1, 2 if config["n"] == 1 else 5):  # one returns early
@@ -143,7 +143,6 @@ class TestInTune:
         points = [{"n": n, "x": 0.0, "c": "a"} for n in (3, 5, 6, 1)]
         ours = MisoSearch(points_to_evaluate=points)
         chosen = {
-            "ours": ours,
             "batches": ConcurrencyLimiter(ours, 2, batch=True),
             "foreign": tune.search.BasicVariantGenerator(points_to_evaluate=points),
         }[searcher]

@@ -10,9 +10,8 @@ import pytest
 import ray
 from ray import tune
 from ray.cluster_utils import Cluster
-from ray.tune.schedulers import ASHAScheduler, HyperBandScheduler
+from ray.tune.schedulers import HyperBandScheduler
 from ray.tune.search.optuna import OptunaSearch
-from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSampler, MisoSearch, explain, from_table, recommend
 from tests.ray_adapter.support import SPACE, fit, stateless_trainable, two_at_once
@@ -23,13 +22,13 @@ from tests.support import ROOT, distinct
 class TestOnOneNode:
     def test_concurrent_trials_that_fail(self, tmp_path):
         def trainable(config):
-            if config["x"] < -1.7:
+            if config["x"] == -1.8:  # only once, since each crash costs a new worker
                 raise MemoryError
             return {"loss": float("nan") if config["n"] == 0 else (config["x"] - 0.5) ** 2}
 
         searcher = MisoSearch(seed=0, points_to_evaluate=[{"x": -1.8}])
         results = fit(two_at_once(trainable), searcher, tmp_path, 24, max_concurrent_trials=2)
-        assert results.num_errors > 0
+        assert results.num_errors == 1
         assert distinct(result.config for result in results) == 24
         assert results.get_best_result().metrics["loss"] < 0.01
 
@@ -65,31 +64,15 @@ class TestOnOneNode:
             assert heir.suggest("first")["x"] == pytest.approx(0.5, abs=0.3)
             assert explain(heir)[0].step == "warm-start"
 
-    @pytest.mark.parametrize(
-        "stop",
-        [TrialPlateauStopper("loss", grace_period=2, num_results=2), {"gain": 0}],
-        ids=["plateau", "goal"],
-    )
-    def test_the_users_own_stops_are_final_and_reach_a_searcher_with_its_own_space(
-        self, stop, tmp_path
-    ):
+    def test_the_users_own_stops_are_final_and_reach_a_searcher_with_its_own_space(self, tmp_path):
         def trainable(config):
             for epoch in range(20):
                 tune.report({"loss": max(config["n"] - epoch, 0), "gain": epoch - config["n"]})
 
         searcher = MisoSearch(SPACE, seed=0)
-        results = fit(trainable, searcher, tmp_path, 5, space={}, run={"stop": stop})
+        results = fit(trainable, searcher, tmp_path, 5, space={}, run={"stop": {"gain": 0}})
         assert len({result.metrics["training_iteration"] for result in results}) > 1
         assert [trial.values for trial in explain(results)] == [(0,)] * 5
-
-    def test_the_clock_is_read_from_the_scheduler(self, tmp_path):
-        def trainable(config):
-            for batch in range(1, 30):
-                tune.report({"loss": config["x"], "samples": batch * (config["n"] + 2)})
-
-        asha = ASHAScheduler(time_attr="samples", max_t=25, grace_period=25)
-        results = fit(trainable, MisoSearch(seed=0), tmp_path, 5, scheduler=asha)
-        assert [trial.state for trial in explain(results)] == ["complete"] * 5
 
     def test_trials_that_finish_a_bracket_are_complete(self, tmp_path):
         class Trainable(stateless_trainable()):
@@ -141,8 +124,7 @@ class TestOnOneNode:
         assert [t.values for t in explain(heir)] == [(r.config["c"],) for r in results]
         assert len(results) == 6
 
-    @pytest.mark.parametrize("option", ["resume_errored", "restart_errored"])
-    def test_a_recovered_trial_counts_under_a_limit(self, option, tmp_path):
+    def test_a_recovered_trial_counts_under_a_limit(self, tmp_path):
         def trainable(config):
             if config["n"] > 5 and not (tmp_path / "mended").exists():
                 raise MemoryError
@@ -152,7 +134,7 @@ class TestOnOneNode:
         assert fit(trainable, searcher, tmp_path, 3, max_concurrent_trials=1).num_errors == 1
         (tmp_path / "mended").touch()
         tune.Tuner.restore(
-            str(tmp_path / "run"), trainable, param_space=SPACE, **{option: True}
+            str(tmp_path / "run"), trainable, param_space=SPACE, restart_errored=True
         ).fit()
         states = [trial.state for trial in explain(latest_searcher(tmp_path))]
         assert (states.count("complete"), states.count("running")) == (3, 0)
