@@ -26,14 +26,14 @@ def convergence(regrets: Regrets) -> Figure:
     figure = Figure(figsize=(max(3.7 * len(found), 5), 3.4), layout="constrained")
     for place, (group, (pruner, duel)) in enumerate(found.items(), start=1):
         ax = figure.add_subplot(1, len(found), place)
-        names = "MisoSampler, MisoPruner", f"TPE, best pruner: {pruner.lower()}"
+        names = "MisoSampler, MisoPruner", f"TPE, best pruner: {pruner}"
         for name, curve in zip(names, duel.means(), strict=True):
             trainings = np.arange(1, len(curve) + 1)
             ax.plot(trainings[FIRST_TRAINING - 1 :], curve[FIRST_TRAINING - 1 :], label=name)
         ax.set(title=NAMES[group], xlabel="compute, in full trainings", ylim=(0, None))
         ax.set_ylabel("mean regret (lower is better)" if place == 1 else "")
         ax.grid(alpha=0.3)
-        ax.legend(loc="lower left")
+        ax.legend(loc="upper right", fontsize="small")
     return figure
 
 
