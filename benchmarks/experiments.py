@@ -201,7 +201,10 @@ ABLATION_STUDIES = {
     "doubt": [Study(("bug",), 60, 20)],
     "forecasts": [
         Study(tuple(KINDS["pruned"]), 60, 20),
-        *(Study("lcbench", PRUNED_BUDGET, variant=pruner) for pruner in ("median", "hyperband")),
+        *(
+            Study("lcbench", PRUNED_BUDGET, variant=pruner)
+            for pruner in (pruning.OUR_PRUNER, "median", "hyperband")
+        ),
     ],
     "running": [
         Study("svm", 80, 100, 16),
