@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 
+import numpy as np
 import optuna
+from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
 from benchmarks.problems import families, family_of, task_named
 from benchmarks.problems.task import Task
-from benchmarks.runs.run import Run
+from benchmarks.runs import studies
+from benchmarks.runs.run import Outcome, Run
 
 SOURCE_TRIALS, SOURCES, SOURCE_SEEDS = 50, 5, 4
 AGAIN = {"again": "The same problem before", "again-enqueued": "Its best point enqueued instead"}
@@ -53,3 +57,16 @@ def with_values_reversed(study: optuna.Study) -> optuna.Study:
         for t in study.get_trials(states=[TrialState.COMPLETE])
     )
     return copy
+
+
+def outcome(run: Run, make_sampler: Callable[..., BaseSampler]) -> Outcome:
+    rng = np.random.default_rng(run.own_seed)
+    if run.variant in AGAIN:
+        sources = [earlier_study(run.problem, run.seed % SOURCE_SEEDS)]
+    else:
+        sources = list(map(other_study, rng.permutation(relatives(run.problem))[:SOURCES].tolist()))
+    if run.variant.endswith("enqueued"):
+        return studies.outcome(run, make_sampler(), [source.best_params for source in sources])
+    if run.variant == "reversed":
+        sources = list(map(with_values_reversed, sources))
+    return studies.outcome(run, make_sampler(warm_start=sources))
