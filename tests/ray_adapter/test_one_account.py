@@ -197,7 +197,8 @@ class TestInTune:
     def test_experiments_that_share_a_name_stay_apart(self, tmp_path):
         runs = []
         for count, searcher in [(2, MisoSearch()), (3, MisoSearch()), (1, None)]:
-            time.sleep(bool(runs))  # Tune names its files by the second
+            if runs:
+                time.sleep(1)  # Tune names its files by the second
             runs.append(fit(lambda config: {"loss": config["x"]}, searcher, tmp_path, count))
         for results in runs:
             assert [trial.params for trial in explain(results)] == [r.config for r in results]
