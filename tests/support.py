@@ -1,6 +1,8 @@
 from pathlib import Path
 
 import numpy as np
+import optuna
+import pytest
 
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.context import Context
@@ -12,6 +14,9 @@ from miso_samplers._trials.records import Record
 ROOT = Path(__file__).parent.parent
 ALL_STRATEGIES = list(STRATEGIES)
 MIXED = {"n": Integer(0, 10), "x": Real(-2, 2), "c": Categorical(["a", "b", "c"])}
+needs_optuna_5 = pytest.mark.skipif(
+    not hasattr(optuna.Trial, "set_constraint"), reason="named constraints are new in Optuna 5"
+)
 
 
 def mixed_loss(p):

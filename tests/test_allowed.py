@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from optuna.trial import TrialState
 
 from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize
-from tests.support import ALL_STRATEGIES, distinct, drive, holds_for, study_reaches
+from tests.support import ALL_STRATEGIES, distinct, drive, holds_for, needs_optuna_5, study_reaches
 
 BLOCKS = {"width": Integer(20, 300), "groups": Integer(2, 12), "depth": Integer(1, 12)}
 
@@ -350,7 +350,7 @@ def test_a_rule_that_is_added_later_rules_out_the_best_trial_so_far():
 
 
 @pytest.mark.many_trials
-@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+@needs_optuna_5
 def test_a_rule_holds_with_a_limit_two_objectives_crashes_and_threads():
     def objective(trial):
         loss = block_objective(trial)

@@ -11,7 +11,7 @@ from optuna.trial import TrialState
 
 from benchmarks.problems.base import KilledError
 from miso_samplers import MisoSampler
-from tests.support import holds_for
+from tests.support import holds_for, needs_optuna_5
 
 FEATURES = (
     "limit",
@@ -27,9 +27,7 @@ FEATURES = (
 )
 LIMIT, TRIALS, EPOCHS = 0.4, 50, 4
 CLOSE = 0.07  # random search leaves a regret of 0.2 to 0.5
-pytestmark = pytest.mark.skipif(
-    not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5"
-)
+pytestmark = needs_optuna_5
 
 
 def training(trial, features, rng):

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 from benchmarks.problems.traps import flat_rivals, one_of_seven
 from miso_samplers import Categorical, Integer, MisoSampler, Optimizer, Real
 from miso_samplers._acquisition import plateaus
-from tests.support import drive, holds_for, reaches, study_reaches
+from tests.support import drive, holds_for, needs_optuna_5, reaches, study_reaches
 
 
 def box(count):
@@ -131,7 +131,7 @@ def test_the_design_leaves_out_no_choice_and_goes_on_from_given_points(seed):
 
 
 @pytest.mark.many_trials
-@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+@needs_optuna_5
 @pytest.mark.parametrize("refusal", ["pruned", "infinity", "reported"])
 @pytest.mark.parametrize(("count", "limit"), [(2, 0.1), (6, 1.0)])
 def test_constraints_steer_before_any_trial_has_a_score(refusal, count, limit):

@@ -13,6 +13,7 @@ from ray import tune
 
 from miso_samplers import Categorical, Integer, MisoSampler, Optimizer, Real, explain, recommend
 from tests.ray_adapter.support import searcher_for
+from tests.support import needs_optuna_5
 
 
 def latency(params):
@@ -243,7 +244,7 @@ def sized(limit):
 
 
 @pytest.mark.many_trials
-@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+@needs_optuna_5
 def test_a_limit_that_is_moved():
     study = optuna.create_study(sampler=MisoSampler(seed=0))
     with warnings.catch_warnings():

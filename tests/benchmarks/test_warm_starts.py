@@ -5,10 +5,12 @@ from benchmarks.problems.task import Task
 from benchmarks.runs import studies, warm_starts
 from benchmarks.runs.methods import METHODS
 from benchmarks.runs.run import Run
+from tests.support import needs_optuna_5
 
 BOWL = Task({"x": FloatDistribution(0, 1)}, lambda config, rng: iter([(config["x"] - 0.2) ** 2]))
 
 
+@needs_optuna_5
 @pytest.mark.parametrize("kind", warm_starts.KINDS)
 def test_a_run_starts_near_the_best_of_its_sources_unless_they_are_reversed(kind, monkeypatch):
     source = warm_starts.source_study("bowl", BOWL, 0)

@@ -4,11 +4,7 @@ import pytest
 
 from benchmarks.problems.traps import flat_rivals
 from miso_samplers import MisoSampler, explain
-from tests.support import holds_for, study_reaches
-
-needs_set_constraint = pytest.mark.skipif(
-    not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5"
-)
+from tests.support import holds_for, needs_optuna_5, study_reaches
 
 
 def loss_and_excess(trial):
@@ -22,7 +18,7 @@ def gap_in_the_ball(study):
     return min((trial.value for trial in feasible), default=9) - 1.05**2
 
 
-@needs_set_constraint
+@needs_optuna_5
 @pytest.mark.many_trials
 @pytest.mark.parametrize("cause", ["pruned", "added later"])
 def test_a_trial_with_an_unknown_constraint_is_not_the_one_to_beat(cause):
@@ -43,7 +39,7 @@ def test_a_trial_with_an_unknown_constraint_is_not_the_one_to_beat(cause):
     assert holds_for(3, 4, gets_close)
 
 
-@needs_set_constraint
+@needs_optuna_5
 @pytest.mark.many_trials
 @pytest.mark.parametrize("set_first", [False, True])
 def test_running_trials_that_report_do_not_hide_the_feasible_region(set_first):

@@ -18,7 +18,7 @@ from miso_samplers._optuna_reader.reader import study_snapshot
 from miso_samplers._trials.forecaster import Forecaster
 from miso_samplers._trials.history import History
 from tests.optuna_adapter.conftest import open_storage
-from tests.support import holds_for
+from tests.support import holds_for, needs_optuna_5
 
 EPOCHS = np.arange(1, 21)
 
@@ -242,7 +242,7 @@ def with_limit(set_it):
 
 
 @pytest.mark.many_trials
-@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
+@needs_optuna_5
 def test_the_trial_to_beat_is_feasible_and_one_that_broke_its_limit_goes_at_once():
     assert holds_for(4, 6, lambda seed: kept_the_best(run(with_limit(True), seed=seed)))
     late = run(with_limit(True)).trials[20:]
