@@ -9,6 +9,9 @@ taken for bad luck unless a claim about its point explains the trials better:
 | A region cannot finish             | _surrogates/classifier.py |
 | Some discrete values cannot finish | _surrogates/causes.py     |
 | A pruner stops the slow starters   | slow_starts.py            |
+
+The losses before the first value may also all come from one bug, since mended. Without that claim,
+they would pass for a region that the search never leaves, or for bad luck that hides a real one.
 """
 
 from __future__ import annotations
@@ -32,6 +35,7 @@ EDGE = ClassifierPrior(slope=150, bump=3, length=0.5)  # a sharp plane, such as 
 PATCHES = ClassifierPrior(slope=5, bump=25, length=0.6)
 RULES = ClassifierPrior(slope=6, bump=2, length=1, value=3, pair=4, combination=2)
 REGIONS = (EDGE, PATCHES, RULES)
+CHANCE_OF_BUG = 0.02  # the prior chance that a bug caused the losses before the first value
 LEAST_CLAIM = 0.5  # until some combination is this likely to be doomed, none is taken for it
 MOST_BLAME_FOR_RETRY = 0.75
 
@@ -61,6 +65,18 @@ class Combinations(NamedTuple):
     columns: Mask
     keys: Ints
     causes: Causes
+
+
+class Explanation(NamedTuple):
+    """Why the `outcomes` came about: a `region`, or none, and the `causes` that go with it."""
+
+    outcomes: Outcomes
+    region: Classifier | None
+    causes: Causes
+
+    @property
+    def log_evidence(self) -> float:
+        return self.causes.log_evidence - (self.region.complexity if self.region else 0)
 
 
 class FailureRisk:
@@ -96,9 +112,10 @@ class FailureRisk:
         if (1 - outcomes.if_sound[rows]).sum() < LEAST_LOST:
             return
 
-        self._region, causes = likeliest_region(history, outcomes, rows, fitted)
+        explanation, met_bug = likeliest_explanation(history, outcomes, rows, fitted)
+        outcomes, self._region, causes = explanation
         self.background = causes.background
-        self.lost[rows] = causes.lost
+        self.lost[rows] = np.maximum(causes.lost, met_bug[rows])
         self.blame[rows] = causes.blame
         is_edge = self._region is not None and self._region.prior is EDGE
         tolerated, growth = AT_AN_EDGE if is_edge else ELSEWHERE
@@ -110,7 +127,7 @@ class FailureRisk:
         regional = causes.regional if is_edge else np.zeros(len(rows))
         if found := likeliest_combinations(history, outcomes, rows, regional):
             self.background = min(self.background, found.causes.background)
-            self.lost[rows] = np.maximum(causes.lost, found.causes.lost)
+            self.lost[rows] = np.maximum(self.lost[rows], found.causes.lost)
             self.blame[rows] = np.maximum(causes.blame, found.causes.blame)
             if found.causes.doomed.max() > LEAST_CLAIM:
                 self._combinations = found
@@ -203,22 +220,28 @@ def telling_rows(history: History, outcomes: Outcomes) -> tuple[Ints, Ints]:
     return np.union1d(fitted, np.flatnonzero(tells)[-OUTCOME_ROWS:]), fitted
 
 
-def likeliest_region(
+def likeliest_explanation(
     history: History, outcomes: Outcomes, rows: Ints, fitted: Ints
-) -> tuple[Classifier | None, Causes]:
-    """The region with the highest evidence, or None if the background rate alone has more."""
-    best = None
-    causes = Causes(outcomes.of(rows), np.zeros(len(rows)))
-    highest = causes.log_evidence
+) -> tuple[Explanation, Mask]:
+    """The better of those with and without a bug, and the trials that it puts down to the bug."""
+    without_bug = likeliest_region(history, outcomes, rows, fitted)
+    early = before_any_value(history) & (history.failed | history.waits.overdue)
+    if early[rows].any():
+        excused = outcomes._replace(if_sound=np.where(early, 1, outcomes.if_sound))
+        with_bug = likeliest_region(history, excused, rows, fitted[~early[fitted]])
+        if with_bug.log_evidence + math.log(CHANCE_OF_BUG) > without_bug.log_evidence:
+            return with_bug, early
+    return without_bug, np.zeros_like(early)
+
+
+def likeliest_region(history: History, outcomes: Outcomes, rows: Ints, fitted: Ints) -> Explanation:
+    """The region with the highest evidence, or none if the background rate alone has more."""
+    found = [Explanation(outcomes, None, Causes(outcomes.of(rows), np.zeros(len(rows))))]
     for prior in REGIONS if len(fitted) else ():
         region = Classifier(history.space, history.points[fitted], outcomes.of(fitted), prior)
         regional = region.regional(history.points[rows]) * ~history.cleared[rows]
-        its_causes = Causes(outcomes.of(rows), regional)
-        if its_causes.log_evidence - region.complexity > highest:
-            highest = its_causes.log_evidence - region.complexity
-            best = region
-            causes = its_causes
-    return best, causes
+        found.append(Explanation(outcomes, region, Causes(outcomes.of(rows), regional)))
+    return max(found, key=lambda explanation: explanation.log_evidence)
 
 
 def likeliest_combinations(

@@ -57,10 +57,15 @@ def test_random_failures_fence_nothing_off():
 
 
 @pytest.mark.many_trials
-def test_a_start_of_failures_recovers():
-    optimizer = Optimizer(MIXED, seed=0)
-    drive(optimizer, lambda p: None if p.number < 20 else mixed_loss(p), 70)
-    assert optimizer.best.values[0] < 0.01
+@pytest.mark.parametrize(("edge", "trials"), [(2, 40), (1, 55)], ids=["bug", "bug and region"])
+def test_a_start_of_failures_recovers(edge, trials):
+    def loss(p):
+        return None if p.number < 20 or p["x"] > edge else mixed_loss(p)
+
+    optimizers = [Optimizer(MIXED, seed=seed) for seed in range(6)]
+    for optimizer in optimizers:
+        drive(optimizer, loss, trials)
+    assert sum(optimizer.best.values[0] < 0.01 for optimizer in optimizers) >= 4
 
 
 def test_a_lost_trial_stops_holding_its_region():

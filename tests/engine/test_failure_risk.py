@@ -41,6 +41,20 @@ def test_a_crash_calls_for_more_caution_than_a_trial_that_was_pruned_at_once():
     assert weight(pruned, x=0.9) < 0.01 < 0.5 < weight(pruned, x=0.2)
 
 
+def test_failures_before_the_first_value_neither_make_a_region_nor_hide_one():
+    bug = [({"x": x}, "failed") for x in np.arange(20) * 7 % 20 / 19 if abs(x - 0.3) > 0.1]
+    mended = bug + [({"x": x}, "complete") for x in (0.25, 0.3, 0.35)]
+    risk = risk_after(mended, LINE)
+    assert weight(risk, x=0.9) == 1
+    assert (risk.lost[: len(bug)] == 1).all()
+    assert not risk.blame.any()
+
+    places = np.arange(12) * 5 % 12 / 12 + 0.01
+    later = [({"x": x}, "failed" if x > 0.6 else "complete") for x in places]
+    risk = risk_after(mended + later, LINE)
+    assert weight(risk, x=0.9) < 0.1 < 0.5 < weight(risk, x=0.1)
+
+
 def test_a_choice_that_keeps_failing_loses_less_where_good_ones_fail_too():
     def weight_of_b(is_unlucky):
         outcomes = [
