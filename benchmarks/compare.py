@@ -130,7 +130,8 @@ def rows(
             families.setdefault(family_of(task) if is_task(task) else task, []).append(task)
         for family, tasks in {"": part.tasks, **(families if len(families) > 1 else {})}.items():
             regret, afresh, lost = (each.duel(tasks, *sides) for each in yardsticks)
-            yield Row(name, family, regret, afresh, lost if np.any(lost.means()) else None)
+            loses_trials = lost is not None and np.any(lost.means())
+            yield Row(name, family, regret, afresh, lost if loses_trials else None)
 
 
 def report(found: Iterable[Row]) -> Iterator[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.cache import Cache, expanded
 from benchmarks.problems.base import Vector
-from benchmarks.runs.run import Record
+from benchmarks.runs.run import Record, Run
 
 BOOTSTRAP_SAMPLES = 1000
 START = 6  # the first of this many parts of a study is mostly its design, and is left out
@@ -179,6 +179,10 @@ class LostTrials(Yardstick):
         self.cache = cache
 
     def curves(self, task: str, side: Side) -> dict[int, Vector]:
-        records = side.records(self.cache, task)
-        counts = {seed: r.get("lost", r.get("rejected", 0)) for seed, r in records.items()}
-        return {seed: np.array([count]) for seed, count in counts.items()}
+        """A count is of a whole run, so a longer run cannot serve for a shorter one."""
+        return {
+            seed: np.array([record.get("lost", record.get("rejected", 0))])
+            for seed, record in side.records(self.cache, task).items()
+            if Run(side.method, task, seed, side.budget, side.workers, side.variant)
+            in self.cache.records
+        }

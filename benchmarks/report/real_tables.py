@@ -97,10 +97,16 @@ def ablations(regrets: Regrets, with_cost: CostRegrets) -> Table:
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
                 last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
                 runs = str(duel.run_counts()[0])
-                without, whole = (m[0] for m in lost_trials.duel(study.problems, *sides).means())
-                lost = f"{without:.0f}, against {whole:.0f}" if abs(without - whole) >= 1 else ""
+                lost = differing_counts(lost_trials.duel(study.problems, *sides))
                 rows.append([PARTS[part].label, name, runs, figure(duel), last, lost])
     return rows
+
+
+def differing_counts(duel: Duel | None) -> str:
+    if duel is None:
+        return ""
+    without, whole = (mean[0] for mean in duel.means())
+    return f"{without:.0f}, against {whole:.0f}" if abs(without - whole) >= 1 else ""
 
 
 def coverage(cache: Cache) -> Table:

@@ -7,6 +7,7 @@ from benchmarks.problems.task import Task
 from benchmarks.regret import (
     CostRegrets,
     Duel,
+    LostTrials,
     Match,
     Regrets,
     Side,
@@ -103,3 +104,11 @@ def test_regret_with_a_cost_is_0_at_the_best_of_all_runs(tmp_path):
     sides = [Side(method, 2, 1, "front") for method in ("miso", "tpe")]
     means = CostRegrets(cache).duel(["task"], *sides).means()
     assert [curve.tolist() for curve in means] == [[1, 0], [1, 0.25]]
+
+
+def test_the_lost_trials_of_a_longer_run_do_not_count_for_a_shorter_one(tmp_path):
+    cache = Cache(tmp_path)
+    for seed, (budget, lost) in enumerate([(60, 4), (500, 57)]):
+        cache.add(Run("miso", "task", seed, budget), {"steps": [[0, 1.0]], "lost": lost})
+    assert LostTrials(cache).curves("task", Side("miso", 60)) == {0: [4]}
+    assert LostTrials(cache).curves("task", Side("miso", 20)) == {}
