@@ -370,23 +370,41 @@ def test_where_parameters_are_marked_no_other_column_is_one():
     assert (list(marked.params), "lr" in plain.params) == (["depth"], True)
 
 
-@pytest.mark.parametrize(
-    ("last", "is_summary"),
-    [
-        ({"run": "Total", "x": 10, "y": 30}, True),
-        ({"run": "", "x": "10", "y": "30"}, True),
-        ({"run": "Mean", "x": 2.5, "y": 7.5}, True),
-        ({"run": "", "x": 2.5, "y": 7.5}, True),
-        ({"run": "mean", "x": 2, "y": 9}, False),
-        ({"run": "", "x": 5, "y": 30}, False),
-    ],
-)
-def test_a_row_of_totals_is_no_run(last, is_summary):
-    rows = [{"run": f"run {x}", "x": x, "y": 3 * x} for x in range(1, 5)]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        source = from_table([*rows, last], metric="y", mode="max")
-    assert (len(source.quantiles), len(caught)) == (5 - is_summary, is_summary)
+def test_no_run_is_taken_for_a_row_of_totals():
+    table = {"pool": ["max", "max", "avg"], "rate": [0.1, 0.3, 0.2], "loss": [0.5, 0.7, 0.6]}
+    assert from_table(table, metric="loss", mode="min").params["rate"] == [0.1, 0.2, 0.3]
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, through_pandas_csv, through_plain_csv])
+@pytest.mark.parametrize("metric", ["loss", "val/loss"])
+def test_the_usual_export_of_weights_and_biases(form, metric):
+    def run(loss, lr, depth):
+        summary = {metric: loss, "grad": math.nan, "_wandb": {"runtime": 3}, "lr": 1e-4}
+        return {"summary": summary, "config": {"lr": lr, "model": {"depth": depth}}, "name": "run"}
+
+    space = {"lr": Real(0, 1), "model/depth": Integer(1, 9)}
+    table = form([run(0.9, 0.5, 8), run(0.1, 0.25, 3), run(math.nan, 0.75, 1)])
+    assert first_point(table, space, metric) == {"lr": 0.25, "model/depth": 3}
+
+
+def test_a_dict_that_is_cut_short_is_named():
+    with pytest.raises(ValueError, match="'summary' must hold whole dicts"):
+        from_table([{"summary": "{'loss': 0.", "config": "{}"}], metric="loss", mode="min")
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_two_rows_of_headers(index):
+    study = optuna.create_study()
+    study.optimize(lambda t: t.suggest_int("depth", 1, 9) + t.suggest_int("n", 1, 9) / 10, 4)
+    text = study.trials_dataframe(multi_index=True).to_csv(index=index)
+    for table in (pd.read_csv(io.StringIO(text)), csv.DictReader(io.StringIO(text))):
+        with pytest.raises(ValueError, match=r"two rows of headers.*header=\[0, 1\]"):
+            from_table(table, metric="value", mode="min")
+    table = pd.read_csv(io.StringIO(text), header=[0, 1])
+    assert (
+        first_point(table, dict.fromkeys(["depth", "n"], Integer(1, 9)), "value")
+        == study.best_params
+    )
 
 
 @pytest.mark.parametrize(
@@ -412,7 +430,10 @@ def test_only_axs_completed_rows_are_results():
     rows = [{"x": x, "trial_status": s, "y": s == "COMPLETED"} for x, s in enumerate(states)]
     assert from_table(rows, metric="y", mode="min").params == {"x": [3, 0]}
     with pytest.warns(UserWarning, match="'trial_status' has a state .* 'odd'"):
-        from_table([*rows, {"trial_status": "odd", "y": 1}], metric="y", mode="min")
+        source = from_table(
+            [*rows, {"x": 9, "trial_status": "odd", "y": 1}], metric="y", mode="min"
+        )
+    assert source.params == {"x": [3, 0]}
 
 
 @pytest.mark.parametrize("form", [pd.DataFrame, through_pandas_csv, through_plain_csv])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import re
 import reprlib
@@ -16,6 +17,8 @@ from miso_samplers._tables.cells import plain_name
 Row = dict[str, Any]
 SEPARATORS = ";\t|"
 MOST_TITLE_ROWS = 20
+NO_LEVEL = re.compile(r"|Unnamed: \d+_level_\d+")  # the second is what read_csv makes of the first
+DICT_COLUMNS = ("params", "config", "summary")  # of scikit-learn, and of Weights & Biases
 
 
 def rows_of(table: Any) -> list[Row]:
@@ -41,14 +44,46 @@ def is_column(cells: Any) -> bool:
 
 def flat(row: Mapping[Any, Any], is_frame: bool) -> Iterator[tuple[str, Any]]:
     for key, cell in row.items():
-        levels = key if isinstance(key, tuple) else (key,)  # of a MultiIndex
-        column = "_".join(str(level) for level in levels if level != "")
+        first, *levels = map(str, key if isinstance(key, tuple) else (key,))  # of a MultiIndex
+        column = "_".join([first, *(level for level in levels if not NO_LEVEL.fullmatch(level))])
         if cell is None and is_frame and not column.startswith("param_"):
             yield column, math.nan
-        elif column == "params" and isinstance(cell, str):  # a dict, after a trip through CSV
-            yield from by_path(literal(cell), column)
+        elif column in DICT_COLUMNS and isinstance(cell, str) and cell.startswith("{"):
+            yield from by_path(written_dict(column, cell), column)
         else:
             yield from by_path(cell, column)
+
+
+def written_dict(column: str, text: str) -> Any:
+    """A dict after a trip through CSV. A value that is no literal, such as nan, stays text."""
+
+    def value_of(node: Any) -> Any:
+        if isinstance(node, ast.Dict) and all(node.keys):
+            return {
+                str(value_of(k)): value_of(v) for k, v in zip(node.keys, node.values, strict=True)
+            }
+        return literal(ast.unparse(node))
+
+    try:
+        return value_of(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        if column == "params":  # scikit-learn has each value in a column of its own too
+            return text
+        raise ValueError(
+            f"the column {column!r} must hold whole dicts, got {reprlib.repr(text)}. "
+            "A spreadsheet may have cut the cell short; mend it, or drop its row."
+        ) from None
+
+
+def check_header_rows(rows: Sequence[Row]) -> None:
+    """A MultiIndex is written as two rows, of which the second has the names of the parameters."""
+    first = rows[0] if rows else {}
+    is_name = isinstance(first.get("params"), str) and "number" in first
+    if is_name and is_empty(first["number"]):
+        raise ValueError(
+            "the table seems to have two rows of headers, as from multi_index=True: read it with "
+            "pandas, and give read_csv header=[0, 1]."
+        )
 
 
 def is_empty(cell: Any) -> bool:

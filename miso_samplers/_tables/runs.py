@@ -15,7 +15,7 @@ import numpy as np
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.choices import Key, choice_key
 from miso_samplers._tables import cells
-from miso_samplers._tables.rows import Row, is_empty, misreading, rows_of
+from miso_samplers._tables.rows import Row, check_header_rows, is_empty, misreading, rows_of
 from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.sources import Source
 from miso_samplers._trials.values import one_number
@@ -24,8 +24,11 @@ SIGNS = {"min": 1, "minimize": 1, "max": -1, "maximize": -1}
 PARAMETER_PREFIX = re.compile(r"\W*(?:params[_./]|config[./])", re.IGNORECASE)
 # That of scikit-learn. A parameter's own name may begin so too.
 POSSIBLE_PREFIX = re.compile(r"\W*param_", re.IGNORECASE)
-OTHER_PREFIX = re.compile(r"\W*(?:metrics\.|tags\.|user_attrs_|system_attrs_|datetime_)", re.I)
+OTHER_PREFIX = re.compile(
+    r"\W*(?:metrics\.|summary/|tags\.|user_attrs_|system_attrs_|datetime_)", re.I
+)
 CONSTRAINTS = "systemattrsconstraints"  # the plain name of Optuna's columns begins so
+FORECAST_COLUMN = "system_attrs_miso:forecast"
 STATE_COLUMN = re.compile(r"(?:trial|run|job)?(?:state|status)")
 # By their plain names.
 UNFINISHED = {
@@ -34,9 +37,6 @@ UNFINISHED = {
 }
 FAILED = {"fail", "failed", "error", "crashed", "oom", "diverged"}
 FINISHED = {"complete", "completed", "finished", "terminated", "done", "ok", "success", "succeeded"}
-TOTALS = {"total", "totals", "grandtotal"}
-AGGREGATES = {"sum", "mean", "average", "avg"}  # which may be choices too
-LAST_ROWS = 4  # in which a summary may stand
 
 
 def from_table(table: Any, *, metric: str, mode: str) -> Source:
@@ -66,18 +66,24 @@ def from_table(table: Any, *, metric: str, mode: str) -> Source:
         raise ValueError(f"mode must be 'min' or 'max', got {mode!r}")
     rows = rows_of(table)
     columns = list(dict.fromkeys(column for row in rows for column in row))
+    check_header_rows(rows)
     if (found := metric_column(metric, columns)) is None:
         cause = misreading(table, rows, metric)
         raise ValueError(f"the table has no column {metric!r}; its columns are {columns}.{cause}")
     metric = found
     state_column = next((column for column in columns if holds_states(column, rows)), None)
     states = states_in(state_column, rows)
+    states = [
+        "pruned" if s in FINISHED and was_told_to_stop(row) else s
+        for row, s in zip(rows, states, strict=True)
+    ]
     values, unreadable = metric_values(metric, rows, states)
-    left_out = unreadable | summary_rows(rows, values)
     values = sign * values
     violations = violations_in(rows, complete=values < math.inf)
 
-    finished = np.array([state not in UNFINISHED for state in states], dtype=bool) & ~left_out
+    finished = (
+        np.array([state in (*FINISHED, *FAILED, "") for state in states], dtype=bool) & ~unreadable
+    )
     finished &= np.array([not all(map(says_nothing, row.values())) for row in rows], dtype=bool)
     failed = finished & ~(values < math.inf)
     ranked = finished & ~failed & ~np.isnan(violations)
@@ -94,8 +100,8 @@ def from_table(table: Any, *, metric: str, mode: str) -> Source:
 
 
 def metric_column(metric: str, columns: Sequence[str]) -> str | None:
-    """MLflow gives it a prefix, and so does Optuna once the study has metric names."""
-    spellings = [prefix + metric for prefix in ("", "metrics.", "value_", "values_")]
+    """Some tools give it a prefix, as Optuna does once the study has metric names."""
+    spellings = [prefix + metric for prefix in ("", "metrics.", "summary/", "value_", "values_")]
     if exact := [name for name in spellings if name in columns]:
         return exact[0]
     plain = set(map(cells.plain_name, spellings))
@@ -137,10 +143,16 @@ def states_in(column: str | None, rows: list[Row]) -> list[str]:
     ]:
         warnings.warn(
             f"The column {column!r} has a state that from_table does not know: "
-            f"{reprlib.repr(unknown[0])}. Such rows count by their value.",
+            f"{reprlib.repr(unknown[0])}. Such rows are left out. To use them, write "
+            "'complete' or 'failed' there.",
             stacklevel=3,
         )
     return states
+
+
+def was_told_to_stop(row: Row) -> bool:
+    """By our pruner. Optuna calls such a trial complete if it then returned a value."""
+    return '"reports"' in str(row.get(FORECAST_COLUMN))
 
 
 def metric_values(column: str, rows: list[Row], states: list[str]) -> tuple[Floats, Mask]:
@@ -179,39 +191,6 @@ def metric_values(column: str, rows: list[Row], states: list[str]) -> tuple[Floa
         remedy = "Mend such cells, or empty them if the run failed."
         warnings.warn(f"The {message}. {len(faults)} rows are left out. {remedy}", stacklevel=3)
     return values, unreadable
-
-
-def summary_rows(rows: list[Row], values: Floats) -> Mask:
-    """Those of the last rows that hold a total or a mean of the others."""
-    found = np.zeros(len(rows), dtype=bool)
-    words = [{cells.plain_name(c) for c in row.values() if isinstance(c, str)} for row in rows]
-    for place in range(max(len(rows) - LAST_ROWS, 2), len(rows)):
-        own = words[place].difference(*words[:place])
-        runs = values[:place][~found[:place] & np.isfinite(values[:place])]
-        above = [
-            row for row, is_summary in zip(rows[:place], found, strict=False) if not is_summary
-        ]
-        found[place] = bool(own & TOTALS) or any(
-            own & AGGREGATES or aggregates_all(rows[place], above, count)
-            for count in (1, len(runs) or 1)  # a sum, or a mean
-            if math.isclose(values[place], runs.sum() / count, rel_tol=0.01)
-        )
-    if found.any():
-        message = f"Row {found.argmax()} of the table sums up the others, and is left out."
-        warnings.warn(f"{message} Remove such rows.", stacklevel=3)
-    return found
-
-
-def aggregates_all(row: Row, above: list[Row], count: int) -> bool:
-    """Whether each number in `row` is the sum of its column, over `count`."""
-
-    def number(cell: Any) -> float:
-        return float(np.nan_to_num(one_number(cell) or 0.0))
-
-    own = {column: number(cell) for column, cell in row.items() if number(cell)}
-    sums = [sum(number(other.get(column)) for other in above) / count for column in own]
-    varied = [column for column in own if len({number(other.get(column)) for other in above}) > 1]
-    return len(varied) > 1 and len(above) > 3 and np.allclose([*own.values()], sums, 1e-6, 0)
 
 
 def number_key(cell: Any) -> Key:
