@@ -6,10 +6,11 @@ import math
 import numbers
 import os
 import threading
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from miso_samplers._formats import files, serialize
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
@@ -22,10 +23,13 @@ from miso_samplers._space.variables import Variable
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._tables.matching import warn_of_unusable
+from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.history import History
+from miso_samplers._trials.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import as_floats
 from miso_samplers._warm_start import WarmStart, sources_of
+from miso_samplers._warn_once import WarnOnce
 
 Allowed = Callable[[dict[str, Any]], bool]
 
@@ -159,7 +163,6 @@ class Optimizer:
                 },
             )
             self._records[record.number : record.number + 1] = [record]
-            self._update_best([record])
 
     @property
     def best(self) -> TrialInfo | None:
@@ -168,9 +171,21 @@ class Optimizer:
         Trials that break the rule come last. With several objectives, the first decides, then
         the next.
         """
-        if self._best is None:
+        records = [record for record in self._records if record.state != "running"]
+        complete = np.array([record.state == "complete" for record in records], dtype=bool)
+        today = under_todays_limits(records, moved_limits(self._space, records))
+        constraints = [record.constraints for record in today]
+        undecided = Excesses.of(constraints, complete).undecided
+
+        def rank(row: int) -> tuple[float, ...]:
+            violation = sum(excess for excess in constraints[row].values() if excess > 0)
+            return violation, undecided[row], *records[row].values
+
+        ranked = [records[row] for row in sorted(np.flatnonzero(complete).tolist(), key=rank)]
+        if not ranked:
             return None
-        return Snapshot(self._space, [self._best], (1.0,) * len(self._best.values)).describe(0)
+        best = next(filter(self._is_allowed, ranked), ranked[0])
+        return Snapshot(self._space, [best], (1.0,) * len(best.values)).describe(0)
 
     @property
     def pending(self) -> dict[int, dict[str, Any]]:
@@ -240,32 +255,21 @@ class Optimizer:
             )
         self._space, self._settings, self._records, _ = search
         self._allowed = allowed
-        self._best: Record | None = None
-        self._has_warned_of_dead = False
+        self._warn_once = WarnOnce()
         self._lock = threading.Lock()
-        self._update_best(self._records)
 
     def _warn_of_dead(self, count: int) -> None:
-        if count and not self._has_warned_of_dead:
-            self._has_warned_of_dead = True
+        if count:
             message = (
                 f"{count} asks are still pending long after later ones were told. Their workers "
                 "were probably killed, so the optimizer counts them as lost. It learns sooner if "
                 "you call tell(number, None) for each."
             )
-            warnings.warn(message, stacklevel=3)
+            self._warn_once("dead", message)
 
     def _is_allowed(self, record: Record) -> bool:
         allowed = self._allowed_set()
         return allowed is None or allowed.accepts(record.params)
-
-    def _update_best(self, records: Sequence[Record]) -> None:
-        def rank(record: Record) -> tuple[float, ...]:
-            violation = sum(max(limit, 0) for limit in record.constraints.values())
-            return not self._is_allowed(record), violation, *record.values, record.number
-
-        complete = [r for r in (self._best, *records) if r and r.state == "complete"]
-        self._best = min(complete, key=rank, default=None)
 
     def _snapshot(self) -> Snapshot:
         width = max((len(record.values) for record in self._records), default=1) or 1

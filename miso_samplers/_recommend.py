@@ -13,7 +13,6 @@ import numpy as np
 
 from miso_samplers._explain import AnySearch, snapshot_of
 from miso_samplers._inspect import sentences
-from miso_samplers._inspect.moved_limits import warn_of_moved_limit
 from miso_samplers._inspect.points import Points
 from miso_samplers._inspect.range_ends import improving_ends
 from miso_samplers._inspect.requirements import Requirement, requirements_of
@@ -21,7 +20,7 @@ from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.shortlist import Front, as_measured, sure_enough
 from miso_samplers._inspect.shrinkage import Estimate, Shrinkage
 from miso_samplers._space.arrays import Mask
-from miso_samplers._strategies.propose import one_thread
+from miso_samplers._surrogates.threads import one_thread
 
 PICKLE_VERSION = 2
 FEWEST_TRIALS = 10
@@ -155,8 +154,6 @@ def recommend(
         raise ValueError(sentences.why_none(results, constraints, list(ceilings.values())))
 
     with one_thread():
-        if not snapshot.bounds:  # where limits are known, the excesses move with them
-            warn_of_moved_limit(results.history)
         eligible = sure_enough(qualified, requirements)
         front = Front(results, eligible) if len(snapshot.signs) > 1 else None
         if front is not None and objective is None:
@@ -176,6 +173,7 @@ def recommend(
     has_repeats = len(set(results.groups[results.complete])) < results.complete.sum()
     if not has_repeats and (pick.row != best or pick.is_lucky):
         remarks += sentences.if_exact(results, pick.row, best)
+    remarks += sentences.on_moved_limits(results)
     remarks += [sentences.range_advice(ends)] if guide else []
     remarks += sentences.on_pruned(results, position, pick.row, requirements)
     if front is not None:

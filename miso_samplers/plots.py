@@ -26,6 +26,7 @@ except ImportError as error:
 
 from miso_samplers._explain import snapshot_of
 from miso_samplers._inspect import slices
+from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
@@ -33,6 +34,8 @@ from miso_samplers._trials.records import is_feasible
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 
+# For users' own text, in which two dollar signs would make a formula.
+_AS_IT_IS: dict[str, Any] = {"parse_math": False, "usetex": False}
 _WILD_JUMP = 30  # values beyond such a jump in the distance from the best are off the scale
 _STEP_COLOURS = {
     "design": "tab:gray",
@@ -77,9 +80,8 @@ def plot_progress(source: AnySearch, *, objective: int | str = 0, ax: Axes | Non
     sign = snapshot.signs[objective]
     points = [(t, t.number, t.values[objective]) for t in trials if t.values]
     _scatter_by_step(ax, points)
-    feasible = [
-        (x, y) for trial, x, y in points if is_feasible(trial.constraints) and np.isfinite(y)
-    ]
+    shippable = Results(snapshot).shippable
+    feasible = [(x, y) for _, x, y in points if shippable[x] and np.isfinite(y)]
     if feasible:
         numbers, values = np.array(feasible).T
         best = sign * np.minimum.accumulate(sign * values)
@@ -94,9 +96,8 @@ def plot_progress(source: AnySearch, *, objective: int | str = 0, ax: Axes | Non
     _cut_off_wild_values(ax, [(x, y) for _, x, y in points], sign)
     ax.set_xlim(-1, len(trials))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(
-        xlabel="trial", ylabel=snapshot.label(objective) if snapshot.metric_names else "objective"
-    )
+    ax.set_xlabel("trial")
+    ax.set_ylabel(snapshot.label(objective) if snapshot.metric_names else "objective", **_AS_IT_IS)
     _legend_beside(ax)
     return ax
 
@@ -304,10 +305,12 @@ def _scatter_by_step(ax: Axes, points: list[tuple[TrialInfo, Any, float]]) -> No
 def _dress_axis(ax: Axes, letter: str, snapshot: Snapshot, name: str) -> None:
     variable = snapshot.space.axes[name]
     axis = getattr(ax, f"{letter}axis")
-    axis.set_label_text(name)
+    axis.set_label_text(name, **_AS_IT_IS)
     if isinstance(variable, ChoiceAxis):
         labels = snapshot.labels.get(name, variable.choices)
-        axis.set_ticks(range(len(labels)), [getattr(c, "__name__", str(c)) for c in labels])
+        axis.set_ticks(
+            range(len(labels)), [getattr(c, "__name__", str(c)) for c in labels], **_AS_IT_IS
+        )
         ax.set(**{f"{letter}lim": (-0.5, len(labels) - 0.5)})
     elif variable.log:
         ax.set(**{f"{letter}scale": "log"})

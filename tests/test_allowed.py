@@ -1,6 +1,7 @@
 """The option `allowed`, with no host and in Optuna. Tune's tests are beside its others."""
 
 import math
+import operator
 import pickle
 from dataclasses import dataclass
 from itertools import product
@@ -13,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from optuna.trial import TrialState
 
-from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize
+from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize, recommend
+from miso_samplers._optuna_reader.rule import ParameterRule
 from tests.support import ALL_STRATEGIES, distinct, drive, holds_for, needs_optuna_5, study_reaches
 
 BLOCKS = {"width": Integer(20, 300), "groups": Integer(2, 12), "depth": Integer(1, 12)}
@@ -249,12 +251,94 @@ def test_a_bug_behind_a_copy_reaches_the_user(rule, error):
         run(two_parameters, 1, rule)
 
 
+def branching(trial):
+    value = -trial.suggest_int("width", 8, 64) / 64
+    if trial.suggest_categorical("optimizer", ["adam", "lion", "sgd"]) == "sgd":
+        value += trial.suggest_float("momentum", 0.01, 1) / 10
+    return value + 1 / trial.suggest_int("heads", 3, 8)
+
+
+def heads_divide(p):
+    return p["width"] % p["heads"] == 0
+
+
+CLAUSES = {
+    "comparison": lambda p: p["momentum"] < 0.95,
+    "arithmetic": lambda p: np.float64(2) * abs(1 - p["momentum"]) / p["heads"] > 0.01,
+    "chain": lambda p: not 0.95 <= max(p["momentum"], 0.1) <= 1,
+    "function": lambda p: math.log(p["momentum"]) < -0.05,
+    "type": lambda p: isinstance(p["momentum"], float),
+    "namespace": lambda p: SimpleNamespace(**p).momentum < 0.95,
+    "copy": lambda p: dict(p)["momentum"] < 0.95,
+}
+
+
+@pytest.mark.many_trials
+@pytest.mark.filterwarnings("ignore:allowed reads the parameter")
+@pytest.mark.parametrize("clause", CLAUSES.values(), ids=CLAUSES)
+def test_a_clause_on_an_absent_parameter_does_not_switch_off_the_others(clause):
+    study = run(branching, 0, lambda p: clause(p) and heads_divide(p))
+    study.enqueue_trial({"optimizer": "adam"})
+    study.optimize(branching, 12)
+    params = completed(study)
+    assert 2 <= sum("momentum" in p for p in params) <= len(params) - 2
+    assert all(heads_divide(p) and ("momentum" not in p or clause(p)) for p in params)
+    study.enqueue_trial({"width": 63, "heads": 8, "optimizer": "adam"})
+    study.optimize(branching, 1)
+    assert heads_divide(recommend(study).params)
+
+
+@pytest.mark.parametrize(
+    ("rule", "error"),
+    [
+        (lambda p: {"slow": True}[p["schedule"]], ValueError),
+        (lambda p: (lambda schedule, **others: True)(**p), TypeError),
+    ],
+)
+def test_a_rule_that_cannot_be_decided_is_refused_with_the_parameters_name(rule, error):
+    with pytest.raises(error, match="'schedule'"):
+        run(two_parameters, 1, rule)
+
+
 def test_a_copy_may_lack_the_parameter_of_another_branch():
     def objective(trial):
-        return two_parameters(trial) if trial.number % 2 else trial.suggest_int("width", 20, 300)
+        return trial.suggest_int("width", 20, 300) if trial.number % 2 else two_parameters(trial)
 
-    with pytest.warns(UserWarning, match="'groups', which no trial has asked for"):
-        assert len(completed(run(objective, 4, WAYS_TO_WRITE["dataclass"]))) >= 3
+    assert len(completed(run(objective, 6, WAYS_TO_WRITE["dataclass"]))) >= 4
+
+
+CLAUSE = st.tuples(st.sampled_from("abcd"), st.sampled_from([operator.lt, operator.ge]), st.just(2))
+
+
+@given(
+    st.lists(CLAUSE, max_size=4, unique_by=lambda c: c[0]), st.sampled_from([all, any]), st.data()
+)
+def test_a_trial_is_allowed_if_some_values_of_its_absent_parameters_would_be(clauses, join, data):
+    def rule(p):
+        return join(test(p[name], bound) for name, test, bound in clauses)
+
+    params = data.draw(st.dictionaries(st.sampled_from("abcd"), st.integers(0, 3)))
+    completions = (dict(zip("abcd", v, strict=True)) | params for v in product([0, 3], repeat=4))
+    assert ParameterRule(rule).accepts(params) == any(map(rule, completions))
+
+
+def test_the_latest_rules_verdicts_stay_with_the_study(tmp_path):
+    def objective(trial):
+        return -trial.suggest_float("x", 0, 1)
+
+    def pick():
+        return recommend(optuna.load_study(**where))
+
+    where = {"storage": f"sqlite:///{tmp_path}/study.db", "study_name": "ruled"}
+    study = run(objective, 9, None, **where)
+    for top in (0.5, 0.8):
+        study.sampler = MisoSampler(seed=0, allowed=lambda p, top=top: p["x"] < top)
+        study.optimize(objective, 1)
+        assert pick().params["x"] == max(p["x"] for p in completed(study) if p["x"] < top)
+        assert "rule" not in str(pick())
+    study.sampler = optuna.samplers.PartialFixedSampler({"x": 1.0}, optuna.samplers.RandomSampler())
+    study.optimize(objective, 1)
+    assert "The pick ran without the study's rule" in str(pick())
 
 
 def test_a_last_parameter_with_one_value_is_warned_of_and_then_known():

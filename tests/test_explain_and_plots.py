@@ -179,3 +179,29 @@ def test_wide_bars_do_not_stretch_the_axes_of_predictions():
     assert "± 2 deviations" in [line.get_label() for line in ax.lines]
     for low, high in (ax.get_xlim(), ax.get_ylim()):
         assert 0 < low < 10 < 101 < high < 111
+
+
+def test_users_text_is_drawn_as_it_is():
+    text = "Pay $5 or 10% of $x"
+
+    def objective(trial):
+        return len(trial.suggest_categorical(text, [text, "$a^$"])) + trial.suggest_int("$_$", 1, 5)
+
+    study = optuna.create_study(sampler=MisoSampler(seed=0))
+    study.set_metric_names([text])
+    study.optimize(objective, 9)
+    for ax, label in [
+        (plot_progress(study), "y"),
+        (plot_surrogate(study, text), "x"),
+        (plot_surrogate(study, ["$_$", text]), "y"),
+    ]:
+        ax.figure.canvas.draw()
+        assert getattr(ax, f"get_{label}label")() == text
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == [text, "$a^$"]
+
+
+def test_the_best_so_far_is_allowed():
+    optimizer = Optimizer({"x": Real(0, 1)}, allowed=lambda point: point["x"] > 0.5)
+    for x in (0.9, 0.1, 0.6):
+        optimizer.tell({"x": x}, x)
+    assert plot_progress(optimizer).get_title() == "Best: 0.6, in trial 2"

@@ -257,7 +257,7 @@ def test_a_rule_that_is_added_later_holds_for_the_pick(tmp_path):
 
     study.optimize(objective, n_trials=1)
     study.sampler = MisoSampler()
-    assert "may break the rule of the later trials" in str(recommend(study))
+    assert recommend(study).params == {"leaves": 64}
     study.sampler = MisoSampler(allowed=lambda params: False)
     with pytest.raises(ValueError, match="allowed is false for every complete trial"):
         recommend(study)

@@ -296,3 +296,21 @@ def test_searcher_version_7_and_scheduler_version_1():
     scheduler = unpickled("scheduler-v1.pickle")
     options = scheduler.metric, scheduler.time_attr, scheduler.max_t, scheduler.grace_period
     assert options == ("score", "epoch", 9, 2)
+
+
+def test_forecast_version_2_and_verdicts_version_1(tmp_path):
+    log = shutil.copy(SAMPLES / "forecast-v2-verdicts-v1.journal", tmp_path)
+    storage = optuna.storages.JournalStorage(JournalFileBackend(log))
+    study = optuna.load_study(study_name="sample", storage=storage)
+    assert {trial.state.name for trial in study.trials} == {"COMPLETE"}
+    assert [trial.state for trial in explain(study)] == [*["complete"] * 4, "pruned", "complete"]
+    assert [trial.forecast is not None for trial in explain(study)[-2:]] == [True, False]
+    assert miso_samplers.recommend(study).params == {"n": 1}
+
+
+def test_without_stored_verdicts_no_trial_from_before_the_rule_is_picked():
+    study = optuna.create_study()
+    for number, note in enumerate([{}, {"allowed": True}]):
+        attrs = {"miso:note": json.dumps({"version": 3, "number": number, **note})}
+        study.add_trial(optuna.create_trial(value=number, system_attrs=attrs))
+    assert miso_samplers.recommend(study).number == 1

@@ -15,12 +15,13 @@ from typing import Any
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
 VERSIONS = {
     "optimizer": 4,
-    "searcher": 7,
+    "searcher": 8,
     "sampler": 4,
     "pruner": 1,
     "scheduler": 1,
     "checkpoint": 2,
     "warm start": 2,
+    "verdicts": 1,
 }
 MALFORMED = (
     AttributeError,

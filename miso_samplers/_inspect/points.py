@@ -51,6 +51,13 @@ class Points:
             trials = groups.setdefault(results.groups[row], [])
             if complete[row] or not trials:
                 trials.append(row)
+        for group, trials in groups.items():
+            # If a pruner stopped some reruns of a point, those that it let through were lucky.
+            if (
+                len(trials) > 1
+                and group in results.groups[min(trials) :][results.pruned[min(trials) :]]
+            ):
+                trials[:] = [min(trials, key=lambda row: (not eligible[row], row))]
         pooled = sorted(groups.values(), key=lambda trials: shares[trials].mean())
         pooled = [pooled[i] for i in kept(eligible[[trials[0] for trials in pooled]])]
         rows = np.array([trials[0] for trials in pooled])

@@ -14,8 +14,8 @@ import numpy as np
 from miso_samplers._inspect.excess_model import ExcessModel
 from miso_samplers._inspect.results import Results
 from miso_samplers._inspect.snapshot import Bound
-from miso_samplers._space.arrays import Floats
-from miso_samplers._trials.feasibility import never_reached
+from miso_samplers._space.arrays import Floats, Mask
+from miso_samplers._trials.feasibility import is_unknown
 from miso_samplers._trials.thinning import INSPECTED_ROWS
 
 # Tuned.
@@ -31,13 +31,17 @@ logger = logging.getLogger("miso_samplers")
 class Requirement:
     """One bound, and how likely each trial's point is to meet it on average over new runs.
 
+    Args:
+        unknown: Of the trials with no excess, those that may not be taken to meet the bound.
+
     Attributes:
         excesses: By how much each trial passed the bound, shape (n,); NaN if not measured.
         pooled: The same, averaged over the repeats of each point.
     """
 
-    def __init__(self, results: Results, bound: Bound, excesses: Floats) -> None:
+    def __init__(self, results: Results, bound: Bound, excesses: Floats, unknown: Mask) -> None:
         self._results = results
+        self._unknown = unknown
         self.bound = bound
         self.excesses = excesses
         self.pooled = results.pooled(excesses)
@@ -83,9 +87,18 @@ class Requirement:
         # The model must not explain away a point that breaks the bound on average.
         chance[self.pooled > 0] = np.minimum(chance[self.pooled > 0], UNKNOWN_CHANCE)
         missing = np.isnan(self.pooled)
-        unknown = never_reached(np.isnan(self.excesses), self._results.complete)
-        chance[missing] = np.where(unknown[missing], UNKNOWN_CHANCE, 1)
+        chance[missing] = np.where(self._unknown[missing], UNKNOWN_CHANCE, 1)
+        if (rows := missing & self._unknown & self._results.complete).any() and self.model:
+            chance[rows] = self.model.chance(self._results.points[rows])
         return chance
+
+    @property
+    def broken(self) -> Mask:
+        """The trials that broke the bound, or that were not measured and likely would."""
+        unmeasured = np.isnan(self.pooled) & self._unknown & self._results.complete
+        if not unmeasured.any():
+            return self.excesses > 0
+        return np.asarray((self.excesses > 0) | (unmeasured & (self.chance < UNKNOWN_CHANCE)))
 
 
 def requirements_of(
@@ -109,19 +122,21 @@ def requirements_of(
         if position in ceilings:
             raise ValueError(f"limits names {bound.label} twice")
         excesses = excesses_over(bound.sign * bound.value, results.last_values[:, position])
-        ceilings[position] = Requirement(results, bound, excesses)
+        ceilings[position] = Requirement(results, bound, excesses, np.isnan(excesses))
     return list(constraints.values()), ceilings
 
 
 def on_constraint(results: Results, name: str, limit: float | None = None) -> Requirement:
     """`limit` replaces the search's own. Where that is unknown, it bounds the excess itself."""
     snapshot = results.snapshot
+    records = results.history.records
     bound = snapshot.bounds.get(name, Bound(f"constraint {name!r}", 1.0, 0.0))
-    excesses = np.array([record.constraints.get(name, np.nan) for record in snapshot.records])
+    excesses = np.array([record.constraints.get(name, np.nan) for record in records])
+    unknown = is_unknown(name, [record.constraints for record in records], results.complete)
     if limit is not None:
         excesses = excesses_over(bound.sign * (limit - bound.value), excesses)
         bound = bound._replace(value=limit)
-    return Requirement(results, bound, excesses)
+    return Requirement(results, bound, excesses, unknown)
 
 
 def excesses_over(limit: float, values: Floats) -> Floats:

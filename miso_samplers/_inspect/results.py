@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
 
 from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._space.arrays import Floats, Mask, bounded
+from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.choices import choice_key
 from miso_samplers._trials.forecaster import peer_rows
 from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
@@ -39,7 +38,7 @@ class Results:
                 self.values[row] = record.values
         self.complete = ~np.isnan(self.values).any(axis=1)
         self.pruned = np.array(
-            [r.state == "pruned" and r.ends_finite for r in snapshot.records], bool
+            [r.state == "pruned" and r.has_valid_curve for r in snapshot.records], bool
         )
         first_rows: dict[object, int] = {}
         rows = range(len(snapshot.records))
@@ -47,18 +46,17 @@ class Results:
 
     @cached_property
     def allowed(self) -> Mask:
-        """Whether each trial meets the rule. That may never have been meant for an old one."""
+        """Whether each trial meets the rule."""
         allowed = np.ones(len(self.complete), dtype=bool)
-        errors = []
         for row in np.flatnonzero(self.complete | self.pruned).tolist():
-            try:
-                allowed[row] = self.snapshot.is_allowed is None or self.snapshot.is_allowed(row)
-            except (AttributeError, LookupError, TypeError, ValueError) as error:
-                errors.append(error)
-        if errors:
-            message = f"{len(errors)} trials count as allowed, since the rule fails: {errors[0]!r}"
-            warnings.warn(message, stacklevel=4)
+            allowed[row] = self.snapshot.is_allowed(row)
         return allowed
+
+    @property
+    def shippable(self) -> Mask:
+        """The complete, allowed trials that are not known or suspected to break a limit."""
+        feasible = np.array([record.feasible for record in self.history.records], dtype=bool)
+        return np.asarray(self.complete & self.allowed & feasible)
 
     @cached_property
     def last_values(self) -> Floats:
@@ -66,9 +64,7 @@ class Results:
         records = self.snapshot.records
         values = self.values.copy()
         peers = peer_rows(records, values[:, 0])
-        metric = (
-            Metric.of([records[row] for row in peers], bounded(values[peers, 0])) if peers else None
-        )
+        metric = Metric.of_study(records, values[:, 0], peers) if peers else None
         is_comparable = metric is None or (metric.is_result and metric.summary != "mean")
         for row in np.flatnonzero(self.pruned).tolist():
             if records[row].values:

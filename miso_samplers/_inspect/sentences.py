@@ -105,13 +105,20 @@ def on_the_pick(snapshot: Snapshot, row: int) -> list[str]:
         if name in axes and not is_within(axes[name], record.params.get(name))
     ]
     lines = [f"The pick lies outside today's range of {', '.join(outside)}."] if outside else []
-    had_rule = snapshot.records[-1].note.get("allowed") and not record.note.get("allowed")
-    if had_rule and snapshot.is_allowed is None:
+    if record.number in snapshot.unchecked:
         lines.append(
-            "The pick may break the rule of the later trials. To check that, load the study with "
+            "The pick ran without the study's rule. To check it, load the study with "
             "MisoSampler(allowed=...)."
         )
     return lines
+
+
+def on_moved_limits(results: Results) -> list[str]:
+    return [
+        f"The limit on {name!r} seems to have moved at trial {first}. Only the trials since then "
+        "say where it is met."
+        for name, first in results.history.moved_limits.items()
+    ]
 
 
 def is_within(axis: Axis, raw: float | None) -> bool:
@@ -161,7 +168,9 @@ def why_none(
     feasible = as_measured(results, constraints)
     if not feasible.any():
         cause = f"all {count} trials with a result break a constraint"
-        nearest = nearest_miss(results, results.complete & results.allowed, constraints)
+        measured = np.any([constraint.excesses > 0 for constraint in constraints], axis=0)
+        among = measured & results.complete & results.allowed
+        nearest = nearest_miss(results, among, constraints) if among.any() else ""
         return f"there is no feasible result to recommend: {cause}. {nearest}"
     return f"no trial is within the limits. {nearest_miss(results, feasible, limits)}"
 

@@ -23,10 +23,10 @@ def as_measured(results: Results, requirements: Sequence[Requirement]) -> Mask:
 
 
 def broke_nothing(results: Results, requirements: Sequence[Requirement]) -> Mask:
-    """The allowed trials, in any state, that have reported no excess."""
+    """The allowed trials, in any state, that broke no requirement."""
     met = results.allowed.copy()
     for requirement in requirements:
-        met &= ~(requirement.excesses > 0)
+        met &= ~requirement.broken
     return np.asarray(met)
 
 

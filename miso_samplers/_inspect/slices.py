@@ -56,9 +56,8 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     if len(using) < 2:
         raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
     values = history.values[:, objective]
-    best = int(
-        using[np.lexsort((values[using], history.violations[using], history.undecided[using]))[0]]
-    )
+    demerits = np.array([values, history.violations, history.undecided, ~results.allowed])
+    best = int(using[np.lexsort(demerits[:, using])[0]])
 
     rows = history.thinned_for_objective(history.ranking, best, INSPECTED_ROWS)
     x = history.features(rows)

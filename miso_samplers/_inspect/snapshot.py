@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ class TrialInfo:
     Attributes:
         number: Its place in the search, from 0.
         params: Its parameter values by name.
-        state: "running", "complete", "pruned" or "failed".
+        state: "running", "complete", "pruned" or "failed"; or "waiting" if it has not begun.
         values: None unless the trial is complete.
         constraints: By name; feasible if all are at most 0.
         step: The step that proposed the point; "external" if something else did.
@@ -80,8 +80,10 @@ class Snapshot:
         bounds: By constraint, the limit on a metric from which its excess came, if that is known.
         trial_ids: Tune's ids, by number.
         config_of: Gives the config that a trial of Tune ran with, by number.
-        is_allowed: Whether a trial meets the user's rule, by row, if there is one at hand.
+        is_allowed: Whether a trial meets the user's rule, by row.
         keeps_checkpoints: A trial counts by its best report, so a stopped one can be shipped too.
+        waiting: The numbers of the unfinished trials that have not begun.
+        unchecked: Those of the trials that ran without the rule, which is no longer at hand.
     """
 
     space: Space
@@ -95,7 +97,9 @@ class Snapshot:
     trial_ids: Mapping[int, str] = field(default_factory=dict)
     config_of: Callable[[int], dict[Any, Any]] | None = None
     keeps_checkpoints: bool = False
-    is_allowed: Callable[[int], bool] | None = None
+    is_allowed: Callable[[int], bool] = field(default=lambda row: True)
+    waiting: Container[int] = ()
+    unchecked: Container[int] = ()
 
     def with_winning_checkpoints(self) -> Snapshot:
         """In which a stopped trial is complete if its checkpoint beats all complete trials."""
@@ -142,7 +146,7 @@ class Snapshot:
         return TrialInfo(
             record.number,
             dict(given),
-            record.state,
+            "waiting" if record.number in self.waiting else record.state,
             signed(record.values) if record.state == "complete" else None,
             dict(record.constraints),
             record.note.get("step", "external"),

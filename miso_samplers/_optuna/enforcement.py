@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
-from optuna import TrialPruned
+import numpy as np
+from optuna import Study, TrialPruned
+from optuna.trial import FrozenTrial
 
-from miso_samplers._optuna.allowed import Objection, ParameterRule
 from miso_samplers._optuna.plan import Plan, Request
+from miso_samplers._optuna.trial_tree import outwards
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.distributions import to_value
+from miso_samplers._optuna_reader.rule import Objection, ParameterRule
 from miso_samplers._space.allowed import AllowedSet, NothingAllowedError
+from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
+from miso_samplers._warn_once import WarnOnce
+
+MOST_LEVELS = 10_000  # of one parameter, tried for a value that mends a trial
 
 
 def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
@@ -23,7 +32,7 @@ def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
     planned = rule.user_values({**plan.point, name: wanted}, {**plan.axes, name: axis})
     if rule.accepts({**planned, **settled}):
         return
-    found = rule.mend(settled, name, axis, wanted)
+    found = mend(rule, settled, name, axis, wanted)
     if not isinstance(found, Objection):
         plan.point[name] = found
     # Whether the trial will ask for more is unknown, so it counts on that only if it must.
@@ -31,6 +40,29 @@ def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
         enqueued = private.enqueued_params(request.trial)
         our_fault = not found.names.isdisjoint(plan.given) if enqueued else bool(plan.given)
         give_up_rule(request, plan, our_fault)
+
+
+def mend(
+    rule: ParameterRule, settled: Mapping[str, Any], name: str, axis: Axis, wanted: float
+) -> float | Objection:
+    """The raw value nearest to `wanted` that meets no objection, or else all objections."""
+    joined = Objection(True, set())
+    for raw in nearest_first(axis, wanted):
+        found = rule.objection({**settled, **rule.user_values({name: raw}, {name: axis})})
+        if found is None:
+            return raw
+        joined = Objection(joined.is_final and found.is_final, joined.names | found.names)
+    return joined
+
+
+def nearest_first(axis: Axis, start: float) -> list[float]:
+    """`start` and the other raw values of `axis`, or MOST_LEVELS of them, by their distance."""
+    count = int(min(axis.size, MOST_LEVELS))
+    raws = [
+        *outwards(axis, start, count if axis.step else 0),
+        *axis.from_unit(np.linspace(0, 1, count)),
+    ]
+    return sorted(dict.fromkeys(map(float, raws)), key=lambda raw: abs(raw / 2 - start / 2))
 
 
 def could_be_allowed(rule: ParameterRule, request: Request) -> bool:
@@ -63,3 +95,33 @@ def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
     plan.obeys_rule = False
     message = f"No trial with {enqueued} is allowed. It runs all the same, since you enqueued it."
     warnings.warn(message, stacklevel=2)
+
+
+def check_complete_trial(
+    rule: ParameterRule, study: Study, trial: FrozenTrial, warn_once: WarnOnce
+) -> None:
+    """Say so if the trial broke the rule, or if that reads a name which no trial has.
+
+    No further parameter can come now, so an error of the rule that was held back is raised.
+    """
+    answer = rule.answer(trial.params)
+    if answer.error:
+        raise answer.error
+    for name in answer.absent:
+        if name not in rule.distributions:
+            warn_once(
+                name,
+                f"allowed reads the parameter {name!r}, which no trial has asked for, so its "
+                f"clauses on that did not apply to trial {trial.number}. Unless {name!r} belongs "
+                "to a branch that has not run yet, it is misspelt. The trials have "
+                f"{sorted(rule.distributions)}.",
+            )
+    is_imposed = private.enqueued_params(trial) or private.wrapper_params(study)
+    if not answer.allows and not is_imposed:
+        warnings.warn(
+            f"Trial {trial.number} ran with {trial.params}, though allowed is false there. "
+            "Optuna does not tell a sampler of a parameter that has one value, nor which "
+            "parameter is a trial's last. Ask for those with one value first. recommend will "
+            "not pick this trial, but study.best_trial may.",
+            stacklevel=2,
+        )

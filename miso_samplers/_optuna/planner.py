@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,9 +13,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from miso_samplers._inspect.moved_limits import warn_of_moved_limit
-from miso_samplers._optuna.allowed import ParameterRule
-from miso_samplers._optuna.enforcement import give_up_rule, hold_to_rule
+from miso_samplers._optuna.enforcement import check_complete_trial, give_up_rule, hold_to_rule
 from miso_samplers._optuna.plan import Plan, Request
 from miso_samplers._optuna.trial_tree import TrialTree
 from miso_samplers._optuna.warm_start import SharedWarmStart
@@ -25,10 +22,12 @@ from miso_samplers._optuna_reader.discovery import Discovery, discover
 from miso_samplers._optuna_reader.distributions import to_axis, to_value
 from miso_samplers._optuna_reader.observation import Observation
 from miso_samplers._optuna_reader.reader import Reader, extended, raw_values, signs
+from miso_samplers._optuna_reader.rule import ParameterRule
+from miso_samplers._optuna_reader.verdicts import Verdicts
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
-from miso_samplers._strategies.propose import one_thread, propose
+from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.history import History
 from miso_samplers._trials.overdue import ENDED
@@ -42,7 +41,6 @@ CLASH_ATTEMPTS = 6
 SURELY_DISTINCT = 32
 CROWDED = 0.02  # in the unit box, in every variable
 CLASH_PAUSE = 0.1  # seconds
-LOOK_EVERY = 8  # results
 
 
 class Planner:
@@ -59,7 +57,6 @@ class Planner:
         self._plans: dict[int, Plan] = {}
         self.has_begun_first_trial = False
         self._warn_once = WarnOnce()
-        self._next_look_at_limits = 0.0
         # The trials as read for one trial's search space; its first plan need not read them again.
         self._just_read: tuple[int, list[FrozenTrial]] | None = None
 
@@ -117,9 +114,19 @@ class Planner:
         if plan is not None and plan.published and plan.published != plan.whole_note:
             plan.publish(study, trial)
 
-    def check_rule(self, study: Study, trial: FrozenTrial) -> None:
-        if self._rule:
-            self._rule.check(study, trial)
+    def check_rule(self, study: Study, trial: FrozenTrial, state: TrialState) -> None:
+        """At the end of `trial`. The verdicts on all trials go into the study, if they are new."""
+        if (rule := self._rule) is None:
+            return
+        trials = private.all_trials(study)
+        rule.learn(trials, {})
+        ended = [t for t in trials if t.state.is_finished() or t.number == trial.number]
+        records = (self._reader.observation(t, signs(study)).record for t in ended)
+        unruled = [record.number for record in records if "allowed" not in record.note]
+        forbidden = [t.number for t in ended if not rule.is_known_to_hold(t.params)]
+        Verdicts(sum(1 << n for n in forbidden), max(unruled, default=-1) + 1).store_in(study)
+        if state == TrialState.COMPLETE:
+            check_complete_trial(rule, study, trial, self._warn_once)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
@@ -239,7 +246,7 @@ class Planner:
             allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
         self._warn_of_dead(history.waits.seem_dead)
-        self._warn_of_moved_limit(history)
+        self._warn_of_moved_limits(history)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
             others, history.spent.tolist(), so_far, own.record.params, found.space.axes, allowed
@@ -300,13 +307,13 @@ class Planner:
             )
             self._warn_once("dead", message)
 
-    def _warn_of_moved_limit(self, history: History) -> None:
-        """A look costs a fit of each constraint, so it is not taken for every trial."""
-        count = int(history.complete.sum())
-        if history.constraint_names and count >= self._next_look_at_limits:
-            with one_thread():
-                has_warned = warn_of_moved_limit(history)
-            self._next_look_at_limits = math.inf if has_warned else count + LOOK_EVERY
+    def _warn_of_moved_limits(self, history: History) -> None:
+        for name, first in history.moved_limits.items():
+            self._warn_once(
+                f"moved {name}",
+                f"From about trial {first} on, the values of the constraint {name!r} contradict "
+                "the earlier ones. Its limit seems to have moved, so those count as unknown.",
+            )
 
     def _warn_used_up(self, others: list[Observation], missing: int) -> None:
         # Until a trial has ended, the space may have parameters that nobody has asked for yet.

@@ -5,27 +5,30 @@ from __future__ import annotations
 import copy
 import operator
 import threading
-import warnings
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from optuna import Study
 from optuna.pruners import BasePruner
+from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
-from miso_samplers._optuna.sampler import MisoSampler
 from miso_samplers._optuna_reader import private
-from miso_samplers._optuna_reader.notes import write_forecast
-from miso_samplers._optuna_reader.reader import STATES, record_of, signs
+from miso_samplers._optuna_reader.discovery import discover
+from miso_samplers._optuna_reader.notes import read_step, withdraw_stop, write_stop
+from miso_samplers._optuna_reader.reader import STATES, Reader, record_of, signs
+from miso_samplers._optuna_reader.verdicts import rule_of
+from miso_samplers._space.choices import choice_key
 from miso_samplers._strategies.settings import whole_number
+from miso_samplers._trials.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._trials.reading import possible_lengths
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.stopping import Judge, checked_caution
+from miso_samplers._warn_once import WarnOnce
 
-Rule = Callable[[dict[str, Any]], bool]
 FINISHED = tuple(STATES)
 
 
@@ -34,7 +37,7 @@ class MisoPruner(BasePruner):
 
     It learns from the study's own curves how early it can tell, so it needs neither a pace nor the
     last step. Reports may be epochs or folds. It works with any sampler. The first three trials
-    always run to their end, unless they report NaN.
+    run to their end, unless they diverge.
 
     Args:
         n_warmup_steps: No trial is stopped before this step.
@@ -76,67 +79,89 @@ class MisoPruner(BasePruner):
             MisoPruner.__init__(self, **state["options"])
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        if not trial.intermediate_values or max(trial.intermediate_values) < self._n_warmup_steps:
+        if not trial.intermediate_values:
             return False
         storage, study_id = private.identity(study)
         trials = private.all_trials(study)
         with self._lock:
             caches = self._caches.setdefault(storage, {})
             if study_id not in caches:
-                caches[study_id] = JudgeCache(self._caution)
+                caches[study_id] = JudgeCache(self._caution, self._n_warmup_steps)
             judge = caches[study_id].judge(study, trials)
         if 0 <= trial.number < len(trials):
             trial = copy.copy(trial)
             trial.system_attrs = trials[trial.number].system_attrs  # its own would query again
-        stop = judge.verdict(as_record(trial, signs(study)))
-        if stop is not None and stop.band is not None and trial.state == TrialState.RUNNING:
-            write_forecast(study, trial, stop.band)
+        stop = judge.verdict(as_record(trial, signs(study)), is_rerun(trial, trials))
+        if trial.state == TrialState.RUNNING and stop is not None:
+            write_stop(study, trial, stop.band)
+        elif trial.state == TrialState.RUNNING:
+            withdraw_stop(study, trial)
         return stop is not None
 
 
 class JudgeCache:
     """Serves one study, and makes a new judge only when a trial has finished."""
 
-    def __init__(self, caution: float) -> None:
+    def __init__(self, caution: float, warm_up: int) -> None:
         self._caution = caution
+        self._warm_up = warm_up
         self._trials: list[FrozenTrial] = []
         self._records: dict[int, tuple[FrozenTrial, Record]] = {}
-        self._rule: Rule | None = None
+        self._reader = Reader()
+        self._sampler: BaseSampler | None = None
         self._judge = Judge([])
-        self._has_warned = False
+        self._warn_once = WarnOnce()
 
     def judge(self, study: Study, all_trials: list[FrozenTrial]) -> Judge:
         trials = [trial for trial in all_trials if trial.state in FINISHED]
-        sampler = private.samplers(study)[-1]
-        rule = sampler._allows if isinstance(sampler, MisoSampler) else None
         is_same = len(trials) == len(self._trials) and all(map(operator.is_, trials, self._trials))
-        if not is_same or rule != self._rule:
-            self._judge = self._new_judge(trials, signs(study), rule)
+        if not is_same or study.sampler is not self._sampler:  # which may have another rule
+            self._judge = self._new_judge(study, trials)
             self._trials = trials
-            self._rule = rule
-        if self._judge.reports_are_useless and not self._has_warned:
-            self._has_warned = True
-            message = (
+            self._sampler = study.sampler
+        if self._judge.reports_are_useless:
+            self._warn_once(
+                "useless",
                 "The values that trials report do not go with those that they return, so "
                 "MisoPruner stops a trial only for NaN or a broken constraint. To save steps, "
-                "report the metric that the objective returns."
+                "report the metric that the objective returns.",
             )
-            warnings.warn(message, stacklevel=4)
         return self._judge
 
-    def _new_judge(
-        self, trials: list[FrozenTrial], signs: tuple[float, ...], rule: Rule | None
-    ) -> Judge:
-        records = self._records
-        for trial in trials:
-            if trial.number not in records or records[trial.number][0] is not trial:
-                records[trial.number] = trial, as_record(trial, signs)
+    def _new_judge(self, study: Study, trials: list[FrozenTrial]) -> Judge:
+        records = [self._record(trial, signs(study)) for trial in trials]
+        if any(record.constraints for record in records):
+            found = discover([self._reader.observation(trial, signs(study)) for trial in trials])
+            records = under_todays_limits(records, moved_limits(found.space, found.records))
+        is_allowed = rule_of(study, trials)
+        return Judge(records, self._caution, lambda r: is_allowed(r.number), self._warm_up)
 
-        def is_allowed(record: Record) -> bool:
-            params = records[record.number][0].params
-            return rule is None or rule(params)
+    def _record(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Record:
+        if trial.number not in self._records or self._records[trial.number][0] is not trial:
+            self._records[trial.number] = trial, as_record(trial, signs)
+        record = self._records[trial.number][1]
+        if trial.state == TrialState.COMPLETE and record.state == "pruned":
+            self._warn_once(
+                "returned",
+                f"Trial {trial.number} returned a value when it was told to stop. It counts as "
+                "pruned for MisoSampler, MisoPruner and recommend. Optuna's own best_trial cannot "
+                "know that, so use recommend, or raise optuna.TrialPruned.",
+            )
+        return record
 
-        return Judge([records[trial.number][1] for trial in trials], self._caution, is_allowed)
+
+def is_rerun(trial: FrozenTrial, trials: list[FrozenTrial]) -> bool:
+    """Whether the user or our sampler has asked for a point that another trial has too."""
+    if not (enqueued := private.enqueued_params(trial)):
+        return read_step(trial) == "repeat"
+    point = {**enqueued, **trial.params}
+    others = (t for t in trials if t.number != trial.number and t.state != TrialState.FAIL)
+    return any(same_params(point, {**private.enqueued_params(t), **t.params}) for t in others)
+
+
+def same_params(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+    """A storage may turn a tuple into a list."""
+    return a.keys() == b.keys() and all(choice_key(a[n]) == choice_key(b[n]) for n in a)
 
 
 def as_record(trial: FrozenTrial, signs: tuple[float, ...]) -> Record:

@@ -16,7 +16,6 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
-from miso_samplers._optuna.allowed import ParameterRule
 from miso_samplers._optuna.planner import Planner
 from miso_samplers._optuna_reader import private
 from miso_samplers._space.allowed import check_callable
@@ -77,7 +76,7 @@ class MisoSampler(BaseSampler):
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable or None, got {constraints_func!r}")
         check_callable(allowed)
-        self._allowed = allowed
+        self._allowed_params = allowed
         self._settings = Settings.checked(
             strategy, seed, max_evals, n_startup_trials, sources_of(warm_start)
         )
@@ -91,7 +90,7 @@ class MisoSampler(BaseSampler):
         options = {
             **self._settings.dump(),
             "seed_is_drawn": self._seed_is_drawn,
-            "allowed": self._allowed,
+            "allowed": self._allowed_params,
             "constraints_func": self._constraints_func,
         }
         return files.stamped("sampler", {"options": options})
@@ -160,12 +159,8 @@ class MisoSampler(BaseSampler):
             if any(map(math.isnan, limits)):
                 raise ValueError(f"constraints_func must not return NaN, got {limits}")
             private.set_attr(study, trial, private.CONSTRAINTS_ATTR, limits)
-        if state == TrialState.COMPLETE:
-            with self._lock:
-                self._planner(study).check_rule(study, trial)
-
-    def _allows(self, params: dict[str, Any]) -> bool:
-        return self._allowed is None or ParameterRule(self._allowed).accepts(params)
+        with self._lock:
+            self._planner(study).check_rule(study, trial, state)
 
     def _planner(self, study: Study, is_new: bool = False) -> Planner:
         storage, study_id = private.identity(study)
@@ -174,5 +169,5 @@ class MisoSampler(BaseSampler):
             if self._seed_is_taken:
                 self.reseed_rng()
             self._seed_is_taken = True
-            planners[study_id] = Planner(self._settings, self._allowed)
+            planners[study_id] = Planner(self._settings, self._allowed_params)
         return planners[study_id]

@@ -17,7 +17,7 @@ from miso_samplers._trials.records import Note
 NOTE_ATTR = "miso:note"
 NOTE_VERSION = 3
 FORECAST_ATTR = "miso:forecast"
-FORECAST_VERSION = 1
+FORECAST_VERSION = 2
 LONGEST = 60_000  # MySQL holds 64 KB in an attribute
 EXPENDABLE = ("point", "asked", "fitted", ENDED)  # the first goes first
 PREDICTION = ("predicted", "deviation", "calibration")  # each has an entry for each objective
@@ -57,11 +57,35 @@ def read_note(trial: FrozenTrial, n_objectives: int) -> tuple[Note, dict[str, fl
     return note, note.pop("point", {})
 
 
-def write_forecast(study: Study, trial: FrozenTrial, band: Sequence[float]) -> None:
-    """The one for which the pruner stops the trial. It has its own attribute, as any sampler may
-    have proposed that trial."""
-    stored = {"version": FORECAST_VERSION, "number": trial.number, "band": list(band)}
+def read_step(trial: FrozenTrial) -> object:
+    """The step that proposed the trial, without the cost of checking the rest of its note."""
+    return stored_with(trial, NOTE_ATTR, NOTE_VERSION).get("step")
+
+
+def write_stop(study: Study, trial: FrozenTrial, band: Sequence[float] | None) -> None:
+    """That the pruner has told the trial to stop after its reports so far, and with which forecast.
+
+    It has its own attribute, as any sampler may have proposed that trial.
+    """
+    facts = {"reports": len(trial.intermediate_values), "band": band and list(band)}
+    write_forecast(study, trial, facts)
+
+
+def withdraw_stop(study: Study, trial: FrozenTrial) -> None:
+    """For a trial that has run on, and may now."""
+    if stopped_after(trial) is not None:
+        write_forecast(study, trial, {})
+
+
+def write_forecast(study: Study, trial: FrozenTrial, facts: Mapping[str, Any]) -> None:
+    stored = {"version": FORECAST_VERSION, "number": trial.number, **facts}
     private.set_attr(study, trial, FORECAST_ATTR, json.dumps(stored, separators=(",", ":")))
+
+
+def stopped_after(trial: FrozenTrial) -> int | None:
+    """How many reports it had made when the pruner last told it to stop. Version 1 does not say."""
+    count = stored_with(trial, FORECAST_ATTR, FORECAST_VERSION).get("reports")
+    return count if is_count(count) else None
 
 
 def read_forecast(trial: FrozenTrial) -> Note:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
-from optuna import Study, storages
+from optuna import Study, exceptions, storages
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.trial import FrozenTrial
 
 CONSTRAINTS_ATTR = "constraints"
+FINISHED_TRIAL_ERROR = getattr(exceptions, "UpdateFinishedTrialError", RuntimeError)  # not in 4.0
 
 
 def identity(study: Study) -> tuple[BaseStorage, int]:
@@ -33,7 +35,9 @@ def loses_order(study: Study) -> bool:
 
 
 def set_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
-    study._storage.set_trial_system_attr(trial._trial_id, key, value)
+    """Nothing is written to a trial that another process has ended meanwhile."""
+    with suppress(FINISHED_TRIAL_ERROR):
+        study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
 def set_param(

@@ -15,8 +15,9 @@ from miso_samplers._inspect.snapshot import Snapshot
 from miso_samplers._optuna_reader import private
 from miso_samplers._optuna_reader.discovery import discover
 from miso_samplers._optuna_reader.distributions import to_axis, to_raw
-from miso_samplers._optuna_reader.notes import read_forecast, read_note
+from miso_samplers._optuna_reader.notes import read_forecast, read_note, stopped_after
 from miso_samplers._optuna_reader.observation import Observation
+from miso_samplers._optuna_reader.verdicts import Verdicts, rule_at_hand, rule_of
 from miso_samplers._space.axes import Axis, ChoiceAxis
 from miso_samplers._trials.records import Note, Record, State
 
@@ -45,10 +46,19 @@ def raw_values(
     return raws
 
 
+def state_of(trial: FrozenTrial) -> State:
+    """A trial that returns when told to stop, as with its mean so far, has no result either."""
+    if trial.state == TrialState.COMPLETE and stopped_after(trial) == len(
+        trial.intermediate_values
+    ):
+        return "pruned"
+    return STATES.get(trial.state, "running")
+
+
 def record_of(
     trial: FrozenTrial, signs: tuple[float, ...], params: dict[str, float], note: Note
 ) -> Record:
-    state = STATES.get(trial.state, "running")
+    state = state_of(trial)
     values = [sign * y for sign, y in zip(signs, trial.values or (), strict=False)]
     reports: dict[Any, float] = dict(trial.intermediate_values)  # another thread may add to them
     if signs[0] < 0:
@@ -61,6 +71,8 @@ def record_of(
         private.constraints(trial),
         reports or ({-1: values[0]} if state == "pruned" and values else {}),
         note,
+        # `set_constraint` cannot overwrite a value, but `constraints_func` sees how a trial ended.
+        has_final_constraints=private.CONSTRAINTS_ATTR not in trial.system_attrs,
     )
 
 
@@ -86,7 +98,7 @@ class Reader:
             if name in trial.params
         }
         note, proposed = read_note(trial, len(signs))
-        if trial.state == TrialState.PRUNED:
+        if state_of(trial) == "pruned":
             note |= read_forecast(trial)
         record = record_of(trial, signs, params, note)
         observation = Observation(record, axes)
@@ -119,10 +131,14 @@ def study_snapshot(study: Study) -> Snapshot:
         if isinstance(distribution, CategoricalDistribution)
         and isinstance(axis := found.space.axes.get(name), ChoiceAxis)
     }
-    params = [trial.params for trial in trials]
+    params = [
+        private.enqueued_params(t) if t.state == TrialState.WAITING else t.params for t in trials
+    ]
     names = study.metric_names or ()
-    sampler: Any = private.samplers(study)[-1]
-    has_rule = getattr(sampler, "_allowed", None) is not None and hasattr(sampler, "_allows")
+    is_allowed = rule_of(study, trials)
+    ruled = {record.number for record in found.records if "allowed" in record.note}
+    unchecked = unchecked_trials(study, ruled, len(trials))
+    last_ruled = max(ruled, default=0)  # release 0.5 stored no verdicts on the trials before it
     return Snapshot(
         found.space,
         found.records,
@@ -130,5 +146,15 @@ def study_snapshot(study: Study) -> Snapshot:
         params,
         labels,
         metric_names=names,
-        is_allowed=(lambda row: sampler._allows(params[row])) if has_rule else None,
+        waiting={trial.number for trial in trials if trial.state == TrialState.WAITING},
+        is_allowed=lambda row: is_allowed(row) and not (row in unchecked and row < last_ruled),
+        unchecked=unchecked,
     )
+
+
+def unchecked_trials(study: Study, ruled: set[int], count: int) -> set[int]:
+    """The numbers of those that the study's latest rule has never seen, if it is not at hand."""
+    stored = Verdicts.stored_in(study)
+    if rule_at_hand(study) or not (stored or ruled):
+        return set()
+    return set(range(stored.checked if stored else 0, count)) - ruled

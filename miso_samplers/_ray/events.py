@@ -9,13 +9,13 @@ from typing import Any
 from ray.tune.schedulers import HyperBandForBOHB
 
 from miso_samplers._ray.edits import is_located, locate
-from miso_samplers._tune_reader.goal import reported
+from miso_samplers._tune_reader.goal import TRAINING_ITERATION, reported
 from miso_samplers._tune_reader.matching import nested
 from miso_samplers._tune_reader.private import TuneRun
 from miso_samplers._tune_reader.results import LIVE_STATES
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
-from miso_samplers._tune_reader.trial_log import TRAINING_ITERATION, LogSettings, Result, Status
+from miso_samplers._tune_reader.trial_log import LogSettings, Result, Status
 from miso_samplers._warn_once import WarnOnce
 
 ENDED = ("TERMINATED", "ERROR")
@@ -122,6 +122,7 @@ class Events:
             advice = " Repeater passes on only the mean of the main metric." * self.state.repeated
             log.ended_with(trial_id, result, self._log_settings)
             if self.state.goal.scope == "last" or not log[trial_id].record.values:
+                result = {**result, **log[trial_id].metrics.latest}
                 for name, message in self.state.goal.complaints(result).items():
                     self.warn_once(name, message + advice)
             return

@@ -10,14 +10,14 @@ from typing import Any
 from ray.tune.utils import flatten_dict
 
 from miso_samplers._ray.searcher import MisoSearch
+from miso_samplers._trials.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._trials.opening import trails_the_field
 from miso_samplers._trials.reading import possible_lengths
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.stopping import Judge, Stop
-from miso_samplers._tune_reader.goal import Goal, lookup, reported
+from miso_samplers._tune_reader.goal import TRAINING_ITERATION, Goal, lookup, reported
 from miso_samplers._tune_reader.stops import Stops
 from miso_samplers._tune_reader.trial_log import (
-    TRAINING_ITERATION,
     LogSettings,
     Result,
     TrialLog,
@@ -43,6 +43,7 @@ class Referee:
         self._points: list[Mapping[str, float]] = []  # in the searcher's terms, if it has them
         self._stops: dict[str, Stop] = {}
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
+        self._reruns: set[int] = set()
         self._judge: Judge | None = None
         self._warn_once = WarnOnce()
         self._searcher = searcher
@@ -117,6 +118,8 @@ class Referee:
             self._points.append(known[trial.trial_id].record.params if is_known else {})
             self._log.add(Record(0, numbers_in(trial.config)), trial.trial_id)
         own = self._log[trial.trial_id]
+        if self._searcher and not own.record.reports and self._searcher._is_rerun(trial.trial_id):
+            self._reruns.add(own.record.number)
         if own.status != "running":  # a retry or a restore has brought it back
             own.status = "running"
             own.last = None
@@ -143,8 +146,8 @@ class Referee:
             sure = self._log.with_lasting_excesses(record)
             record = sure if has_seen_enough else replace(record, constraints={})
         judge = self._current_judge()
-        stop = judge.verdict(record)
-        if stop is None and not judge.has_enough_peers:
+        stop = judge.verdict(record, record.number in self._reruns)
+        if stop is None and not judge.has_enough_peers and record.number not in self._reruns:
             others = [other for other in self._records() if other.number != record.number]
             return Stop() if trails_the_field(record, others, self._may_lead) else None
         return stop
@@ -152,6 +155,7 @@ class Referee:
     def _current_judge(self) -> Judge:
         if self._judge is None:
             finished = [record for record in self._records() if record.state != "running"]
+            finished = under_todays_limits(finished, self._moved_limits(finished))
             self._judge = Judge(finished, is_allowed=lambda record: self._is_allowed(record.number))
             if self._judge.reports_are_useless:
                 self._warn_once(
@@ -160,6 +164,15 @@ class Referee:
                     "MisoScheduler stops a trial only for NaN or a broken constraint.",
                 )
         return self._judge
+
+    def _moved_limits(self, records: list[Record]) -> dict[str, int]:
+        """A trainable may report an excess over a limit of its own."""
+        if self._searcher is None or (template := self._searcher._state.template) is None:
+            return {}
+        located = [
+            replace(r, params=dict(self._points[r.number])) for r in records if r.constraints
+        ]
+        return moved_limits(template.space, located)
 
     def _records(self) -> list[Record]:
         """Half a curve would make its trial seem to have started well, so it counts as none."""
@@ -177,7 +190,7 @@ class Referee:
         return (is_feasible or not has_limits) and self._is_allowed(record.number)
 
     def _meets_rule(self, number: int) -> bool:
-        return self._searcher is None or self._searcher._allows(self._points[number])
+        return self._searcher is None or self._searcher._rule_on_points()(self._points[number])
 
 
 def numbers_in(config: Mapping[Any, Any]) -> dict[str, float]:

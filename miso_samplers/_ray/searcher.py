@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from ray.tune import ResultGrid
@@ -27,6 +27,7 @@ from miso_samplers._ray.starting_points import (
     checked_points,
     keep_points_of,
 )
+from miso_samplers._space.absent import is_known_to_hold
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._strategies.propose import propose
 from miso_samplers._strategies.settings import Settings
@@ -37,7 +38,7 @@ from miso_samplers._trials.values import as_floats
 from miso_samplers._tune_reader import private
 from miso_samplers._tune_reader.goal import Goal, lookup
 from miso_samplers._tune_reader.packing import Allowed, packed_rule, unpacked_rule
-from miso_samplers._tune_reader.results import best_result, replayed, saved_state
+from miso_samplers._tune_reader.results import best_result, last_result, replayed, saved_state
 from miso_samplers._tune_reader.sources import localized
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.template import Template
@@ -316,7 +317,7 @@ class MisoSearch(Searcher):
             result = (
                 best_result(trial, metric, goal.signs[0])
                 if goal.scope == "all"
-                else trial.last_result
+                else last_result(trial, [*dict.fromkeys([metric, *goal.names, *goal.constraints])])
             )
             value: Any = [lookup(result, metric)]
             if value == [None]:
@@ -349,6 +350,10 @@ class MisoSearch(Searcher):
 
     def get_state(self) -> dict[str, Any]:
         self._events.catch_up()
+        if self._allowed is not None:
+            is_allowed = self._snapshot().is_allowed
+            numbers = range(len(self._state.log.trials))
+            self._state.forbidden = [number for number in numbers if not is_allowed(number)]
         return self._state.dump()
 
     def set_state(self, state: dict[str, Any]) -> None:
@@ -378,14 +383,29 @@ class MisoSearch(Searcher):
         self._events.catch_up()
         run = self._events.run
         snapshot = self._state.snapshot(run.trials if run else ())
-        return replace(snapshot, is_allowed=lambda row: self._allows(snapshot.records[row].params))
+        allows = self._rule_on_points()
+        return replace(snapshot, is_allowed=lambda row: allows(snapshot.records[row].params))
 
-    def _allows(self, params: Mapping[str, float]) -> bool:
+    def _is_rerun(self, trial_id: str) -> bool:
+        """Whether its point is that of another trial too. We propose such a one only on purpose."""
+        state = self._state
+        if trial_id not in state.log.numbers:
+            return False
+        own = state.log[trial_id].record
+        if own.note.get("step") == "repeat" and self._random:
+            return False
+        others = [
+            r.params for r in state.log.records() if r.state != "failed" and r.number != own.number
+        ]
+        return own.params in (*others, *state.queue)
+
+    def _rule_on_points(self) -> Callable[[Mapping[str, float]], bool]:
+        """Whether a trial is known to meet the rule, by its raw values."""
         if self._allowed is None or (template := self._state.template) is None:
-            return True
+            return lambda params: True
         run = self._events.run
         configs = allowed_configs(self._allowed, template.space, template, self._constants, run)
-        return configs.accepts(params)
+        return partial(is_known_to_hold, configs.accepts)
 
     def _continue(self, stored: SearchState) -> None:
         """Take over a stored search, under the space and the options that this object was given."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -43,11 +42,6 @@ def as_verdict(answer: Any) -> bool:
     if answer is None or isinstance(answer, float | np.floating):
         raise TypeError(f"allowed must return True or False, got {answer!r}")
     return bool(answer)
-
-
-def names_in(error: Exception) -> list[str]:
-    """Those that it quotes, as Python does a missing key, attribute or argument."""
-    return re.findall(r"'([^']+)'", str(error))
 
 
 class AllowedSet:

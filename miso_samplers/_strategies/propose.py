@@ -3,15 +3,9 @@
 from __future__ import annotations
 
 import logging
-import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.predictions import prediction_note
@@ -20,6 +14,7 @@ from miso_samplers._steps.spread import branch_step, design_step, safe_spread_st
 from miso_samplers._steps.warm_start import design_is_short, warm_start_step
 from miso_samplers._strategies import STRATEGIES
 from miso_samplers._strategies.settings import Settings
+from miso_samplers._surrogates.threads import one_thread
 from miso_samplers._trials.history import History
 from miso_samplers._trials.overdue import ENDED
 from miso_samplers._trials.records import Note
@@ -31,29 +26,6 @@ MOST_UNFINISHED = 40  # after so many, the objective is taken to stop every tria
 
 
 logger = logging.getLogger("miso_samplers")
-# The BLAS thread count is global, so overlapping proposals would restore each other's setting.
-_blas_lock = threading.Lock()
-
-
-def _renew_lock() -> None:
-    global _blas_lock
-    _blas_lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that is held
-    os.register_at_fork(after_in_child=_renew_lock)
-
-
-@cache
-def blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """It is fastest for matrices this small, and leaves the cores to the user's training."""
-    with _blas_lock, blas().limit(limits=1), np.errstate(under="ignore"):
-        yield
 
 
 def propose(

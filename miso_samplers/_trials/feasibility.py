@@ -30,7 +30,7 @@ class Excesses(NamedTuple):
             raw = np.array([trial.get(name, np.nan) for trial in trials], float)
             capped[:, k] = cap_constraint(raw)
             scaled[:, k] = scale_excesses(capped[:, k])
-            undecided |= never_reached(np.isnan(raw), complete)
+            undecided |= is_unknown(name, trials, complete)
         return cls(names, capped, scaled, np.fmax(scaled, 0).sum(axis=1), undecided)
 
     @property
@@ -38,12 +38,13 @@ class Excesses(NamedTuple):
         return np.asarray((self.violations == 0) & ~self.undecided)
 
 
-def never_reached(missing: Mask, complete: Mask) -> Mask:
-    """Of the trials in which one constraint is `missing`, those for which it is unknown.
+def is_unknown(name: str, trials: Sequence[Mapping[str, float]], complete: Mask) -> Mask:
+    """The trials for which the constraint `name` is neither met nor broken.
 
-    A complete trial that sets no value meets it, as in Optuna. But if all complete trials from some
-    point on have it, the objective has gained the constraint since the others ran.
+    A complete trial that sets no value meets it, as in Optuna. But if no complete trial lacks it
+    after the first trial that has it, the objective has gained the constraint since the others ran.
     """
-    lacking = missing[complete]
-    was_added = (~lacking).any() and not (lacking[1:] > lacking[:-1]).any()
-    return missing if was_added else missing & ~complete
+    missing = np.array([name not in trial for trial in trials], dtype=bool)
+    was_added = not (missing & complete & (np.cumsum(~missing) > 0)).any()
+    is_nan = np.isnan([trial.get(name, 0.0) for trial in trials])
+    return np.asarray(is_nan | (missing if was_added else missing & ~complete))

@@ -31,6 +31,7 @@ from scipy.special import stdtr
 
 from miso_samplers._space.arrays import HUGE, Floats
 from miso_samplers._trials.ladder import Ladder, Standing
+from miso_samplers._trials.reading import Metric
 from miso_samplers._trials.records import Record
 
 # Tuned.
@@ -107,8 +108,10 @@ class Forecaster:
         left: 1 − p for each rung.
     """
 
-    def __init__(self, peers: Sequence[Record], results: Floats, others: Sequence[Record]) -> None:
-        self.ladder = ladder = Ladder(peers, results)
+    def __init__(
+        self, peers: Sequence[Record], results: Floats, others: Sequence[Record], metric: Metric
+    ) -> None:
+        self.ladder = ladder = Ladder(peers, metric)
         self._peer_count = count = len(peers)
         standings = [ladder.standing(record) for record in (*peers, *others)]
         values, hopes, times, passed = (np.array(column) for column in zip(*standings, strict=True))

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from miso_samplers._space.arrays import HUGE, Floats, Ints, Mask, bounded
 from miso_samplers._trials.forecaster import MAX_PEERS, Forecaster, peer_rows
+from miso_samplers._trials.reading import Metric
 from miso_samplers._trials.records import Record
 
 # Tuned.
@@ -46,7 +47,7 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
     """
     found = np.full((4, len(records)), np.nan)
     open_rows = [i for i, r in enumerate(records) if r.reports and r.state in ("pruned", "running")]
-    rows = [row for row in open_rows[-MAX_FORECASTS:] if records[row].ends_finite]
+    rows = [row for row in open_rows[-MAX_FORECASTS:] if records[row].has_valid_curve]
     if not rows:
         return Forecasts(*found)
     others = [records[row] for row in rows]
@@ -54,14 +55,14 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
         farthest = max(record.curve[0, -1] for record in others)
         peers = [record for record in others if record.curve[0, -1] == farthest][-MAX_PEERS:]
         ends = np.array([peer.summaries.last for peer in peers])
-    else:
-        complete = peer_rows(records, results)
+        metric = Metric.of(peers, ends)
+    elif complete := peer_rows(records, results):
         peers, ends = [records[row] for row in complete], bounded(results[complete])
-    if not peers:
+        metric = Metric.of_study(records, results, complete)
+    else:
         return Forecasts(*found)
 
-    forecaster = Forecaster(peers, ends, others)
-    metric = forecaster.ladder.metric
+    forecaster = Forecaster(peers, ends, others, metric)
     bands = forecaster.bands_of_others()
     floors = np.full(len(rows), ends.min())
     if metric.summary != "mean":

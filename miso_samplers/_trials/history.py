@@ -16,6 +16,7 @@ from miso_samplers._trials.dead_ends import dead_ends
 from miso_samplers._trials.feasibility import Excesses
 from miso_samplers._trials.forecasts import Forecasts, converged, forecast, promise
 from miso_samplers._trials.fronts import on_front
+from miso_samplers._trials.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._trials.overdue import Waits
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.thinning import thinned
@@ -58,6 +59,7 @@ class History:
 
     Attributes:
         allowed: The points that may be proposed, if the user has given a rule.
+        moved_limits: By constraint, the first trial under its latest limit, if that has moved.
         points: In the unit box, shape (n, d); NaN for a variable that a trial does not use.
         values: Lower is better, shape (n, objectives); finite, or NaN.
         forecasts: Those of the pruned and running trials, before any floor.
@@ -75,7 +77,8 @@ class History:
     ) -> None:
         self.space = space
         self.allowed = allowed
-        self.records = records
+        self.moved_limits = moved_limits(space, records)
+        self.records = records = under_todays_limits(records, self.moved_limits)
         self.numbers = np.array([record.number for record in records], dtype=int)
         self.points = space.encode([record.params for record in records])
         self.keys = space.keys(self.points)
@@ -97,7 +100,7 @@ class History:
         if not self.inside[self.has_value].any():  # some trial must lead
             self.inside = relevant
         self._weigh_losses(relevant)
-        self._mark_spent(outdated)
+        self._mark_spent(outdated | (self.numbers < max(self.moved_limits.values(), default=0)))
 
     def _distances_outside(self) -> Floats:
         """How far each trial lies outside the box, in widths of it. A fixed value is inside."""
@@ -143,7 +146,7 @@ class History:
         self.complete = self.has_value & (states == "complete")
         self.pruned = relevant & (states == "pruned")
         stopped = np.flatnonzero(self.pruned).tolist()
-        self.pruned[stopped] = [self.records[row].ends_finite for row in stopped]
+        self.pruned[stopped] = [self.records[row].has_valid_curve for row in stopped]
         self.failed = relevant & ~unfinished & ~self.has_value & ~self.pruned
         unreported = np.array([not record.reports for record in self.records], dtype=bool)
         self.rejected = self.failed & (states == "pruned") & unreported

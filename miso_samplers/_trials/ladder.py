@@ -41,17 +41,17 @@ class Standing(NamedTuple):
 
 
 class Ladder:
-    """The rungs for a study whose complete trials `peers` have these `results`.
+    """The rungs for a study with the complete trials `peers`.
 
     Attributes:
         rungs: Their times, shape (rungs,). The last is the end of the longest peer.
     """
 
-    def __init__(self, peers: Sequence[Record], results: Floats) -> None:
-        self.metric = metric = Metric.of(peers, results)
+    def __init__(self, peers: Sequence[Record], metric: Metric) -> None:
+        self.metric = metric
         self.clock = clock = Clock.of(peers, metric)
         by_reports = clock.origin is None or clock.parameter is not None
-        longest = max(peers, key=lambda r: r.curve.shape[1] if by_reports else r.curve[0, -1])
+        longest = max(peers, key=lambda r: r.places[-1] if by_reports else r.curve[0, -1])
         self.rungs = rungs_among(clock.times(longest))
         self._step_means = step_means(peers) if metric.summary == "mean" else np.zeros((2, 1))
         arrays = self.rungs.tobytes(), self._step_means.tobytes()

@@ -34,9 +34,9 @@ def trails_the_field(
     - At its own pace, it will not soon reach what another trial that `may_lead` has now.
     """
     steps, reports = bounded(trial.curve)
-    if len(steps) < 3 or not trial.ends_finite or trial.number % SPARED_EVERY == 0:
+    if len(steps) < 3 or not trial.has_valid_curve or trial.number % SPARED_EVERY == 0:
         return False
-    others = [other for other in others[-LATEST_TRIALS:] if other.ends_finite]
+    others = [other for other in others[-LATEST_TRIALS:] if other.has_valid_curve]
     if any(other.state == "complete" and other.curve[0, -1] == steps[-1] for other in others):
         return False  # this may be its last step
     field = [trial, *(other for other in others if other.curve[0, -1] >= steps[-2])]

@@ -13,13 +13,15 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import Floats, bounded
 from miso_samplers._trials.records import Record
 from miso_samplers._trials.values import centred_ranks
 
 # Tuned.
 SAME_METRIC_ERROR = 0.1  # as a share of the results' own spread
 LINK_SIGNIFICANCE = 2.2  # in standard deviations of a chance correlation
+FIRST_TRIALS = 8  # that are complete; they are spread over good and bad
+FARTHEST = 15.0
 LENGTH_TOLERANCE = 0.04  # of lengths that count as proportional to a parameter
 
 # Numerical guards.
@@ -42,7 +44,7 @@ class Metric(NamedTuple):
 
     Attributes:
         is_result: The result is that summary itself, and not another metric.
-        agreement: Their rank correlation, or 1 if they are the same.
+        agreement: Their correlation, or 1 if they are the same.
         is_linked: The agreement is beyond chance.
     """
 
@@ -54,23 +56,58 @@ class Metric(NamedTuple):
 
     @classmethod
     def of(cls, peers: Sequence[Record], results: Floats) -> Metric:
-        last, lowest, mean, highest = np.array([peer.summaries for peer in peers]).T
-        summaries = np.array([last, lowest, mean, -last, -highest, -mean])
+        summaries = candidate_summaries(peers)
         errors = np.abs(summaries[:3] - results).mean(axis=1)
         rounding = ROUNDING * np.abs(results).mean()
         spread = np.abs(results - np.median(results)).mean()
         if errors.min() <= SAME_METRIC_ERROR * spread + rounding:
             closest = int(np.argmax(errors <= errors.min() + rounding))
             return cls(*CANDIDATES[closest], is_result=True, agreement=1.0, is_linked=True)
-        agreements = [rank_correlation(summary, results) for summary in summaries]
+        agreements = [correlation(summary, results) for summary in summaries]
         closest = int(np.argmax(agreements))
         is_linked = agreements[closest] * math.sqrt(len(peers) - 1) >= LINK_SIGNIFICANCE
         return cls(*CANDIDATES[closest], False, agreements[closest], is_linked)
 
+    @classmethod
+    def of_study(cls, records: Sequence[Record], results: Floats, peers: list[int]) -> Metric:
+        """That of the rows `peers`; or of those and the first trials, if that shows more.
+
+        Later trials complete only if they are good, and good trials differ by little but noise.
+        """
+        metric = cls.of([records[row] for row in peers], bounded(results[peers]))
+        if metric.is_result:
+            return metric
+        first = np.flatnonzero(~np.isnan(results))[:FIRST_TRIALS].tolist()
+        rows = sorted({*peers, *(row for row in first if records[row].curve.size)})
+        wider = cls.of([records[row] for row in rows], bounded(results[rows]))
+        return max(metric, wider, key=lambda each: (each.is_linked, each.agreement))
+
+
+def candidate_summaries(peers: Sequence[Record]) -> Floats:
+    """A row for each of CANDIDATES, and a column for each peer."""
+    last, lowest, mean, highest = np.array([peer.summaries for peer in peers]).T
+    return np.array([last, lowest, mean, -last, -highest, -mean])
+
+
+def correlation(a: Floats, b: Floats) -> float:
+    """Spearman's or Pearson's, whichever is higher. Ranks hide that a few lie far from the rest."""
+    return max(rank_correlation(a, b), cosine(standardized(a), standardized(b)))
+
+
+def standardized(values: Floats) -> Floats:
+    """Centred, in units of their median deviation, and with no outlier beyond FARTHEST."""
+    offsets = values - np.median(values)
+    unit = float(np.median(np.abs(offsets))) or float(np.abs(offsets).mean()) or 1.0
+    clipped = np.clip(offsets, -FARTHEST * unit, FARTHEST * unit) / unit
+    return np.asarray(clipped - clipped.mean())
+
 
 def rank_correlation(a: Floats, b: Floats) -> float:
     """Spearman's; 0 if either is constant."""
-    a, b = centred_ranks(a), centred_ranks(b)
+    return cosine(centred_ranks(a), centred_ranks(b))
+
+
+def cosine(a: Floats, b: Floats) -> float:
     return float(a @ b / (math.sqrt((a @ a) * (b @ b)) or 1))
 
 
@@ -100,10 +137,10 @@ class Clock(NamedTuple):
         """The first of these under which all trials end together, or else the one of the steps."""
         by_count = cls(origin=None)
         by_step = by_count if metric.summary == "mean" else cls(origin_of(complete))
-        counts = np.array([record.curve.shape[1] for record in complete], dtype=float)
+        counts = np.array([len(record.reports) for record in complete], dtype=float)
         lengths = counts
         if by_step.origin is not None:
-            lengths = np.array([record.curve[0, -1] for record in complete]) - by_step.origin
+            lengths = np.array([max(record.reports) for record in complete]) - by_step.origin
         for clock, ends in ((by_step, lengths), (by_count, counts)):
             if scaled := clock._scaled(complete, ends):
                 return scaled
@@ -128,8 +165,7 @@ class Clock(NamedTuple):
 
     def times(self, record: Record) -> Floats:
         """Those of its finite reports, shape (reports,)."""
-        steps = record.curve[0]
-        times = np.arange(1.0, len(steps) + 1) if self.origin is None else steps - self.origin
+        times = record.places if self.origin is None else record.curve[0] - self.origin
         return times / self._length(record)
 
     def now(self, record: Record) -> float:
@@ -144,7 +180,7 @@ class Clock(NamedTuple):
 
 def origin_of(complete: Sequence[Record]) -> float:
     """0, unless the steps count from there: a report at step 0 follows some training too."""
-    steps = min((record.curve[0] for record in complete), key=lambda steps: steps[0])
+    steps = sorted(min((record.reports for record in complete), key=min))
     if steps[0] > 0:
         return 0.0
     return float(steps[0] - (steps[1] - steps[0] if len(steps) > 1 else 1))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +9,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from miso_samplers._space.arrays import Floats, bounded
+from miso_samplers._space.arrays import Floats, Ints, bounded
+from miso_samplers._trials.gaps import Gaps
 
 State: TypeAlias = Literal["running", "complete", "pruned", "failed"]
 
@@ -34,8 +34,10 @@ class Record:
     """Parameters are raw floats. Values are signed so that lower is better.
 
     Attributes:
+        constraints: Excesses by name. NaN is one that is no longer known.
         unasked: The parameters that were planned, but that the trial has not asked for.
         outdated: The objective has most likely gained a parameter since. This is never stored.
+        has_final_constraints: Had it not been stopped, they would be the same. Nor is this stored.
     """
 
     number: int
@@ -47,6 +49,7 @@ class Record:
     note: Note = field(default_factory=dict)
     unasked: frozenset[str] = frozenset()
     outdated: bool = False
+    has_final_constraints: bool = False
 
     @property
     def feasible(self) -> bool:
@@ -58,13 +61,25 @@ class Record:
         return "forecast" in self.note
 
     @cached_property
-    def curve(self) -> Floats:
-        """The finite reports in the order of their steps: shape (2, n), steps and values."""
+    def _ordered_reports(self) -> Floats:
         steps = np.fromiter(self.reports, float, len(self.reports))
         values = np.fromiter(self.reports.values(), float, len(self.reports))
         order = np.argsort(steps, kind="stable")
-        order = order[np.isfinite(values[order])]
         return np.array([steps[order], values[order]])
+
+    @cached_property
+    def places(self) -> Ints:
+        """Those of the finite reports among all, counted from 1."""
+        return np.flatnonzero(np.isfinite(self._ordered_reports[1])) + 1
+
+    @cached_property
+    def curve(self) -> Floats:
+        """The finite reports in the order of their steps: shape (2, n), steps and values."""
+        return self._ordered_reports.take(self.places - 1, axis=1)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps.of(self.places, len(self.reports))
 
     @cached_property
     def summaries(self) -> Summaries:
@@ -78,6 +93,6 @@ class Record:
         return {}
 
     @cached_property
-    def ends_finite(self) -> bool:
-        """A trial whose last report is NaN or infinite has diverged, whatever came before."""
-        return bool(self.reports) and math.isfinite(self.reports[max(self.reports)])
+    def has_valid_curve(self) -> bool:
+        """Whether it has reported a finite value, and has not diverged since."""
+        return bool(self.curve.size) and self.gaps.ends_as_usual

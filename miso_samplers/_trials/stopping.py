@@ -42,6 +42,9 @@ UNKNOWN_LENGTH_FACTOR = 0.5  # on the bar, since a long schedule starts slowly
 STEADINESS_POWER = 2  # the bar falls with this power of the curves' steadiness
 LATEST_TRIALS = 100  # that give the fresh chance
 TRAININGS_UNTIL_A_PASS = 6.0
+LEAST_PATIENCE = 2  # reports in a row with no value, which never count as a divergence
+PATIENCE_FACTOR = 2  # on the longest gap that any trial has got past
+FIRST_VALUE_PATIENCE = 0.2  # of a training
 PEERS_FOR_NO_LINK = 12  # with this many, reports that are not linked to results never will be
 
 
@@ -64,10 +67,12 @@ class Judge:
 
     Args:
         caution: Divides the bar.
+        warm_up: No trial is stopped before this step.
         is_allowed: Whether a complete trial meets the user's rule.
 
     Attributes:
-        has_enough_peers: Until then, it stops only a trial that has diverged.
+        has_enough_peers: Until then, it stops only a trial that has diverged; and with no peer,
+            none.
         reports_are_useless: Enough trials are complete to say that their reports tell nothing.
     """
 
@@ -76,7 +81,9 @@ class Judge:
         finished: Sequence[Record],
         caution: float = 1.0,
         is_allowed: Callable[[Record], bool] = lambda record: True,
+        warm_up: float = -math.inf,
     ) -> None:
+        self._warm_up = warm_up
         self._forecaster: Forecaster | None = None
         self._to_beat = math.inf
         self._lead: Standing | None = None
@@ -89,11 +96,17 @@ class Judge:
             return
         peers = [finished[row] for row in rows]
         latest = finished[-LATEST_TRIALS:]
-        stopped = [record for record in latest if record.state == "pruned" and record.ends_finite]
-        self._forecaster = forecaster = Forecaster(peers, results[rows], stopped)
+        stopped = [
+            record for record in latest if record.state == "pruned" and record.has_valid_curve
+        ]
+        metric = Metric.of_study(finished, results, rows)
+        self._forecaster = forecaster = Forecaster(peers, results[rows], stopped, metric)
         ladder = forecaster.ladder
-        metric = ladder.metric
-        self._ends = {ladder.standing(peer).time for peer in peers}
+        self._ends = set(map(ladder.clock.now, peers))
+        gaps = [max(peer.gaps) for peer in peers] + [max(r.gaps[:2]) for r in latest]
+        self._longest_gap = max(gaps)
+        self._warm_up_reports = min(sum(s < warm_up for s in peer.reports) for peer in peers)
+        self._fewest_reports = min(len(peer.reports) for peer in peers)
         # Until some curve has turned, the last report cannot be told from the best one.
         self._no_curve_has_turned = all(p.summaries.last == p.summaries.lowest for p in peers)
         self.reports_are_useless = len(peers) >= PEERS_FOR_NO_LINK and not metric.is_linked
@@ -122,13 +135,14 @@ class Judge:
         self._bars = bar * stakes * fresh_chances / fresh_cost
         self._bars[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one peer shows no spread
 
-    def verdict(self, trial: Record) -> Stop | None:
-        """None if the trial should go on."""
+    def verdict(self, trial: Record, is_rerun: bool = False) -> Stop | None:
+        """None if the trial should go on.
+
+        If it `is_rerun` on purpose, it goes on unless it diverges. Or only lucky reruns would end.
+        """
         forecaster = self._forecaster
-        if not trial.reports:
+        if forecaster is None or self._is_warming_up(trial):
             return None
-        if forecaster is None:
-            return Stop() if has_diverged(trial, by_any_report=False) else None
         ladder = forecaster.ladder
         metric = ladder.metric
         time = ladder.clock.now(trial)
@@ -137,9 +151,9 @@ class Judge:
             return None  # this may be its last step
         if metric.summary == "best" and self._has_won(trial, metric, by_lowest=True):
             return None
-        if has_diverged(trial, by_any_report=metric.summary == "mean"):
+        if self._has_diverged(trial):
             return Stop()
-        if is_nearly_through or self._to_beat == math.inf or not trial.ends_finite:
+        if is_rerun or is_nearly_through or self._to_beat == math.inf or not trial.has_valid_curve:
             return None
         if metric.summary == "last" and self._has_won(trial, metric, self._no_curve_has_turned):
             return None
@@ -148,6 +162,18 @@ class Judge:
         if may_go_on and trial.feasible:
             return None
         return Stop(tuple(forecaster.band(standing).tolist()))
+
+    def _is_warming_up(self, trial: Record) -> bool:
+        """Shuffled folds may begin with a late step, so the number of reports must do too."""
+        return len(trial.reports) <= self._warm_up_reports or max(trial.reports) < self._warm_up
+
+    def _has_diverged(self, trial: Record) -> bool:
+        """Whether it has reported NaN or the worst infinity for longer than a sound trial does."""
+        leading, inner, trailing = trial.gaps
+        patience = max(PATIENCE_FACTOR * max(self._longest_gap, leading, inner), LEAST_PATIENCE)
+        if not trial.curve.size:
+            patience = max(patience, int(FIRST_VALUE_PATIENCE * self._fewest_reports))
+        return trailing > patience and trial.reports[max(trial.reports)] != -math.inf
 
     def _has_won(self, trial: Record, metric: Metric, by_lowest: bool) -> bool:
         """Whether it would be the best trial if it ended now."""
@@ -170,7 +196,7 @@ class Judge:
 def number_with_a_pass(finished: Sequence[Record], ladder: Ladder) -> int | None:
     """The first unfinished trial after the one with which a pass last fell due."""
     since = list(takewhile(lambda record: record.state != "complete", reversed(finished)))[::-1]
-    stopped = [record for record in since if record.state == "pruned" and record.ends_finite]
+    stopped = [record for record in since if record.state == "pruned" and record.has_valid_curve]
     spent = np.cumsum([ladder.standing(record).time for record in stopped]) / ladder.rungs[-1]
     passes = spent // TRAININGS_UNTIL_A_PASS
     if not passes.any():
@@ -187,11 +213,3 @@ def best_to_ship(
     feasible = complete & Excesses.of([record.constraints for record in records], complete).feasible
     rows: list[int] = sorted(np.flatnonzero(feasible).tolist(), key=lambda row: results[row])
     return next((row for row in rows if is_allowed(records[row])), None)
-
-
-def has_diverged(trial: Record, by_any_report: bool) -> bool:
-    """Whether its last report is NaN or the worst infinity. Any one spoils a mean."""
-    if trial.curve.shape[1] == len(trial.reports):
-        return False
-    reports = trial.reports.values() if by_any_report else [trial.reports[max(trial.reports)]]
-    return not all(report < math.inf for report in reports)

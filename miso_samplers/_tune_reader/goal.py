@@ -14,6 +14,7 @@ from miso_samplers._inspect.snapshot import Bound
 from miso_samplers._trials.values import one_number
 from miso_samplers._tune_reader.limits import Limit
 
+TRAINING_ITERATION = "training_iteration"
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
 TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}
 Names: TypeAlias = str | list[str] | None
@@ -121,14 +122,14 @@ class Goal:
         return [lookup(result, name) for name in self.names]
 
     def complaints(self, result: Mapping[str, Any]) -> dict[str, str]:
-        """By metric, a message for each that a final result lacks."""
+        """By metric, a message for each that `result` lacks."""
         effects = dict.fromkeys(
             self.constraints, "Its constraint cannot be applied to such trials."
         )
         if not self.signed(self.raw_values(result)):
             effects = dict.fromkeys(self.names, "Such trials count as failed.")
         return {
-            name: f"MisoSearch found no single number for {name!r} in a trial's last result. "
+            name: f"MisoSearch found no single number for {name!r} in a trial's results. "
             f"{effect} The trial reported: {reported(result)}.{HINTS.get(name, '')}"
             for name, effect in effects.items()
             if lookup(result, name) is None

@@ -25,6 +25,7 @@ from miso_samplers._space.variables import MAX_INTEGER, Categorical, Integer, Re
 from miso_samplers._trials.records import Record
 from miso_samplers._tune_reader import private
 from miso_samplers._tune_reader.goal import Goal, lookup
+from miso_samplers._tune_reader.metrics import LatestMetrics
 from miso_samplers._tune_reader.private import config_run_by
 from miso_samplers._tune_reader.state import SearchState
 from miso_samplers._tune_reader.stops import Stops
@@ -124,6 +125,14 @@ def best_result(trial: Any, metric: str, sign: float) -> dict[str, Any]:
         return math.inf if value is None or math.isnan(value) else sign * value
 
     return min([trial.last_result, *logged_results(trial)], key=loss)
+
+
+def last_result(trial: Any, names: Sequence[str]) -> dict[str, float]:
+    """The latest value of each of these metrics."""
+    metrics = LatestMetrics()
+    for result in [*logged_results(trial), trial.last_result]:
+        metrics.read(result, names)
+    return metrics.latest
 
 
 def replayed(

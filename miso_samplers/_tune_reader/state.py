@@ -15,12 +15,14 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._formats import files
 from miso_samplers._formats.serialize import as_numbers
 from miso_samplers._inspect.snapshot import Snapshot
+from miso_samplers._space.absent import is_known_to_hold
 from miso_samplers._strategies.settings import Settings
 from miso_samplers._trials.records import Record
 from miso_samplers._tune_reader.former import filled_in
 from miso_samplers._tune_reader.goal import Goal
 from miso_samplers._tune_reader.packing import pack, unpack, unpacked_rule
 from miso_samplers._tune_reader.private import config_run_by
+from miso_samplers._tune_reader.rule import ConfigRule, without_unknowns
 from miso_samplers._tune_reader.sources import flattened, localized
 from miso_samplers._tune_reader.stops import Stops
 from miso_samplers._tune_reader.template import Template
@@ -30,6 +32,7 @@ LATER_KEYS: dict[int, dict[str, Any]] = {
     2: {"time_attr": None, "former": []},
     4: {"repeated": False},
     5: {"allowed": None},
+    8: {"forbidden": None},
 }
 
 
@@ -42,6 +45,7 @@ class SearchState:
         to_run, to_record: The user's points wait here, as given, until space and mode are known.
         former: By number, the config and the parameters of each trial from before an edit.
         allowed: The user's rule, still packed: to read the results needs none of its imports.
+        forbidden: The trials that broke it when this was saved, for where it cannot be unpacked.
     """
 
     settings: Settings
@@ -57,6 +61,7 @@ class SearchState:
     to_record: list[dict[str, Any]] = field(default_factory=list)
     former: dict[int, tuple[Any, dict[str, Any]]] = field(default_factory=dict)
     allowed: dict[str, Any] | None = None
+    forbidden: list[int] | None = None
 
     def history(self) -> list[Record]:
         """A trial that the edited space could not propose informs the model, but does not lead."""
@@ -102,10 +107,20 @@ class SearchState:
                 template.reveal(template.config(point)) if is_whole else template.described(point)
             )
 
-        rule = cache(lambda: unpacked_rule(self.allowed))
+        @cache
+        def rule() -> ConfigRule | None:
+            try:
+                allowed = unpacked_rule(self.allowed)
+            except ValueError:
+                if self.forbidden is None:
+                    raise
+                return None
+            return allowed and ConfigRule(allowed, template)
 
         def is_allowed(number: int) -> bool:
-            return (allowed := rule()) is None or template.meets(allowed, config_of(number))
+            if (found := rule()) is None:
+                return number not in (self.forbidden or ())
+            return is_known_to_hold(found.accepts, without_unknowns(config_of(number)))
 
         return Snapshot(
             template.space,
@@ -120,6 +135,11 @@ class SearchState:
             config_of,
             keeps_checkpoints=self.goal.scope == "all",
             is_allowed=is_allowed,
+            waiting={
+                self.log.numbers[trial.trial_id]
+                for trial in trials
+                if trial.status == "PENDING" and trial.trial_id in self.log.numbers
+            },
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
@@ -147,6 +167,7 @@ class SearchState:
             "to_record": [pack(entry) for entry in self.to_record],
             "former": pack(self.former),  # in one piece, so that a shared object is stored once
             "allowed": self.allowed,
+            "forbidden": self.forbidden,
         }
         return files.stamped("searcher", copy.deepcopy(content))
 
@@ -173,6 +194,7 @@ class SearchState:
                 [unpack(entry) for entry in state["to_record"]],
                 loaded_former(state["former"], state["version"]),
                 state["allowed"],
+                state["forbidden"] and list(map(int, state["forbidden"])),
             )
             loaded.snapshot()  # the trials must fit the space
             if loaded.template:

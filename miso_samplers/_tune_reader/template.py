@@ -11,8 +11,7 @@ The tree is JSON data, so a checkpoint holds none of Ray's classes. Its nodes:
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ray.tune.search import sample
 from ray.tune.search.variant_generator import generate_variants
 
 from miso_samplers._formats.serialize import load_number
-from miso_samplers._space.allowed import as_verdict, names_in
+from miso_samplers._space.absent import raw_examples
 from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Dependency, Space
 from miso_samplers._space.choices import Name, choice_key
@@ -31,8 +30,6 @@ from miso_samplers._tune_reader.former import without_bulk
 from miso_samplers._tune_reader.packing import pack, unpack
 from miso_samplers._tune_reader.parser import Node, Parser
 from miso_samplers._tune_reader.private import FUNCTION_TOKEN, is_placeholder
-
-NO_PARTS = re.compile("not subscriptable|indices must be")
 
 
 class Template:
@@ -55,8 +52,6 @@ class Template:
         self._dependencies: dict[str, Dependency] = {}
         self.has_functions = self.hides_functions = False
         self._hidden_options: set[str] = set()
-        self._keys_in_options: set[str] = set()  # that some options of a choice have, and not all
-        self._has_mixed_options = False  # some of a choice's have parts, and some do not
         self._collect(root, None)
         self.space = Space(self._axes, self._dependencies)
 
@@ -86,16 +81,21 @@ class Template:
             return self.is_whole(params, node["children"][int(params[node["name"]])])
         return all(self.is_whole(params, child) for child in node.get("children", ()))
 
-    def meets(self, rule: Callable[[Any], bool], config: Mapping[Any, Any]) -> bool:
-        """A rule that reads into an option which the config has not taken does not apply."""
-        try:
-            answer = rule(config)
-        except (AttributeError, LookupError, TypeError) as error:
-            reads_into_plain_option = self._has_mixed_options and NO_PARTS.search(str(error))
-            if reads_into_plain_option or not self._keys_in_options.isdisjoint(names_in(error)):
-                return True
-            raise
-        return as_verdict(answer)
+    def variants(self, node: Node | None = None) -> list[Any]:
+        """Some configs, among which each option occurs, and each number at several values."""
+        node = node or self.root
+        if node["kind"] == "number":
+            axis = self.space.axes[node["name"]]
+            return [axis.to_user(raw) for raw in raw_examples(axis)]
+        if node["kind"] == "choice":
+            return [variant for option in node["children"] for variant in self.variants(option)]
+        if "children" not in node:
+            return [self.reveal(self._build(node, {}, calling=False))]
+        parts = {key: self.variants(child) for key, child in self.children(node).items()}
+        return [
+            container(node["kind"], {key: part[i % len(part)] for key, part in parts.items()})
+            for i in range(max(map(len, parts.values()), default=1))
+        ]
 
     def same_as(self, other: Template) -> bool:
         # Version 1 kept no names, so its placeholders can be told apart only by their places.
@@ -178,13 +178,6 @@ class Template:
                 for i, child in enumerate(children)
             ]
             keys = tuple(map(choice_key, labels))
-            paths = [
-                set(paths_in(self.reveal(self._build(c, {}, calling=False)))) for c in children
-            ]
-            self._keys_in_options.update(
-                p[-1] for p in set.union(*paths) - set.intersection(*paths)
-            )
-            self._has_mixed_options |= any(paths) and not all(paths)
             self._axes[node["name"]] = ChoiceAxis(Categorical(range(len(children))), keys)
         for i, child in enumerate(children):
             if node["kind"] == "choice":
@@ -217,12 +210,6 @@ class Template:
 
 def container(kind: str, items: dict[Any, Any]) -> Any:
     return items if kind == "dict" else (list if kind == "list" else tuple)(items.values())
-
-
-def paths_in(value: Any) -> Iterator[tuple[str, ...]]:
-    """The keys that lead to each part of nested dicts."""
-    for key, item in value.items() if isinstance(value, Mapping) else ():
-        yield from ((str(key), *path) for path in [(), *paths_in(item)])
 
 
 def placeholders(value: Any) -> Iterator[tuple[str, str]]:

@@ -22,11 +22,11 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from miso_samplers._formats.serialize import as_numbers, dump_record, load_records
 from miso_samplers._trials.records import Record, State
-from miso_samplers._tune_reader.goal import Goal, lookup
+from miso_samplers._tune_reader.goal import TRAINING_ITERATION, Goal, lookup
 from miso_samplers._tune_reader.log_versions import up_to_date
+from miso_samplers._tune_reader.metrics import LatestMetrics
 from miso_samplers._tune_reader.stops import Stops
 
-TRAINING_ITERATION = "training_iteration"
 Status = Literal["running", "abandoned", "error", "ended", "stopped", "finished", "given"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 Result = Mapping[str, Any]
@@ -68,6 +68,7 @@ class TuneTrial:
         last: The report with which it ended, if it ended with one.
         passed_on: The reports at which the scheduler let it go on, as the keys of a dict.
         worst: By constraint, the highest finite excess that it has reported. This is not stored.
+        metrics: Nor is this.
     """
 
     record: Record
@@ -75,6 +76,7 @@ class TuneTrial:
     last: Mark | None = None
     passed_on: dict[Mark, None] = field(default_factory=dict)
     worst: dict[str, float] = field(default_factory=dict)
+    metrics: LatestMetrics = field(default_factory=LatestMetrics)
 
     @property
     def time(self) -> float | None:
@@ -128,7 +130,7 @@ class TrialLog:
         """The trial has reported `result`, and may go on."""
         trial = self[trial_id]
         mark = time, value, _ = settings.mark(result)
-        is_latest = time is not None and time >= max(trial.record.reports, default=time)
+        is_latest = time is None or time >= max(trial.record.reports, default=time)
         self._extend_curve(trial, time, value, settings)
         self._read_values(trial, result, settings.goal, is_latest and trial.last is None)
         trial.passed_on[mark] = None
@@ -190,6 +192,13 @@ class TrialLog:
     def _read_values(self, trial: TuneTrial, result: Result, goal: Goal, is_latest: bool) -> None:
         """Take the trial's values from `result` if that one counts, and follow its excesses."""
         record = trial.record
+        if goal.scope == "last" and is_latest:
+            trial.metrics.read(result, [*goal.names, *goal.constraints])
+            known: dict[str, float | None] = dict(
+                zip(goal.names, goal.signed(record.values), strict=False)
+            )
+            known |= goal.metrics_behind(record.constraints)
+            result = {**known, **trial.metrics.latest}
         values = goal.signed(goal.raw_values(result))
         excesses = goal.excesses(result)
         is_best = not record.values or () < values < record.values
@@ -201,13 +210,17 @@ class TrialLog:
                 self.recoveries[name] = max(self.recoveries.get(name, 0.0), worst - excess)
 
     def with_lasting_excesses(self, record: Record) -> Record:
-        """Without the broken limits that more training might have met, as a floor on recall."""
+        """Without the broken limits that more training might have met, as a floor on recall.
+
+        So goes one whose metric is NaN: it may not have been measured yet.
+        """
         if record.state not in ("running", "pruned") or record.feasible:
             return record
         lasting = {
             name: excess
             for name, excess in record.constraints.items()
             if not 0 < excess <= RECOVERY_MARGIN * self.recoveries.get(name, 0)
+            and excess < math.inf
         }
         return record if lasting == record.constraints else replace(record, constraints=lasting)
 

@@ -297,25 +297,26 @@ def test_a_trial_that_breaks_the_rule_is_not_the_one_to_beat(wrap):
     assert any(verdicts(study, 30 + 1 / EPOCHS))
 
 
-@pytest.mark.parametrize("complete", [0, 5])
-def test_nan_and_the_worst_infinity_stop_a_trial(complete):
-    study = study_of(parallel(complete))
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+def test_a_trial_that_has_diverged_goes_soon(bad):
+    study = study_of(parallel(5))
     assert not study.ask().should_prune()
-    assert verdicts(study, [math.nan]) == [True]
-    assert verdicts(study, [-1, math.inf]) == [False, True]
-    assert verdicts(study, [-1, math.nan, -1, -math.inf]) == [False, True, False, False]
+    assert verdicts(study, [-1, *[bad] * 9]).index(True) == 3
+    assert verdicts(study, [bad] * 9).index(True) == 4
+    assert not any(verdicts(study, [-1, bad, -1, *[-math.inf] * 9]))
+    assert not any(verdicts(study_of([]), [-1, *[bad] * 19]))
 
 
 def test_nan_stops_no_trial_at_its_last_step_nor_one_whose_best_epoch_has_won():
-    assert not verdicts(study_of(parallel(5)), [*[-1] * 19, math.nan])[-1]
-    curves = [[x + 2, x, x + 1, x + 2] for x in range(5)]
+    assert not verdicts(study_of(parallel(5)), [*[-1] * 17, *[math.nan] * 3])[-1]
+    curves = [[x + 2, x, *[x + 2] * 6] for x in range(5)]
     study = study_of(curves, [min(curve) for curve in curves])
-    assert verdicts(study, [-1, math.nan]) == [False, False]
-    assert verdicts(study, [1, math.nan])[-1]
+    assert not any(verdicts(study, [-1, *[math.nan] * 4]))
+    assert verdicts(study, [1, *[math.nan] * 4])[-1]
 
 
 def test_nan_stops_a_trial_that_is_longer_than_any_before():
-    assert verdicts(study_of(parallel(5)), [*[-1] * 25, math.nan])[-1]
+    assert verdicts(study_of(parallel(5)), [*[-1] * 25, *[math.nan] * 3])[-1]
 
 
 def test_a_winning_epoch_is_safe_until_it_is_known_that_the_last_one_counts():

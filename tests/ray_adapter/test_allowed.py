@@ -4,7 +4,8 @@ import threading
 import pytest
 from ray import tune
 
-from miso_samplers import MisoSearch
+from miso_samplers import MisoSearch, recommend
+from miso_samplers._tune_reader.state import SearchState
 from tests.ray_adapter.support import feed, fit, searcher_for
 
 SPACE = {"model": {"width": tune.randint(8, 41), "heads": tune.choice([3, 5, 8])}}
@@ -34,6 +35,42 @@ def test_a_rule_does_not_apply_to_another_branch(other):
     with_heads = [config for config in configs if "heads" in (config["model"] or ())]
     assert 0 < len(with_heads) < 8
     assert all(map(divides, with_heads))
+
+
+@pytest.mark.parametrize("other", [{"name": "adam"}, "adam", None])
+@pytest.mark.parametrize("read", [float, lambda momentum: momentum])
+def test_a_clause_on_another_branch_does_not_switch_off_the_others(other, read):
+    def allowed(config):
+        return read(config["stages"][0]["momentum"]) < 0.5 and divides(config)
+
+    space = {**SPACE, "stages": [tune.choice([{"momentum": tune.uniform(0, 1)}, other])]}
+    configs = feed(searcher_for(space, allowed=allowed), loss, 10)
+    with_momentum = [config for config in configs if config["stages"] != [other]]
+    assert 0 < len(with_momentum) < 10
+    assert all(map(divides, configs))
+    assert all(map(allowed, with_momentum))
+
+
+def test_a_trial_from_before_a_parameter_was_added_is_held_to_the_other_clauses():
+    first = searcher_for(
+        SPACE, points_to_evaluate=[{"model": {"width": w, "heads": 3}} for w in (31, 30)]
+    )
+    feed(first, loss, 2)
+    later = searcher_for(
+        {**SPACE, "x": tune.uniform(0, 1)},
+        allowed=lambda config: config["x"] < 1 and divides(config),
+    )
+    later.set_state(first.get_state())
+    assert recommend(later).params["model/width"] == 30
+
+
+def test_the_verdicts_are_saved_for_where_the_rule_is_gone(monkeypatch):
+    points = [{"model": {"width": width, "heads": 3}} for width in (31, 30)]
+    feed(searcher := searcher_for(SPACE, allowed=divides, points_to_evaluate=points), loss, 2)
+    state = searcher.get_state()
+    monkeypatch.delitem(globals(), "divides")
+    is_allowed = SearchState.load(state, "the state").snapshot().is_allowed
+    assert [is_allowed(0), is_allowed(1)] == [False, True]
 
 
 def test_points_to_evaluate_are_the_users_own():

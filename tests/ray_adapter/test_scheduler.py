@@ -115,6 +115,11 @@ def test_the_searcher_knows_each_stop_and_its_forecast():
         assert (info.forecast is not None) == trial.stopped
 
 
+def test_a_point_that_is_given_again_runs_to_its_end():
+    run = Run(in_order(0.1, 0.2, 0.3, 0.1, 0.4)).many(plain, 3)
+    assert [run.one(plain(5)).stopped for _ in range(2)] == [False, True]
+
+
 def test_max_t_and_the_grace_period():
     run = Run(in_order(0.1, 0.2, 0.3, 0.9), max_t=12, grace_period=6).many(plain, 4)
     assert [trial.length for trial in run.trials] == [12, 12, 12, 6]
