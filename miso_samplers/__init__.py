@@ -4,12 +4,14 @@ from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from miso_samplers._explain import TrialInfo, explain
-from miso_samplers._minimize import minimize
-from miso_samplers._optimizer import Optimizer, Suggestion
-from miso_samplers._recommend import Recommendation, recommend
+from miso_samplers._analysis.explain import explain
+from miso_samplers._analysis.recommend import Recommendation, recommend
+from miso_samplers._ask_tell.minimize import minimize
+from miso_samplers._ask_tell.optimizer import Optimizer, Suggestion
+from miso_samplers._history.snapshot import TrialInfo
+from miso_samplers._pickles import register_moved_modules as _register_moved_modules
 from miso_samplers._space.variables import Categorical, Integer, Real
-from miso_samplers._tables.runs import from_table
+from miso_samplers._warm_start.table import from_table
 
 if _TYPE_CHECKING:
     from miso_samplers._optuna.pruner import MisoPruner
@@ -34,6 +36,8 @@ __all__ = [
     "minimize",
     "recommend",
 ]
+
+_register_moved_modules()
 
 _ADAPTERS = {
     "MisoPruner": "_optuna.pruner",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from miso_samplers._explain import AnySearch
+from miso_samplers._any_search import AnySearch
 
 try:
     from matplotlib import pyplot as plt
@@ -24,13 +24,13 @@ except ImportError as error:
         "The plots need matplotlib (the extra miso-samplers[plot]). Run: pip install matplotlib"
     ) from error
 
-from miso_samplers._explain import snapshot_of
-from miso_samplers._inspect import slices
-from miso_samplers._inspect.results import Results
-from miso_samplers._inspect.snapshot import Snapshot, TrialInfo
+from miso_samplers._analysis import slices
+from miso_samplers._analysis.results import Results
+from miso_samplers._any_search import snapshot_of
+from miso_samplers._formats.records import is_feasible
+from miso_samplers._history.snapshot import Snapshot, TrialInfo
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._trials.records import is_feasible
 
 __all__ = ["plot_predictions", "plot_progress", "plot_surrogate"]
 

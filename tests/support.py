@@ -6,10 +6,10 @@ import pytest
 
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.context import Context
+from miso_samplers._formats.records import Record
+from miso_samplers._history.history import History
+from miso_samplers._search.strategies import STRATEGIES
 from miso_samplers._space.box import Space
-from miso_samplers._strategies import STRATEGIES
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
 
 ROOT = Path(__file__).parent.parent
 ALL_STRATEGIES = list(STRATEGIES)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from optuna.trial import TrialState
 
 from miso_samplers import Integer, MisoSampler, Optimizer, Real, explain, minimize, recommend
-from miso_samplers._optuna_reader.rule import ParameterRule
+from miso_samplers._optuna.reader.rule import ParameterRule
 from tests.support import ALL_STRATEGIES, distinct, drive, holds_for, needs_optuna_5, study_reaches
 
 BLOCKS = {"width": Integer(20, 300), "groups": Integer(2, 12), "depth": Integer(1, 12)}

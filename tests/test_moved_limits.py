@@ -9,9 +9,9 @@ import pytest
 from ray import tune
 
 from miso_samplers import Integer, MisoPruner, MisoSampler, Optimizer, Real, explain, recommend
+from miso_samplers._formats.records import Record
+from miso_samplers._history.moved_limits import moved_limits
 from miso_samplers._space.box import Space
-from miso_samplers._trials.moved_limits import moved_limits
-from miso_samplers._trials.records import Record
 from tests.ray_adapter.support import searcher_for
 from tests.support import needs_optuna_5
 

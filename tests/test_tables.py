@@ -22,10 +22,10 @@ from miso_samplers import (
     explain,
     from_table,
 )
+from miso_samplers._any_search import source_of
 from miso_samplers._space.axes import axis_of
-from miso_samplers._tables.cells import means_no_value
-from miso_samplers._tables.matching import on_axes
-from miso_samplers._warm_start import source_of
+from miso_samplers._warm_start.alignment import on_axes
+from miso_samplers._warm_start.cells import means_no_value
 
 SPACE = {
     "lr": Real(1e-4, 1, log=True),

@@ -39,11 +39,11 @@ def without_steps(label: str, *names: str) -> Ablation:
             for cycle in ("GAINING", "STALLED", "SPENT")
         }
 
-    return Ablation(label, "_strategies.auto", changes)
+    return Ablation(label, "_search.default", changes)
 
 
 def symmetric_design(propose: ModuleType) -> dict[str, Any]:
-    from miso_samplers._steps.spread import design_step
+    from miso_samplers._search.steps.spread import design_step
 
     def step(context: Any, row: int) -> Any:
         return design_step(replace(context, inset_design=False), row)
@@ -75,14 +75,17 @@ def plain_only(y: Any) -> Any:
 
 STALL_STEPS = "single_coordinate_step", "density_step", "rival_step", "safe_spread_step"
 PARTS = {
-    "design": Ablation("The design (for the paper's)", "_strategies.propose", symmetric_design),
-    "branches": setting(
-        "A trial for each choice", "_strategies.propose", branch_step=lambda _: None
-    ),
+    "design": Ablation("The design (for the paper's)", "_search.propose", symmetric_design),
+    "branches": setting("A trial for each choice", "_search.propose", branch_step=lambda _: None),
     "zoom": without_steps("`zoom`", "zoom_step"),
-    "roughness": setting("No zoom on rough values", "_steps.improvement", ZOOM_ROUGHNESS=math.inf),
+    "roughness": setting(
+        "No zoom on rough values", "_search.steps.improvement", ZOOM_ROUGHNESS=math.inf
+    ),
     "boldness": setting(
-        "The exploration factors", "_steps.improvement", GLOBAL_EXPLORATION=1, ZOOM_EXPLORATION=1
+        "The exploration factors",
+        "_search.steps.improvement",
+        GLOBAL_EXPLORATION=1,
+        ZOOM_EXPLORATION=1,
     ),
     "trend": Ablation(
         "The trend",
@@ -102,19 +105,21 @@ PARTS = {
     "rival": without_steps("`rival`", "rival_step"),
     "spread": without_steps("`spread`", "safe_spread_step"),
     "doubt": setting(
-        "Leaving out a contradicted best", "_strategies.auto", contradicted=lambda _: []
+        "Leaving out a contradicted best", "_search.default", contradicted=lambda _: []
     ),
-    "forecasts": Ablation("Forecasts of stopped trials", "_trials.history", no_forecasts),
-    "running": Ablation("Running points", "_steps.improvement", blind_to_running),
+    "forecasts": Ablation("Forecasts of stopped trials", "_history.history", no_forecasts),
+    "running": Ablation("Running points", "_search.steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", REGIONS=()),
     "rules": Ablation("Its terms for discrete values", "_acquisition.failures", no_discrete_terms),
     "doomed": setting("Doomed combinations", "_acquisition.failures", LEAST_CLAIM=math.inf),
     "deaths": setting(
         "Counting overdue trials as lost",
-        "_trials.overdue",
+        "_history.overdue",
         chance_to_last=lambda lengths, mean: np.ones(len(lengths)),
     ),
-    "stops": setting("Counting stopped trials as lost", "_trials.forecasts", FRESH_CHANCE=math.inf),
+    "stops": setting(
+        "Counting stopped trials as lost", "_history.forecasts", FRESH_CHANCE=math.inf
+    ),
     "retry": setting("`retry`", "_acquisition.failures", MOST_BLAME_FOR_RETRY=0),
     "steep-warps": setting(
         "The warps for trade-offs", "_surrogates.warps", STEEP_FUNNEL_OFFSETS=()

@@ -31,11 +31,11 @@ from miso_samplers._acquisition.expected_improvement import log_expected_improve
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.hypervolume import log_hypervolume_improvement, undominated_boxes
 from miso_samplers._acquisition.plateaus import Plateaus, record_weight
+from miso_samplers._history.fronts import on_front
+from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.warps import trade_off_warps_for, warps_for
-from miso_samplers._trials.fronts import on_front
-from miso_samplers._trials.values import Scaled
 
 # Tuned.
 MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units

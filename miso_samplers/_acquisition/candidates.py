@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from miso_samplers._acquisition.context import Context
+from miso_samplers._history.history import History
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.box import Space
-from miso_samplers._trials.history import History
 
 # Tuned.
 SEARCH_ROUNDS = 3

@@ -11,10 +11,10 @@ import numpy as np
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.models import fit_kernel
 from miso_samplers._acquisition.predictions import Prediction
+from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.warps import Warp
-from miso_samplers._trials.values import Scaled
 
 # From a column's scaled values to the warps that its model may choose among.
 WarpChoice = Callable[[Floats], Sequence[Warp]]

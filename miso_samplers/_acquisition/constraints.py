@@ -9,9 +9,9 @@ from scipy.special import log_ndtr
 
 from miso_samplers._acquisition.columns import ColumnModel, fit_column, predict_columns
 from miso_samplers._acquisition.context import Context
+from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.warps import Warp, trade_off_warps_for
-from miso_samplers._trials.values import Scaled
 
 # Numerical guards.
 # Equal values, as from a yes-or-no constraint, leave a model falsely certain.

@@ -10,11 +10,11 @@ import numpy as np
 
 from miso_samplers._acquisition.predictions import Prediction
 from miso_samplers._acquisition.transfer import Transfer
+from miso_samplers._formats.records import Note
+from miso_samplers._history.history import History
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.box import Space
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Note
-from miso_samplers._trials.sources import Source
+from miso_samplers._warm_start.sources import Source
 
 
 @dataclass(frozen=True)

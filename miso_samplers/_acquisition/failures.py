@@ -23,11 +23,11 @@ import numpy as np
 
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.slow_starts import SlowStarts, find_bar
+from miso_samplers._history.history import History
+from miso_samplers._history.thinning import CLASSIFIER_ROWS, OUTCOME_ROWS
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.causes import Causes, Outcomes
 from miso_samplers._surrogates.classifier import Classifier, ClassifierPrior
-from miso_samplers._trials.history import History
-from miso_samplers._trials.thinning import CLASSIFIER_ROWS, OUTCOME_ROWS
 
 # Tuned.
 # The shapes that a region may have. The likeliest is used.

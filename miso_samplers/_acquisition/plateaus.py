@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from miso_samplers._history.history import History
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
-from miso_samplers._trials.history import History
 
 # Tuned.
 FEWEST_TIES = 3

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Note
+from miso_samplers._formats.records import Note
+from miso_samplers._history.history import History
 
 # Tuned.
 ERRORS_USED = 30

@@ -10,8 +10,8 @@ from miso_samplers._acquisition.acqf import PENALTY
 from miso_samplers._acquisition.constraints import Feasibility
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.failures import FailureRisk
+from miso_samplers._history.thinning import GLOBAL_MODEL_ROWS
 from miso_samplers._space.arrays import Floats
-from miso_samplers._trials.thinning import GLOBAL_MODEL_ROWS
 
 # Tuned.
 SAFE_CHANCE = 0.8

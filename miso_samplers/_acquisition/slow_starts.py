@@ -15,11 +15,11 @@ from scipy.special import betaln, ndtr
 
 from miso_samplers._acquisition.columns import fit_column
 from miso_samplers._acquisition.context import Context
+from miso_samplers._history.history import History
+from miso_samplers._history.thinning import GLOBAL_MODEL_ROWS
+from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Ints, Mask, bounded
 from miso_samplers._surrogates.warps import trade_off_warps_for
-from miso_samplers._trials.history import History
-from miso_samplers._trials.thinning import GLOBAL_MODEL_ROWS
-from miso_samplers._trials.values import Scaled
 
 # Tuned.
 FEWEST_LOST = 2.0  # at one step

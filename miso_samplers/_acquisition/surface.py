@@ -7,11 +7,11 @@ import numpy as np
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.predictions import Prediction
+from miso_samplers._history.thinning import RBF_ROWS
+from miso_samplers._history.values import Damping, Scaled
 from miso_samplers._space.arrays import Floats, Ints
 from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.rbf import Rbf
-from miso_samplers._trials.thinning import RBF_ROWS
-from miso_samplers._trials.values import Damping, Scaled
 
 # From the paper.
 SAME_POINT = 1e-3  # δ, parameter 15

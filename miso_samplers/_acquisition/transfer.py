@@ -11,16 +11,16 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from miso_samplers._history.history import FARTHEST_OUTSIDE, History
+from miso_samplers._history.thinning import thinned
 from miso_samplers._space.arrays import Floats
 from miso_samplers._space.axes import ChoiceAxis
 from miso_samplers._space.box import Space
 from miso_samplers._surrogates import kriging
+from miso_samplers._surrogates.ranks import centred_ranks
 from miso_samplers._surrogates.warps import Warp, fit_warped, warps_for
-from miso_samplers._tables.matching import on_axes
-from miso_samplers._trials.history import FARTHEST_OUTSIDE, History
-from miso_samplers._trials.sources import Source
-from miso_samplers._trials.thinning import thinned
-from miso_samplers._trials.values import centred_ranks
+from miso_samplers._warm_start.alignment import on_axes
+from miso_samplers._warm_start.sources import Source
 
 # Tuned.
 MOST_TRUSTED = 5

@@ -1,1 +1,1 @@
-"""Stored forms: versioned JSON files, records as JSON, and fingerprints of arguments."""
+"""The record of a trial, and versioned files."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, get_args
 
+from miso_samplers._formats.records import Record, State
 from miso_samplers._space.variables import Categorical, Integer, Normal, Real, Variable
-from miso_samplers._trials.records import Record, State
 
 NUMBERS: dict[str, type[Real | Integer]] = {"integer": Integer, "normal": Normal, "real": Real}
 

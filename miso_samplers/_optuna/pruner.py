@@ -16,17 +16,18 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
-from miso_samplers._optuna_reader import private
-from miso_samplers._optuna_reader.discovery import discover
-from miso_samplers._optuna_reader.notes import read_step, withdraw_stop, write_stop
-from miso_samplers._optuna_reader.reader import STATES, Reader, record_of, signs
-from miso_samplers._optuna_reader.verdicts import rule_of
+from miso_samplers._formats.records import Record
+from miso_samplers._history.feasibility import incumbent
+from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
+from miso_samplers._optuna.reader import private
+from miso_samplers._optuna.reader.discovery import discover
+from miso_samplers._optuna.reader.notes import read_step, withdraw_stop, write_stop
+from miso_samplers._optuna.reader.trials import STATES, Reader, record_of, signs
+from miso_samplers._optuna.reader.verdicts import rule_of
+from miso_samplers._pruning.clock import possible_lengths
+from miso_samplers._pruning.stopping import Judge, checked_caution
+from miso_samplers._search.settings import whole_number
 from miso_samplers._space.choices import choice_key
-from miso_samplers._strategies.settings import whole_number
-from miso_samplers._trials.moved_limits import moved_limits, under_todays_limits
-from miso_samplers._trials.reading import possible_lengths
-from miso_samplers._trials.records import Record
-from miso_samplers._trials.stopping import Judge, checked_caution
 from miso_samplers._warn_once import WarnOnce
 
 FINISHED = tuple(STATES)
@@ -109,7 +110,7 @@ class JudgeCache:
         self._records: dict[int, tuple[FrozenTrial, Record]] = {}
         self._reader = Reader()
         self._sampler: BaseSampler | None = None
-        self._judge = Judge([])
+        self._judge = Judge([], None)
         self._warn_once = WarnOnce()
 
     def judge(self, study: Study, all_trials: list[FrozenTrial]) -> Judge:
@@ -134,7 +135,8 @@ class JudgeCache:
             found = discover([self._reader.observation(trial, signs(study)) for trial in trials])
             records = under_todays_limits(records, moved_limits(found.space, found.records))
         is_allowed = rule_of(study, trials)
-        return Judge(records, self._caution, lambda r: is_allowed(r.number), self._warm_up)
+        best = incumbent(records, lambda record: is_allowed(record.number))
+        return Judge(records, best, self._caution, self._warm_up)
 
     def _record(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Record:
         if trial.number not in self._records or self._records[trial.number][0] is not trial:

@@ -15,12 +15,12 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
+from miso_samplers._any_search import WarmStart, sources_of
 from miso_samplers._formats import files
-from miso_samplers._optuna.planner import Planner
-from miso_samplers._optuna_reader import private
+from miso_samplers._optuna.planning.planner import Planner
+from miso_samplers._optuna.reader import private
+from miso_samplers._search.settings import Settings, drawn_seed
 from miso_samplers._space.allowed import check_callable
-from miso_samplers._strategies.settings import Settings, drawn_seed
-from miso_samplers._warm_start import WarmStart, sources_of
 
 
 class MisoSampler(BaseSampler):

@@ -8,11 +8,11 @@ from typing import Any
 
 from ray.tune.schedulers import FIFOScheduler
 
-from miso_samplers._explain import unwrapped
+from miso_samplers._any_search import unwrapped
 from miso_samplers._formats import files
-from miso_samplers._ray.referee import Referee
+from miso_samplers._ray.live.pruning import Referee
+from miso_samplers._ray.reader.goal import Goal, as_list
 from miso_samplers._ray.searcher import MisoSearch
-from miso_samplers._tune_reader.goal import Goal, as_list
 
 OPTIONS = ("time_attr", "max_t", "grace_period")
 

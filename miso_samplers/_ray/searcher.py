@@ -15,34 +15,34 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Repeater, Searcher
 from ray.tune.utils import flatten_dict
 
+from miso_samplers._any_search import WarmStart, sources_of
 from miso_samplers._formats import files
-from miso_samplers._inspect.snapshot import Snapshot
-from miso_samplers._ray.allowed import allowed_configs
-from miso_samplers._ray.edits import adopt, set_limits
-from miso_samplers._ray.events import Events
-from miso_samplers._ray.sample_from import draws_at_random
-from miso_samplers._ray.starting_points import (
+from miso_samplers._formats.records import Note, Record
+from miso_samplers._history.history import History
+from miso_samplers._history.snapshot import Snapshot
+from miso_samplers._history.values import as_floats
+from miso_samplers._ray.live.allowed import allowed_configs
+from miso_samplers._ray.live.edits import adopt, set_limits
+from miso_samplers._ray.live.events import Events
+from miso_samplers._ray.live.sample_from import draws_at_random
+from miso_samplers._ray.live.starting_points import (
     add_result,
     admit_points,
     checked_points,
     keep_points_of,
 )
+from miso_samplers._ray.reader import private
+from miso_samplers._ray.reader.goal import Goal, lookup
+from miso_samplers._ray.reader.packing import Allowed, packed_rule, unpacked_rule
+from miso_samplers._ray.reader.results import best_result, last_result, replayed, saved_state
+from miso_samplers._ray.reader.sources import localized
+from miso_samplers._ray.reader.state import SearchState
+from miso_samplers._ray.reader.template import Template
+from miso_samplers._search.propose import propose
+from miso_samplers._search.settings import Settings
 from miso_samplers._space.absent import is_known_to_hold
 from miso_samplers._space.allowed import NothingAllowedError
-from miso_samplers._strategies.propose import propose
-from miso_samplers._strategies.settings import Settings
-from miso_samplers._tables.matching import warn_of_unusable
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Note, Record
-from miso_samplers._trials.values import as_floats
-from miso_samplers._tune_reader import private
-from miso_samplers._tune_reader.goal import Goal, lookup
-from miso_samplers._tune_reader.packing import Allowed, packed_rule, unpacked_rule
-from miso_samplers._tune_reader.results import best_result, last_result, replayed, saved_state
-from miso_samplers._tune_reader.sources import localized
-from miso_samplers._tune_reader.state import SearchState
-from miso_samplers._tune_reader.template import Template
-from miso_samplers._warm_start import WarmStart, sources_of
+from miso_samplers._warm_start.alignment import warn_of_unusable
 
 
 class Default(str):

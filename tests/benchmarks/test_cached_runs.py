@@ -19,7 +19,7 @@ RUNS = {
     for problem in ("p7", "p9")
     for seed in range(4)
 }
-AUTO = "miso_samplers/_strategies/auto.py"
+AUTO = "miso_samplers/_search/default.py"
 REFACTORING = "\nrenamed = auto\n"
 NO_MODEL = "\ndef auto(context):\n    return None\n"
 

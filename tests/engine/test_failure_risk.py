@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.slow_starts import find_bar
-from miso_samplers._trials.overdue import Waits
-from miso_samplers._trials.records import Record
+from miso_samplers._formats.records import Record
+from miso_samplers._history.overdue import Waits
 from tests.support import make_context
 
 LINE = {"x": Real(0, 1)}

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from miso_samplers import Real
+from miso_samplers._formats.records import Record
+from miso_samplers._history.history import History
 from miso_samplers._space.box import Space
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
 
 SPACE = Space.of({"x": Real(0, 1)})
 

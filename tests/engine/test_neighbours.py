@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from miso_samplers import Categorical, Optimizer, Real, explain
+from miso_samplers._formats.records import Record
+from miso_samplers._history.history import History
+from miso_samplers._history.neighbours import basins, contradicted
+from miso_samplers._search.steps.rival import cost_of_a_turn
 from miso_samplers._space.box import Dependency, Space
-from miso_samplers._steps.rival import cost_of_a_turn
-from miso_samplers._trials.history import History
-from miso_samplers._trials.neighbours import basins, contradicted
-from miso_samplers._trials.records import Record
 
 LINE = Space.of({"x": Real(0, 1)})
 

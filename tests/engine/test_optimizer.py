@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from miso_samplers import Categorical, Integer, Optimizer, Real, explain
-from miso_samplers._strategies import STRATEGIES
+from miso_samplers._search.strategies import STRATEGIES
 from tests.support import ALL_STRATEGIES, MIXED, distinct, drive, mixed_loss
 
 

@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 
 from miso_samplers import Categorical, Integer, Real
-from miso_samplers._acquisition.evolution import evolve
 from miso_samplers._acquisition.progress import successes
 from miso_samplers._acquisition.surface import Surface
+from miso_samplers._formats.records import Record
+from miso_samplers._history.history import History
+from miso_samplers._search.paper import local, orbit
+from miso_samplers._search.paper.coordinate import perturbation_probability
+from miso_samplers._search.paper.evolution import evolve
+from miso_samplers._search.paper.target_value import target_value_step
+from miso_samplers._search.steps import coordinate
 from miso_samplers._space.box import Space
-from miso_samplers._steps import coordinate, local, orbit
-from miso_samplers._steps.target_value import target_value_step
-from miso_samplers._trials.history import History
-from miso_samplers._trials.records import Record
 from tests.support import completed, make_context
 
 UNIT = {"x": Real(0, 1)}
@@ -52,7 +54,7 @@ def test_the_local_stage_takes_a_promising_surface_minimum():
 @pytest.mark.parametrize("budget", [None, 5, 20, 104])
 def test_the_perturbation_probability_holds_with_any_budget(budget):
     context = make_context(UNIT, completed(range(23)), max_evals=budget)
-    assert coordinate.perturbation_probability(context) == pytest.approx(1 - math.log(20, 100))
+    assert perturbation_probability(context) == pytest.approx(1 - math.log(20, 100))
 
 
 @pytest.mark.parametrize("offset", [0, -4, 1e8])

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.problems.paper import PROBLEMS
 from miso_samplers import Integer, Optimizer, Real, explain, minimize
-from miso_samplers._strategies import STRATEGIES
-from miso_samplers._strategies.phases import replay_radius
+from miso_samplers._search.paper.phases import replay_radius
+from miso_samplers._search.strategies import STRATEGIES
 from tests.support import ALL_STRATEGIES, MIXED, distinct, drive, holds_for, mixed_loss, reaches
 
 PLANE = {"x": Real(0, 1), "y": Real(0, 1)}

@@ -9,12 +9,12 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 from miso_samplers._acquisition import expected_improvement
+from miso_samplers._history.values import Damping
 from miso_samplers._surrogates import kriging, rbf, separable
 from miso_samplers._surrogates.kriging import Kriging, Posterior
 from miso_samplers._surrogates.outliers import discount_outliers
 from miso_samplers._surrogates.rbf import Rbf
 from miso_samplers._surrogates.warps import warps_for
-from miso_samplers._trials.values import Damping
 
 
 def data(seed, n=25, d=3):

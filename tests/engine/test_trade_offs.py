@@ -12,10 +12,10 @@ from miso_samplers._acquisition import hypervolume
 from miso_samplers._acquisition.acqf import Acquisition
 from miso_samplers._acquisition.hypervolume import log_hypervolume_improvement, undominated_boxes
 from miso_samplers._acquisition.progress import successes
-from miso_samplers._trials.fronts import on_front
-from miso_samplers._trials.neighbours import contradicted
-from miso_samplers._trials.records import Record
-from miso_samplers._trials.sources import Source
+from miso_samplers._formats.records import Record
+from miso_samplers._history.fronts import on_front
+from miso_samplers._history.neighbours import contradicted
+from miso_samplers._warm_start.sources import Source
 from tests.support import drive, holds_for, make_context
 
 LINE = {"x": Real(0, 1)}

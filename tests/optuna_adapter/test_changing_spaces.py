@@ -11,8 +11,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from miso_samplers import MisoSampler, explain
-from miso_samplers._optuna_reader.discovery import discover
-from miso_samplers._optuna_reader.reader import Reader
+from miso_samplers._optuna.reader.discovery import discover
+from miso_samplers._optuna.reader.trials import Reader
 from tests.support import distinct
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from miso_samplers import MisoSampler, explain
-from miso_samplers._optuna_reader.notes import PARTS
+from miso_samplers._optuna.reader.notes import PARTS
 from tests.support import mixed_objective
 
 NUMBERS = st.floats() | st.integers() | st.sampled_from([0, 1e308, 10**400])

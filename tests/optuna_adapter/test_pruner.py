@@ -14,9 +14,9 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 from optuna.trial import TrialState
 
 from miso_samplers import MisoPruner, MisoSampler, explain, recommend
-from miso_samplers._optuna_reader.reader import study_snapshot
-from miso_samplers._trials.forecaster import Forecaster
-from miso_samplers._trials.history import History
+from miso_samplers._history.history import History
+from miso_samplers._optuna.reader.trials import study_snapshot
+from miso_samplers._pruning.forecaster import Forecaster
 from tests.optuna_adapter.conftest import open_storage
 from tests.support import holds_for, needs_optuna_5
 

@@ -10,7 +10,7 @@ import pytest
 from optuna.trial import TrialState
 
 from miso_samplers import MisoPruner, MisoSampler, explain, from_table, recommend
-from miso_samplers._warm_start import source_of
+from miso_samplers._any_search import source_of
 from tests.optuna_adapter.test_pruner import (
     EPOCHS,
     lengths,

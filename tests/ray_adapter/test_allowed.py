@@ -5,7 +5,7 @@ import pytest
 from ray import tune
 
 from miso_samplers import MisoSearch, recommend
-from miso_samplers._tune_reader.state import SearchState
+from miso_samplers._ray.reader.state import SearchState
 from tests.ray_adapter.support import feed, fit, searcher_for
 
 SPACE = {"model": {"width": tune.randint(8, 41), "heads": tune.choice([3, 5, 8])}}

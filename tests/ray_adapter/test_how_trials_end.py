@@ -19,9 +19,9 @@ from ray.tune.schedulers import (
 from ray.tune.search import Repeater, Searcher
 
 from miso_samplers import MisoSearch, explain, recommend
-from miso_samplers._tune_reader.goal import Goal
-from miso_samplers._tune_reader.results import replayed
-from miso_samplers._tune_reader.stops import Stops
+from miso_samplers._ray.reader.goal import Goal
+from miso_samplers._ray.reader.results import replayed
+from miso_samplers._ray.reader.stops import Stops
 from tests.ray_adapter.support import SPACE, feed, fit, searcher_for, stateless_trainable
 
 

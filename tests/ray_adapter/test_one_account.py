@@ -13,7 +13,7 @@ from ray.tune.search import ConcurrencyLimiter, Repeater
 from ray.tune.stopper import TrialPlateauStopper
 
 from miso_samplers import MisoSearch, explain
-from miso_samplers._tune_reader import private
+from miso_samplers._ray.reader import private
 from tests.ray_adapter.support import SPACE, feed, fit, searcher_for
 
 

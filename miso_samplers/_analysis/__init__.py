@@ -1,0 +1,1 @@
+"""What a search has found: `explain`, `recommend`, and the data behind the plots."""

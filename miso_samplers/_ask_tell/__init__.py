@@ -1,0 +1,1 @@
+"""`Optimizer` and `minimize`, which need no host."""

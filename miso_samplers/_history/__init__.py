@@ -1,0 +1,1 @@
+"""What is known: clean values, feasibility, and how each trial counts."""

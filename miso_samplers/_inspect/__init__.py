@@ -1,1 +1,0 @@
-"""A look inside a search: snapshots, and the data behind the plots."""

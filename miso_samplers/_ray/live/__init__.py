@@ -1,0 +1,1 @@
+"""Follows a run of Tune while it lasts, for the searcher and the scheduler."""

@@ -1,0 +1,1 @@
+"""The paper's strategies, and the steps that only they use."""

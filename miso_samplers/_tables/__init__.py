@@ -1,1 +1,0 @@
-"""Reads tables of earlier runs, and matches their headers and cells to a search space."""

@@ -1,0 +1,1 @@
+"""What was known before: earlier searches, and tables of them."""
