@@ -36,7 +36,7 @@ def without_steps(label: str, *names: str) -> Ablation:
     def changes(auto: ModuleType) -> dict[str, Any]:
         return {
             cycle: [auto.global_step if s.__name__ in names else s for s in getattr(auto, cycle)]
-            for cycle in ("GAINING", "STALLED", "SPENT")
+            for cycle in ("IMPROVING", "STALLED", "CONVERGED")
         }
 
     return Ablation(label, "_search.default", changes)

@@ -38,8 +38,8 @@ from miso_samplers._surrogates.distances import Distances
 from miso_samplers._surrogates.warps import trade_off_warps_for, warps_for
 
 # Tuned.
-MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the frame's units
-FARTHEST_IN_FRAME = 4.0
+MIN_PENDING_DISTANCE = 0.05  # the least distance from a running point, in the region's units
+FARTHEST_IN_REGION = 4.0
 TRANSFER_PULL = 20  # on log expected improvement, for one standard score after one trial
 REFERENCE_QUANTILE = 0.75
 # In turn. A near reference point fills in the front, and a far one extends its ends.
@@ -53,7 +53,7 @@ PENALTY = 1e12
 
 
 @dataclass(frozen=True)
-class Frame:
+class TrustRegion:
     """The part of the embedded space that a local model treats as its unit box."""
 
     origin: Floats
@@ -61,7 +61,7 @@ class Frame:
 
 
 class Acquisition:
-    """Gaussian processes of the history's `rows`, over the whole box or a `frame` in it.
+    """Gaussian processes of the history's `rows`, over the whole box or a `region` in it.
 
     Args:
         warp: Let each model choose a warp of its values.
@@ -76,22 +76,22 @@ class Acquisition:
         self,
         context: Context,
         rows: Ints,
-        frame: Frame | None = None,
+        region: TrustRegion | None = None,
         warp: bool = True,
         exploration: float = 1.0,
     ) -> None:
         self._context = context
         history = context.history
-        self._frame = frame
-        self._name = "zoom" if frame else "global"
+        self._region = region
+        self._name = "zoom" if region else "global"
         self._risk = FailureRisk.of(context)
-        self._plateaus = Plateaus(history, rows) if warp and not frame else None
-        self._transfer = None if frame else context.transfer
+        self._plateaus = Plateaus(history, rows) if warp and not region else None
+        self._transfer = None if region else context.transfer
         running = self._nearby(history.running)[1]
         self._running = Distances(running) if len(running) else None
         # There is nothing to find out where trials cannot finish.
-        hopeless = (self._risk.blame > 0.5) & ~history.has_value & ~history.running
-        fantasies = np.vstack([running, self._nearby(hopeless)[1]])
+        unfinishable = (self._risk.blame > 0.5) & ~history.has_value & ~history.running
+        fantasies = np.vstack([running, self._nearby(unfinishable)[1]])
 
         # Trials with no value count too, if they got as far as a constraint's.
         limited = np.union1d(rows, self._nearby(history.has_excess & ~history.has_value)[0])
@@ -132,8 +132,8 @@ class Acquisition:
             warps,
             noise=history.forecast_noise[rows],
             fantasies=fantasies,
-            # A local model must not be lured out of its frame by mere ignorance.
-            pessimistic=self._frame is not None,
+            # A local model must not be lured out of its region by mere ignorance.
+            pessimistic=self._region is not None,
         )
 
     def _set_incumbents(self, rows: Ints, fitted: Floats, eligible: Mask, running: Floats) -> None:
@@ -146,37 +146,37 @@ class Acquisition:
             eligible: Which of `rows` may be the point to beat.
             running: The inputs of the running trials that are likely to finish.
         """
-        standing = fitted[eligible]
+        to_beat = fitted[eligible]
         if len(running):
             likely = self._feasibility.log_chance(running) > np.log(0.5)
-            standing = np.vstack([standing, predict_columns(self.objectives, running)[0][likely]])
+            to_beat = np.vstack([to_beat, predict_columns(self.objectives, running)[0][likely]])
         if len(self.objectives) == 1:
-            self._best = float(standing.min())
+            self._best = float(to_beat.min())
             self.incumbents = rows[eligible][np.argsort(fitted[eligible, 0], kind="stable")]
             return
         history = self._context.history
         unmodelled = np.setdiff1d(history.front, rows)  # they count as they were observed
         self.incumbents = np.append(rows[eligible][on_front(fitted[eligible])], unmodelled)
         pairs = zip(self.objectives, history.values[unmodelled].T, strict=True)
-        standing = np.vstack([standing, np.column_stack([m.transform(y) for m, y in pairs])])
-        front = standing[on_front(standing)]
+        to_beat = np.vstack([to_beat, np.column_stack([m.transform(y) for m, y in pairs])])
+        front = to_beat[on_front(to_beat)]
         worst = np.maximum(front.max(axis=0), np.nanquantile(fitted, REFERENCE_QUANTILE, axis=0))
         margin = REFERENCE_MARGINS[self._context.number % len(REFERENCE_MARGINS)]
         reference = worst + margin * (worst - front.min(axis=0)) + 1e-6
         self._boxes = undominated_boxes(front, reference)
         self._record_weights = np.array([record_weight(m.scaled.values) for m in self.objectives])
 
-    def _framed(self, features: Floats) -> Floats:
-        return (features - self._frame.origin) / self._frame.extent if self._frame else features
+    def _in_region(self, features: Floats) -> Floats:
+        return (features - self._region.origin) / self._region.extent if self._region else features
 
     def _inputs(self, rows: Ints) -> Floats:
-        return self._framed(self._context.history.features(rows))
+        return self._in_region(self._context.history.features(rows))
 
     def _nearby(self, among: Mask) -> tuple[Ints, Floats]:
-        """The latest of these rows that lie about the frame, and their framed points."""
+        """The latest of these rows that lie about the region, and their rescaled points."""
         rows = np.flatnonzero(among)[-MAX_FANTASIES:]
         x = self._inputs(rows)
-        near = (np.abs(x) <= FARTHEST_IN_FRAME).all(axis=1)
+        near = (np.abs(x) <= FARTHEST_IN_REGION).all(axis=1)
         return rows[near], x[near]
 
     def score(self, points: Floats) -> Floats:
@@ -185,7 +185,7 @@ class Acquisition:
         Until a feasible point is known, the objectives do not count.
         """
         features = self._context.space.embed(points)
-        x = self._framed(features)
+        x = self._in_region(features)
         score = np.zeros(len(points))
         if self._running is not None:
             score -= PENALTY * np.maximum(MIN_PENDING_DISTANCE - self._running.nearest(x), 0)
@@ -211,12 +211,14 @@ class Acquisition:
         points = self._risk.unlucky_points()
         if not len(points) or not self._feasible_known:
             return points
-        means = predict_columns(self.objectives, self._framed(self._context.space.embed(points)))[0]
+        means = predict_columns(
+            self.objectives, self._in_region(self._context.space.embed(points))
+        )[0]
         if len(self.objectives) == 1:
             return np.asarray(points[means[:, 0] < self._best])
         is_below_box = np.less(means[:, None], self._boxes[1]).all(axis=2)
         return np.asarray(points[np.any(is_below_box, axis=1)])
 
     def proposal(self, point: Floats, step: str) -> Proposal:
-        x = self._framed(self._context.space.embed(point[None]))
+        x = self._in_region(self._context.space.embed(point[None]))
         return Proposal(point, step, tuple(model.prediction(x) for model in self.objectives))

@@ -1,7 +1,7 @@
 """The chance that a trial gives a result, and how much that weighs.
 
 A trial is *lost* if it would have mattered and gave no result: it crashed, it died unseen, or it
-was stopped though it might have won. `History.excuse` says how sure that is for each. A loss is
+was stopped though it might have won. `History.chance_not_lost` says how sure that is. A loss is
 taken for bad luck unless a claim about its point explains the trials better:
 
 | The claim                          | Its model                 |
@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from miso_samplers._acquisition.context import Context
-from miso_samplers._acquisition.slow_starts import SlowStarts, find_bar
+from miso_samplers._acquisition.slow_starts import SlowStarts, find_cutoff
 from miso_samplers._history.history import History
 from miso_samplers._history.thinning import CLASSIFIER_ROWS, OUTCOME_ROWS
 from miso_samplers._space.arrays import Floats, Ints, Mask
@@ -45,7 +45,7 @@ SHARE_LOST_IN_A_STOP = 0.35  # in a region, since the trial's reports still info
 # The cost of the recent losses that is tolerated, and the caution's factor for each unit beyond.
 AT_AN_EDGE = (0.3, 300.0)
 ELSEWHERE = (3.0, 3.0)
-CAUTION_AT_A_BAR = 20.0  # for each unit of cost
+CAUTION_AT_A_CUTOFF = 20.0  # for each unit of cost
 
 NEGLIGIBLE_LOG_GAIN = -8.0  # in the model's units, in which the values span about 1
 SAFE_WEIGHT = 0.5
@@ -99,16 +99,18 @@ class FailureRisk:
         self.background = 0.0
         self.lost = np.zeros(len(history))
         self.blame = np.zeros(len(history))
-        if not history.has_value.any() or (1 - history.excuse).sum() < LEAST_LOST:
+        if not history.has_value.any() or (1 - history.chance_not_lost).sum() < LEAST_LOST:
             return
 
         costs = costs_if_lost(history)
-        outcomes = Outcomes(if_lost=1.0 * ~history.complete, if_sound=history.excuse.copy())
-        if bar := find_bar(history):
-            self._slow_starts = SlowStarts(context, bar)
-            self._bar_caution = CAUTION_AT_A_BAR * (costs * bar.stopped)[-RECENT:].sum()
-            outcomes.if_sound[bar.stopped] = 1  # they are explained
-        rows, fitted = telling_rows(history, outcomes)
+        outcomes = Outcomes(
+            if_lost=1.0 * ~history.complete, if_sound=history.chance_not_lost.copy()
+        )
+        if cutoff := find_cutoff(history):
+            self._slow_starts = SlowStarts(context, cutoff)
+            self._cutoff_caution = CAUTION_AT_A_CUTOFF * (costs * cutoff.stopped)[-RECENT:].sum()
+            outcomes.if_sound[cutoff.stopped] = 1  # they are explained
+        rows, fitted = informative_rows(history, outcomes)
         if (1 - outcomes.if_sound[rows]).sum() < LEAST_LOST:
             return
 
@@ -148,7 +150,7 @@ class FailureRisk:
         """The log of each point's weight, shape (len(points),); 0 where nothing can be lost."""
         log_weight = np.zeros(len(points))
         if self._slow_starts:
-            log_weight += self._bar_caution * self._slow_starts.log_chance_to_pass(points)
+            log_weight += self._cutoff_caution * self._slow_starts.log_chance_to_pass(points)
         if self._region:
             log_weight += self._caution * self._region.log_chance_of_success(points)
         if self._combinations:
@@ -183,7 +185,7 @@ class FailureRisk:
         """
         history = self._history
         space = history.space
-        rows = np.flatnonzero((history.failed | history.waits.overdue) & (self.lost > 0.5))
+        rows = np.flatnonzero((history.failed | history.overdue_trials.overdue) & (self.lost > 0.5))
         rows = rows[np.isnan(history.points[rows][:, ~space.discrete]).all(axis=1)]
         if not len(rows):
             return history.points[rows]
@@ -208,14 +210,14 @@ def before_any_value(history: History) -> Mask:
     return np.asarray(np.cumsum(history.has_value) == 0)
 
 
-def telling_rows(history: History, outcomes: Outcomes) -> tuple[Ints, Ints]:
+def informative_rows(history: History, outcomes: Outcomes) -> tuple[Ints, Ints]:
     """The rows against which claims are tested, and those of them to which a region is fitted."""
     always_asked = ~np.isnan(history.points[history.has_value]).any(axis=0)
     broke_off = np.isnan(history.points[:, always_asked]).any(axis=1)
     # After a bug, a trial that broke off shows no point, and one that worked later shows no luck.
-    is_moot = before_any_value(history) & (broke_off | history.cleared)
+    is_moot = before_any_value(history) & (broke_off | history.failed_by_chance)
     tells = (outcomes.weights > LEAST_WEIGHT) & ~is_moot
-    candidates = np.flatnonzero(tells & ~history.cleared)
+    candidates = np.flatnonzero(tells & ~history.failed_by_chance)
     fitted = history.thinned_around(candidates, int(history.ranking[0]), CLASSIFIER_ROWS)
     return np.union1d(fitted, np.flatnonzero(tells)[-OUTCOME_ROWS:]), fitted
 
@@ -225,10 +227,10 @@ def likeliest_explanation(
 ) -> tuple[Explanation, Mask]:
     """The better of those with and without a bug, and the trials that it puts down to the bug."""
     without_bug = likeliest_region(history, outcomes, rows, fitted)
-    early = before_any_value(history) & (history.failed | history.waits.overdue)
+    early = before_any_value(history) & (history.failed | history.overdue_trials.overdue)
     if early[rows].any():
-        excused = outcomes._replace(if_sound=np.where(early, 1, outcomes.if_sound))
-        with_bug = likeliest_region(history, excused, rows, fitted[~early[fitted]])
+        explained = outcomes._replace(if_sound=np.where(early, 1, outcomes.if_sound))
+        with_bug = likeliest_region(history, explained, rows, fitted[~early[fitted]])
         if with_bug.log_evidence + math.log(CHANCE_OF_BUG) > without_bug.log_evidence:
             return with_bug, early
     return without_bug, np.zeros_like(early)
@@ -239,7 +241,7 @@ def likeliest_region(history: History, outcomes: Outcomes, rows: Ints, fitted: I
     found = [Explanation(outcomes, None, Causes(outcomes.of(rows), np.zeros(len(rows))))]
     for prior in REGIONS if len(fitted) else ():
         region = Classifier(history.space, history.points[fitted], outcomes.of(fitted), prior)
-        regional = region.regional(history.points[rows]) * ~history.cleared[rows]
+        regional = region.regional(history.points[rows]) * ~history.failed_by_chance[rows]
         found.append(Explanation(outcomes, region, Causes(outcomes.of(rows), regional)))
     return max(found, key=lambda explanation: explanation.log_evidence)
 

@@ -31,7 +31,7 @@ PRIOR = np.exp(-0.5 * ((CORRELATIONS - 0.7) / 0.2) ** 2) + 0.046
 
 # Bounds on time.
 FIT_EVALUATIONS = 7
-MAX_JUDGES = 40  # the trials by which sources are judged
+MAX_RANKED_TRIALS = 40  # the trials by which sources are judged
 
 
 class SourceModel:
@@ -104,7 +104,7 @@ class Transfer:
 
     def __init__(self, sources: Sequence[Source], history: History) -> None:
         models = source_models(tuple(sources), HashedSpace(history.space))
-        rows = thinned(history.ranking, MAX_JUDGES)
+        rows = thinned(history.ranking, MAX_RANKED_TRIALS)
         correlations: Floats = np.zeros(len(models))
         if len(rows) > 1:
             features = history.features(rows)

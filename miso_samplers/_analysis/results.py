@@ -10,7 +10,7 @@ import numpy as np
 from miso_samplers._history.history import FARTHEST_OUTSIDE, History
 from miso_samplers._history.snapshot import Snapshot
 from miso_samplers._pruning.forecaster import peer_rows
-from miso_samplers._pruning.metric import Metric
+from miso_samplers._pruning.metric import ReportedMetric
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.choices import choice_key
 
@@ -64,7 +64,7 @@ class Results:
         records = self.snapshot.records
         values = self.values.copy()
         peers = peer_rows(records, values[:, 0])
-        metric = Metric.of_study(records, values[:, 0], peers) if peers else None
+        metric = ReportedMetric.of_study(records, values[:, 0], peers) if peers else None
         is_comparable = metric is None or (metric.is_result and metric.summary != "mean")
         for row in np.flatnonzero(self.pruned).tolist():
             if records[row].values:

@@ -112,7 +112,7 @@ class Optimizer:
         with self._lock:
             number = len(self._records)
             history = History(self._space, self._records, self._allowed_set())
-            self._warn_of_dead(history.waits.seem_dead)
+            self._warn_of_dead(history.overdue_trials.seem_dead)
             params, note = propose(self._settings, history, number)
             values = self._space.to_user(params)
             self._records.append(Record(number, self._to_raw(values, params), note=note))

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from miso_samplers._formats.records import Record
 from miso_samplers._pruning.forecaster import MAX_PEERS, Forecaster, peer_rows
-from miso_samplers._pruning.metric import Metric
+from miso_samplers._pruning.metric import ReportedMetric
 from miso_samplers._space.arrays import HUGE, Floats, Ints, Mask, bounded
 
 # Tuned.
@@ -55,10 +55,10 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
         farthest = max(record.curve[0, -1] for record in others)
         peers = [record for record in others if record.curve[0, -1] == farthest][-MAX_PEERS:]
         ends = np.array([peer.summaries.last for peer in peers])
-        metric = Metric.of(peers, ends)
+        metric = ReportedMetric.of(peers, ends)
     elif complete := peer_rows(records, results):
         peers, ends = [records[row] for row in complete], bounded(results[complete])
-        metric = Metric.of_study(records, results, complete)
+        metric = ReportedMetric.of_study(records, results, complete)
     else:
         return Forecasts(*found)
 
@@ -129,7 +129,7 @@ def best_so_far(curve: Floats) -> Floats:
     return np.array([curve[0], np.minimum.accumulate(bounded(curve[1]))])
 
 
-def promise(forecasts: Forecasts, to_beat: Floats) -> Floats:
+def relative_chance(forecasts: Forecasts, to_beat: Floats) -> Floats:
     """From 0 for a trial that was going to lose, to 1 for one as promising as a fresh trial.
 
     That is its chance to end below its entry of `to_beat`, over FRESH_CHANCE.

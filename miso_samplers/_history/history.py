@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from miso_samplers._formats.records import Record, objective_values
 from miso_samplers._history.dead_ends import dead_ends
 from miso_samplers._history.feasibility import Excesses
-from miso_samplers._history.forecasts import Forecasts, converged, forecast, promise
+from miso_samplers._history.forecasts import Forecasts, converged, forecast, relative_chance
 from miso_samplers._history.fronts import on_front
 from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
-from miso_samplers._history.overdue import Waits
+from miso_samplers._history.overdue import OverdueTrials
 from miso_samplers._history.thinning import thinned
 from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats, Ints, Mask
@@ -45,16 +45,15 @@ class History:
 
     "forecast" means yes, if its reports allow one. The other masks are independent of those:
 
-    | Mask       | True for a trial that                                                       |
-    | ---------- | --------------------------------------------------------------------------- |
-    | rejected   | failed by being pruned before any report, and so cost next to nothing       |
-    | cleared    | failed at a point where another trial worked; it is not `failed` then       |
-    | precise    | has an observed value, or a forecast as good as that and does not seem lost |
-    | inside     | may be the point to beat: in the box, allowed, and from today's objective   |
-    | spent      | has values that are not to be proposed again while others are left          |
-    | has_excess | has a value for some constraint                                             |
-    | undecided  | has not got as far as some constraint, which is then neither met nor broken |
-    | feasible   | is known to meet all constraints                                            |
+    | Mask             | True for a trial that                                                 |
+    | ---------------- | --------------------------------------------------------------------- |
+    | rejected         | failed by being pruned before any report, and so cost little          |
+    | failed_by_chance | failed at a point where another trial worked; it is not `failed`      |
+    | precise          | has a result, or a forecast as good as that and does not seem lost    |
+    | inside           | may be the point to beat: in the box, allowed, of today's objective   |
+    | has_excess       | has a value for some constraint                                       |
+    | undecided        | lacks the value of a constraint, which is then neither met nor broken |
+    | feasible         | is known to meet all constraints                                      |
 
     Attributes:
         allowed: The points that may be proposed, if the user has given a rule.
@@ -66,9 +65,9 @@ class History:
         excesses: Shape (n, constraints); feasible at 0 or below, finite, or NaN if unknown.
         scaled_excesses: The same, with all on one scale and large values compressed.
         violations: The sum of the positive scaled excesses, shape (n,).
-        excuse: The chance that a trial is without a result though it is not lost, shape (n,): it
-            is still at work, or was stopped because it was going to lose. It is 1 if it has one.
-        waits: How long the running trials have been out.
+        chance_not_lost: Shape (n,). A trial is *lost* if it would have mattered and gave no result.
+            So this is 1 if it has a result, is at work, or was stopped because it would lose.
+        overdue_trials: How long the running trials have been out.
     """
 
     def __init__(
@@ -140,7 +139,7 @@ class History:
         self.has_excess = ~np.isnan(self.scaled_excesses).all(axis=1)
 
     def _sort_by_outcome(self, states: NDArray[np.str_], relevant: Mask) -> None:
-        """Set the masks of the first table, `rejected` and `cleared`."""
+        """Set the masks of the first table, `rejected` and `failed_by_chance`."""
         unfinished = states == "running"
         self.complete = self.has_value & (states == "complete")
         self.pruned = relevant & (states == "pruned")
@@ -149,28 +148,32 @@ class History:
         self.failed = relevant & ~unfinished & ~self.has_value & ~self.pruned
         unreported = np.array([not record.reports for record in self.records], dtype=bool)
         self.rejected = self.failed & (states == "pruned") & unreported
-        self.cleared = self.failed.copy()
+        self.failed_by_chance = self.failed.copy()
         if self.failed.any():
-            self.cleared &= np.isin(self.keys, self.keys[self.complete | self.pruned])
-            self.failed &= ~self.cleared
-        self.waits = Waits(self.records)
-        self.running = relevant & unfinished & ~self.waits.overdue
+            self.failed_by_chance &= np.isin(self.keys, self.keys[self.complete | self.pruned])
+            self.failed &= ~self.failed_by_chance
+        self.overdue_trials = OverdueTrials(self.records)
+        self.running = relevant & unfinished & ~self.overdue_trials.overdue
 
     def _weigh_losses(self, relevant: Mask) -> None:
-        """Set `excuse`. A trial that seems lost cannot be shipped, so it is not the one to beat."""
-        self.excuse = np.where(relevant, self.waits.chance_if_alive, 1.0)
-        self.excuse[self.failed | self.cleared] = 0
+        """A trial that seems lost cannot be shipped, so it is not the one to beat."""
+        self.chance_not_lost = np.where(relevant, self.overdue_trials.chance_if_alive, 1.0)
+        self.chance_not_lost[self.failed | self.failed_by_chance] = 0
         results = np.where(self.complete & self.feasible, self.values[:, 0], np.inf)
         if self.pruned.any() and results.min() < np.inf:
             # Each is held to the best result before it, or else to the first.
             to_beat = np.minimum(np.minimum.accumulate(results), results[results < np.inf][0])
-            self.excuse[self.pruned] = 1 - promise(self.forecasts, to_beat)[self.pruned]
+            self.chance_not_lost[self.pruned] = (
+                1 - relative_chance(self.forecasts, to_beat)[self.pruned]
+            )
             # Our own pruner has weighed that chance already.
-            self.excuse[self.pruned & [r.is_stopped_by_forecast for r in self.records]] = 1
-            doubtful = np.flatnonzero(self.pruned & (self.excuse < 1))
-            self.excuse[doubtful[converged(self.records, doubtful, self.complete)]] = 1
-        self.excuse[self.pruned & (self.violations > 0)] = 0  # the objective may have refused it
-        self.precise &= (self.excuse > 0.5) & ~self.waits.overdue
+            self.chance_not_lost[self.pruned & [r.is_stopped_by_forecast for r in self.records]] = 1
+            doubtful = np.flatnonzero(self.pruned & (self.chance_not_lost < 1))
+            self.chance_not_lost[doubtful[converged(self.records, doubtful, self.complete)]] = 1
+        self.chance_not_lost[self.pruned & (self.violations > 0)] = (
+            0  # the objective may have refused it
+        )
+        self.precise &= (self.chance_not_lost > 0.5) & ~self.overdue_trials.overdue
 
     def _add_forecasts(self, forecasts: Forecasts) -> None:
         """Enter each forecast as a value with noise.

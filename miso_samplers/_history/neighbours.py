@@ -11,8 +11,8 @@ from miso_samplers._space.arrays import Floats, Ints
 # Tuned.
 # Both distances are in the unit box, and grow with the root of the number of variables in use.
 BASIN_DISTANCE = 0.3
-WITNESS_DISTANCE = 0.12
-WITNESSES = 4
+NEIGHBOUR_DISTANCE = 0.12
+NEIGHBOURS = 4
 AGREEMENT = 2.0  # they are this many times closer to each other in value than to the suspect
 
 
@@ -52,13 +52,13 @@ def contradicted_in(history: History, values: Floats) -> list[int]:
     ranking = history.ranked_by(values)
     found = list[int]()
     ranking = ranking[history.precise[ranking]]
-    while len(ranking) > 2 * WITNESSES:
+    while len(ranking) > 2 * NEIGHBOURS:
         suspect = ranking[:1]
         ranking = ranking[1:]
-        witnesses = history.nearest(ranking, int(suspect[0]))[:WITNESSES]
-        farthest = np.linalg.norm(history.features(witnesses) - history.features(suspect), axis=1)
-        gaps = values[witnesses] / 4 - values[suspect] / 4
-        close = farthest.max() ** 2 < WITNESS_DISTANCE**2 * count_in_use(history, suspect)[0]
+        neighbours = history.nearest(ranking, int(suspect[0]))[:NEIGHBOURS]
+        farthest = np.linalg.norm(history.features(neighbours) - history.features(suspect), axis=1)
+        gaps = values[neighbours] / 4 - values[suspect] / 4
+        close = farthest.max() ** 2 < NEIGHBOUR_DISTANCE**2 * count_in_use(history, suspect)[0]
         if not close or gaps.min() <= AGREEMENT * np.ptp(gaps):
             break
         found.append(int(suspect[0]))

@@ -26,7 +26,7 @@ OVERDUE_CHANCE = 0.005
 LATE_CHANCE = 0.045
 
 
-class Waits:
+class OverdueTrials:
     """How long the study has waited for each trial, and what that suggests.
 
     Attributes:

@@ -25,7 +25,7 @@ from miso_samplers._optuna.reader.notes import read_step, withdraw_stop, write_s
 from miso_samplers._optuna.reader.trials import STATES, Reader, record_of, signs
 from miso_samplers._optuna.reader.verdicts import rule_of
 from miso_samplers._pruning.clock import possible_lengths
-from miso_samplers._pruning.stopping import Judge, checked_caution
+from miso_samplers._pruning.stopping import StoppingRule, checked_caution
 from miso_samplers._search.settings import whole_number
 from miso_samplers._space.choices import choice_key
 from miso_samplers._warn_once import WarnOnce
@@ -67,7 +67,7 @@ class MisoPruner(BasePruner):
     def __init__(self, *, n_warmup_steps: int = 0, caution: float = 1.0) -> None:
         self._n_warmup_steps = whole_number("n_warmup_steps", n_warmup_steps, least=0) or 0
         self._caution = checked_caution(caution)
-        self._caches: WeakKeyDictionary[BaseStorage, dict[int, JudgeCache]] = WeakKeyDictionary()
+        self._caches: WeakKeyDictionary[BaseStorage, dict[int, StudyPruner]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -87,12 +87,12 @@ class MisoPruner(BasePruner):
         with self._lock:
             caches = self._caches.setdefault(storage, {})
             if study_id not in caches:
-                caches[study_id] = JudgeCache(self._caution, self._n_warmup_steps)
-            judge = caches[study_id].judge(study, trials)
+                caches[study_id] = StudyPruner(self._caution, self._n_warmup_steps)
+            stopping_rule = caches[study_id].stopping_rule(study, trials)
         if 0 <= trial.number < len(trials):
             trial = copy.copy(trial)
             trial.system_attrs = trials[trial.number].system_attrs  # its own would query again
-        stop = judge.verdict(as_record(trial, signs(study)), is_rerun(trial, trials))
+        stop = stopping_rule.should_stop(as_record(trial, signs(study)), is_rerun(trial, trials))
         if trial.state == TrialState.RUNNING and stop is not None:
             write_stop(study, trial, stop.band)
         elif trial.state == TrialState.RUNNING:
@@ -100,8 +100,8 @@ class MisoPruner(BasePruner):
         return stop is not None
 
 
-class JudgeCache:
-    """Serves one study, and makes a new judge only when a trial has finished."""
+class StudyPruner:
+    """Serves one study, and makes a new stopping rule only when a trial has finished."""
 
     def __init__(self, caution: float, warm_up: int) -> None:
         self._caution = caution
@@ -110,33 +110,33 @@ class JudgeCache:
         self._records: dict[int, tuple[FrozenTrial, Record]] = {}
         self._reader = Reader()
         self._sampler: BaseSampler | None = None
-        self._judge = Judge([], None)
+        self._stopping_rule = StoppingRule([], None)
         self._warn_once = WarnOnce()
 
-    def judge(self, study: Study, all_trials: list[FrozenTrial]) -> Judge:
+    def stopping_rule(self, study: Study, all_trials: list[FrozenTrial]) -> StoppingRule:
         trials = [trial for trial in all_trials if trial.state in FINISHED]
         is_same = len(trials) == len(self._trials) and all(map(operator.is_, trials, self._trials))
         if not is_same or study.sampler is not self._sampler:  # which may have another rule
-            self._judge = self._new_judge(study, trials)
+            self._stopping_rule = self._new_stopping_rule(study, trials)
             self._trials = trials
             self._sampler = study.sampler
-        if self._judge.reports_are_useless:
+        if self._stopping_rule.reports_are_useless:
             self._warn_once(
                 "useless",
                 "The values that trials report do not go with those that they return, so "
                 "MisoPruner stops a trial only for NaN or a broken constraint. To save steps, "
                 "report the metric that the objective returns.",
             )
-        return self._judge
+        return self._stopping_rule
 
-    def _new_judge(self, study: Study, trials: list[FrozenTrial]) -> Judge:
+    def _new_stopping_rule(self, study: Study, trials: list[FrozenTrial]) -> StoppingRule:
         records = [self._record(trial, signs(study)) for trial in trials]
         if any(record.constraints for record in records):
             found = discover([self._reader.observation(trial, signs(study)) for trial in trials])
             records = under_todays_limits(records, moved_limits(found.space, found.records))
         is_allowed = rule_of(study, trials)
         best = incumbent(records, lambda record: is_allowed(record.number))
-        return Judge(records, best, self._caution, self._warm_up)
+        return StoppingRule(records, best, self._caution, self._warm_up)
 
     def _record(self, trial: FrozenTrial, signs: tuple[float, ...]) -> Record:
         if trial.number not in self._records or self._records[trial.number][0] is not trial:

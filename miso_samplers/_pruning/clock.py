@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from miso_samplers._formats.records import Record
-from miso_samplers._pruning.metric import Metric
+from miso_samplers._pruning.metric import ReportedMetric
 from miso_samplers._space.arrays import Floats
 
 # Tuned.
@@ -39,7 +39,7 @@ class Clock(NamedTuple):
     usual_length: float = 1.0
 
     @classmethod
-    def of(cls, complete: Sequence[Record], metric: Metric) -> Clock:
+    def of(cls, complete: Sequence[Record], metric: ReportedMetric) -> Clock:
         """The first of these under which all trials end together, or else the one of the steps."""
         by_count = cls(origin=None)
         by_step = by_count if metric.summary == "mean" else cls(origin_of(complete))

@@ -18,7 +18,7 @@ from miso_samplers._space.arrays import bounded
 from miso_samplers._surrogates.ranks import rank_correlation
 
 # Tuned.
-HORIZON = 4  # a trial may hope for this many times its steps so far
+HORIZON = 4  # a curve is extrapolated to this many times its steps so far
 KEPT_SHARE = 0.3
 SPARED_EVERY = 4  # trials, so that the forecast gets to see how the trailing ones end
 
@@ -26,7 +26,7 @@ SPARED_EVERY = 4  # trials, so that the forecast gets to see how the trailing on
 LATEST_TRIALS = 100
 
 
-def trails_the_field(
+def is_behind_the_others(
     trial: Record, others: Sequence[Record], may_lead: Callable[[Record], bool]
 ) -> bool:
     """Whether all three of these hold, as of the trial's last report but one.
@@ -41,18 +41,18 @@ def trails_the_field(
     others = [other for other in others[-LATEST_TRIALS:] if other.has_valid_curve]
     if any(other.state == "complete" and other.curve[0, -1] == steps[-1] for other in others):
         return False  # this may be its last step
-    field = [trial, *(other for other in others if other.curve[0, -1] >= steps[-2])]
-    origin = origin_of(field)
+    peers = [trial, *(other for other in others if other.curve[0, -1] >= steps[-2])]
+    origin = origin_of(peers)
     halfway = (origin + steps[-2]) / 2
-    before, now = np.array([np.interp([halfway, steps[-2]], *bounded(r.curve)) for r in field]).T
+    before, now = np.array([np.interp([halfway, steps[-2]], *bounded(r.curve)) for r in peers]).T
     if (now < now[0]).mean() < KEPT_SHARE:
         return False
-    if rank_correlation(before, now) * math.sqrt(len(field) - 1) < LINK_SIGNIFICANCE:
+    if rank_correlation(before, now) * math.sqrt(len(peers) - 1) < LINK_SIGNIFICANCE:
         return False
 
     times = steps - origin
     best_so_far = np.minimum.accumulate(reports)
     start = np.clip(times[-1] / 2, times[0], times[-2])
     pace = (np.interp(start, times, best_so_far) - best_so_far[-1]) / math.log(times[-1] / start)
-    hope = best_so_far[-1] - pace * math.log(HORIZON)
-    return any(other.summaries.last < hope and may_lead(other) for other in others)
+    extrapolated = best_so_far[-1] - pace * math.log(HORIZON)
+    return any(other.summaries.last < extrapolated and may_lead(other) for other in others)

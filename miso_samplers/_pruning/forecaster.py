@@ -1,6 +1,6 @@
 """The one forecast of a trial's result, which the sampler and the pruner share.
 
-At each rung, a Bayesian regression leads from how a trial stands there to its result:
+At each rung, a Bayesian regression leads from a trial's curve so far to its result:
 
     y = α + β₀x₀ + β₁x₁ + ε,    ε ~ N(0, σ²)
 
@@ -8,7 +8,7 @@ At each rung, a Bayesian regression leads from how a trial stands there to its r
 | ------ | --------------------------------------------------------------------------------- |
 | y      | The result                                                                        |
 | x₀     | The trial's value at the rung                                                     |
-| x₁     | Its hope, less that value: what it would still gain at its own pace (rungs.py)    |
+| x₁     | What it would still gain, by its own curve extrapolated in log(time) (rungs.py)   |
 | p      | The share of a training that lies before the rung                                 |
 
 Each is measured from the best *peer*, one of the latest complete trials, and compressed by arcsinh,
@@ -30,18 +30,18 @@ import numpy as np
 from scipy.special import stdtr
 
 from miso_samplers._formats.records import Record
-from miso_samplers._pruning.metric import Metric
-from miso_samplers._pruning.rungs import Ladder, Standing
+from miso_samplers._pruning.metric import ReportedMetric
+from miso_samplers._pruning.rungs import CurveAtRungs, Rungs
 from miso_samplers._space.arrays import HUGE, Floats
 
 # Tuned.
 UNIT = 0.5  # of the peers' median gap to the best; arcsinh is nearly linear within it
 SLOPE_POWER = 0.1  # the prior mean of β₀ is p to this power
-HOPE_SLOPE = 0.2  # that of β₁ is this, times 1 − p
+EXTRAPOLATION_SLOPE = 0.2  # that of β₁ is this, times 1 − p
 SLOPE_DEVIATIONS = np.array([0.6, 0.45])
 FIRST_VARIANCE = 0.5  # the prior of σ² is this, times 1 − p, times a power of the way left
-WAY_POWER = 0.6
-WAY_RANGE = (0.02, 2.0)
+CHANGE_POWER = 0.6
+CHANGE_RANGE = (0.02, 2.0)
 PRIOR_WEIGHT = 2.0  # of that σ², in trials
 DEGREES_OF_FREEDOM = 6  # of the errors' Student t: curves surprise more often than a normal allows
 
@@ -109,13 +109,19 @@ class Forecaster:
     """
 
     def __init__(
-        self, peers: Sequence[Record], results: Floats, others: Sequence[Record], metric: Metric
+        self,
+        peers: Sequence[Record],
+        results: Floats,
+        others: Sequence[Record],
+        metric: ReportedMetric,
     ) -> None:
-        self.ladder = ladder = Ladder(peers, metric)
+        self.rungs = rungs = Rungs(peers, metric)
         self._peer_count = count = len(peers)
-        standings = [ladder.standing(record) for record in (*peers, *others)]
-        values, hopes, times, passed = (np.array(column) for column in zip(*standings, strict=True))
-        self.reached = np.arange(len(ladder.rungs)) < np.maximum(passed, 1)[:, None]
+        curves = [rungs.read(record) for record in (*peers, *others)]
+        values, extrapolated, times, counts = (
+            np.array(column) for column in zip(*curves, strict=True)
+        )
+        self.reached = np.arange(len(rungs.times)) < np.maximum(counts, 1)[:, None]
         self.reached[:count, -1] = True  # however short they were
 
         seen = np.where(self.reached, values, np.nan)
@@ -127,19 +133,21 @@ class Forecaster:
         self._best_result = float(results.min())
         result_gap = typical_gap(results - self._best_result) or final_gap
         self._result_unit = max(UNIT * result_gap, 1 / HUGE)
-        self._x = self._regressors(values, hopes, slice(None))
+        self._x = self._regressors(values, extrapolated, slice(None))
 
         lengths = column_medians(np.where(self.reached[:count], times[:count, None], np.nan))
-        self.left = np.maximum(1 - ladder.rungs / lengths, LEAST_LEFT)
-        way_left = column_medians(np.abs(seen[:count] - seen[:count, -1:]))
-        self._fit(self._warped(results), np.arcsinh(way_left / max(final_gap, 1 / HUGE)))
+        self.left = np.maximum(1 - rungs.times / lengths, LEAST_LEFT)
+        remaining_change = column_medians(np.abs(seen[:count] - seen[:count, -1:]))
+        self._fit(self._warped(results), np.arcsinh(remaining_change / max(final_gap, 1 / HUGE)))
 
-    def _fit(self, results: Floats, way_left: Floats) -> None:
-        """`way_left` is how far the peers still moved after each rung, in their final gaps."""
-        agreement = self.ladder.metric.agreement
+    def _fit(self, results: Floats, remaining_change: Floats) -> None:
+        """`remaining_change` is how far the peers moved after each rung, in their final gaps."""
+        agreement = self.rungs.metric.agreement
         left = self.left
-        slopes = agreement * np.column_stack([(1 - left) ** SLOPE_POWER, HOPE_SLOPE * left])
-        variances = FIRST_VARIANCE * left * np.clip(way_left, *WAY_RANGE) ** WAY_POWER
+        slopes = agreement * np.column_stack(
+            [(1 - left) ** SLOPE_POWER, EXTRAPOLATION_SLOPE * left]
+        )
+        variances = FIRST_VARIANCE * left * np.clip(remaining_change, *CHANGE_RANGE) ** CHANGE_POWER
         variances += 1 - min(agreement**2, 1)
 
         y = np.append(results, np.full(len(self.reached) - len(results), np.nan))
@@ -154,10 +162,12 @@ class Forecaster:
             self._means[:, rung], self._deviations[:, rung] = regression.predict(x)
             y = np.where(self.reached[:, rung] & ~is_known, self._means[:, rung], y)
 
-    def _regressors(self, values: Floats, hopes: Floats, rungs: int | slice) -> Floats:
+    def _regressors(self, values: Floats, extrapolated: Floats, rungs: int | slice) -> Floats:
         best, units = self._best_values[rungs], self._units[rungs]
         level = np.arcsinh((values[..., rungs] - best) / units)
-        return np.stack([level, np.arcsinh((hopes[..., rungs] - best) / units) - level], axis=-1)
+        return np.stack(
+            [level, np.arcsinh((extrapolated[..., rungs] - best) / units) - level], axis=-1
+        )
 
     def _warped(self, results: Floats | float) -> Floats:
         return np.asarray(np.arcsinh((results - self._best_result) / self._result_unit))
@@ -169,18 +179,18 @@ class Forecaster:
     def _chances(self, means: Floats, deviations: Floats, to_beat: float) -> Floats:
         return np.asarray(stdtr(DEGREES_OF_FREEDOM, (self._warped(to_beat) - means) / deviations))
 
-    def _predict(self, standing: Standing) -> tuple[Floats, Floats]:
-        rung = max(standing.passed, 1) - 1
-        x = self._regressors(standing.values, standing.hopes, rung)
+    def _predict(self, curve: CurveAtRungs) -> tuple[Floats, Floats]:
+        rung = max(curve.reached, 1) - 1
+        x = self._regressors(curve.values, curve.extrapolated, rung)
         return self._regressions[rung].predict(x)
 
-    def band(self, standing: Standing) -> Floats:
+    def band(self, curve: CurveAtRungs) -> Floats:
         """The low, middle and high forecast of any trial, from the last rung that it passed."""
-        return self._bands(*self._predict(standing))
+        return self._bands(*self._predict(curve))
 
-    def chance(self, standing: Standing, to_beat: float) -> float:
+    def chance(self, curve: CurveAtRungs, to_beat: float) -> float:
         """That of any trial to end below `to_beat`, likewise."""
-        return float(self._chances(*self._predict(standing), to_beat))
+        return float(self._chances(*self._predict(curve), to_beat))
 
     def bands_of_others(self) -> Floats:
         """The band of each of the others, shape (3, others)."""
@@ -195,7 +205,7 @@ class Forecaster:
         return np.take_along_axis(chances, latest, axis=1)
 
     @cached_property
-    def steadiness(self) -> float:
+    def autocorrelation(self) -> float:
         """The correlation of the trials' values at one rung with those at the next, pooled.
 
         It is near 0 if the reports are mere noise, which three trials can show long before their

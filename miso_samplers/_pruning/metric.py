@@ -32,7 +32,7 @@ CANDIDATES: tuple[tuple[Summary, float], ...] = (
 )
 
 
-class Metric(NamedTuple):
+class ReportedMetric(NamedTuple):
     """A trial's result goes with this `summary` of its reports, once they are multiplied by `sign`.
 
     Attributes:
@@ -48,7 +48,7 @@ class Metric(NamedTuple):
     is_linked: bool
 
     @classmethod
-    def of(cls, peers: Sequence[Record], results: Floats) -> Metric:
+    def of(cls, peers: Sequence[Record], results: Floats) -> ReportedMetric:
         summaries = candidate_summaries(peers)
         errors = np.abs(summaries[:3] - results).mean(axis=1)
         rounding = ROUNDING * np.abs(results).mean()
@@ -62,7 +62,9 @@ class Metric(NamedTuple):
         return cls(*CANDIDATES[closest], False, agreements[closest], is_linked)
 
     @classmethod
-    def of_study(cls, records: Sequence[Record], results: Floats, peers: list[int]) -> Metric:
+    def of_study(
+        cls, records: Sequence[Record], results: Floats, peers: list[int]
+    ) -> ReportedMetric:
         """That of the rows `peers`; or of those and the first trials, if that shows more.
 
         Later trials complete only if they are good, and good trials differ by little but noise.

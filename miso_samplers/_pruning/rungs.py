@@ -1,4 +1,4 @@
-"""The times at which the trials of a study are compared, and how each stood at them.
+"""The times at which the trials of a study are compared, and their curves at those times.
 
 These *rungs* lie close together early on, when curves change fastest. Reading a curve only there
 makes a trial of 1,000 reports about as cheap as one of 20.
@@ -13,7 +13,7 @@ import numpy as np
 
 from miso_samplers._formats.records import Record
 from miso_samplers._pruning.clock import Clock
-from miso_samplers._pruning.metric import Metric
+from miso_samplers._pruning.metric import ReportedMetric
 from miso_samplers._space.arrays import Floats, bounded
 
 # Bounds on time.
@@ -25,59 +25,59 @@ MOST_EARLY_RUNGS = 20
 ROUNDING = 1e-9
 
 
-class Standing(NamedTuple):
-    """How one trial stood at each rung. Beyond its last report, the entries mean nothing.
+class CurveAtRungs(NamedTuple):
+    """One trial's curve at each rung. Beyond its last report, the entries mean nothing.
 
     Attributes:
         values: The metric's summary of its reports so far, shape (rungs,).
-        hopes: Where its best recent report would end, at the pace in log(time) of the later half.
+        extrapolated: Where its best recent report would end, at its latest pace in log(time).
         time: That of its last report.
-        passed: How many rungs it has reached.
+        reached: How many rungs it has reached.
     """
 
     values: Floats
-    hopes: Floats
+    extrapolated: Floats
     time: float
-    passed: int
+    reached: int
 
 
-class Ladder:
+class Rungs:
     """The rungs for a study with the complete trials `peers`.
 
     Attributes:
         rungs: Their times, shape (rungs,). The last is the end of the longest peer.
     """
 
-    def __init__(self, peers: Sequence[Record], metric: Metric) -> None:
+    def __init__(self, peers: Sequence[Record], metric: ReportedMetric) -> None:
         self.metric = metric
         self.clock = clock = Clock.of(peers, metric)
         by_reports = clock.origin is None or clock.parameter is not None
         longest = max(peers, key=lambda r: r.places[-1] if by_reports else r.curve[0, -1])
-        self.rungs = rungs_among(clock.times(longest))
+        self.times = rungs_among(clock.times(longest))
         self._step_means = step_means(peers) if metric.summary == "mean" else np.zeros((2, 1))
-        arrays = self.rungs.tobytes(), self._step_means.tobytes()
+        arrays = self.times.tobytes(), self._step_means.tobytes()
         self._identity = metric.summary, metric.sign, clock, *arrays
 
-    def standing(self, record: Record) -> Standing:
+    def read(self, record: Record) -> CurveAtRungs:
         """`record` must have a finite report."""
-        identity, standing = record.memo.get("standing", (None, None))
+        identity, curve = record.memo.get("curve", (None, None))
         if identity != self._identity:
-            standing = self._read(record)
-            record.memo["standing"] = self._identity, standing
-        found: Standing = standing
+            curve = self._read(record)
+            record.memo["curve"] = self._identity, curve
+        found: CurveAtRungs = curve
         return found
 
-    def _read(self, record: Record) -> Standing:
-        rungs = self.rungs
+    def _read(self, record: Record) -> CurveAtRungs:
+        rungs = self.times
         times = self.clock.times(record)
-        passed = int(np.searchsorted(rungs, times[-1] * (1 + ROUNDING), "right"))
+        reached = int(np.searchsorted(rungs, times[-1] * (1 + ROUNDING), "right"))
         places = np.append(rungs[:-1], np.inf)  # the last rung holds every trial's last word
         steps, reports = record.curve[0], bounded(record.curve[1])
         if self.metric.summary == "mean":
             # Instances differ in difficulty, and may come in any order.
             offsets = self.metric.sign * (reports - np.interp(steps, *self._step_means))
             values = np.interp(places, times, np.cumsum(offsets) / np.arange(1, len(times) + 1))
-            return Standing(values, values, float(times[-1]), passed)
+            return CurveAtRungs(values, values, float(times[-1]), reached)
 
         reports = self.metric.sign * reports
         best_so_far = np.minimum.accumulate(reports)
@@ -90,8 +90,8 @@ class Ladder:
         halves = np.searchsorted(times, np.column_stack([halfway, places]).ravel())
         recent = np.minimum.reduceat(np.append(reports, np.inf), halves)[::2]
         recent = np.where(halves[::2] < halves[1::2], np.minimum(recent, values), values)
-        hopes = recent - paces * np.log(rungs[-1] / rungs)
-        return Standing(values, hopes, float(times[-1]), passed)
+        extrapolated = recent - paces * np.log(rungs[-1] / rungs)
+        return CurveAtRungs(values, extrapolated, float(times[-1]), reached)
 
 
 def rungs_among(times: Floats) -> Floats:

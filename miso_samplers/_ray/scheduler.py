@@ -10,7 +10,7 @@ from ray.tune.schedulers import FIFOScheduler
 
 from miso_samplers._any_search import unwrapped
 from miso_samplers._formats import files
-from miso_samplers._ray.live.pruning import Referee
+from miso_samplers._ray.live.pruning import RunPruner
 from miso_samplers._ray.reader.goal import Goal, as_list
 from miso_samplers._ray.searcher import MisoSearch
 
@@ -66,7 +66,7 @@ class MisoScheduler(FIFOScheduler):
         if self.max_t is not None and not 0 < self.max_t >= self.grace_period:
             raise ValueError(f"max_t must be above 0 and at least grace_period, got {max_t!r}")
         self._metric: Any = self._goal.metric  # Tune checks that each result has it
-        self._referee: Referee | None = None
+        self._pruner: RunPruner | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         goal = {"metric": self._own_goal.metric, "mode": self._own_goal.mode}
@@ -82,7 +82,7 @@ class MisoScheduler(FIFOScheduler):
         """Tune calls this at the start of each `fit`."""
         self._goal = self._own_goal.completed_by(metric, mode, "MisoScheduler")
         self._metric = self._goal.metric
-        self._referee = None
+        self._pruner = None
         return True
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
@@ -100,18 +100,18 @@ class MisoScheduler(FIFOScheduler):
     def debug_string(self) -> str:
         return "Using MisoScheduler."
 
-    def _joined(self, controller: Any) -> Referee:
+    def _joined(self, controller: Any) -> RunPruner:
         """Only now has Tune set the searcher up, and restored it."""
-        if self._referee is None:
+        if self._pruner is None:
             searcher = unwrapped(getattr(controller, "search_alg", None))
-            self._referee = Referee(
+            self._pruner = RunPruner(
                 self._goal_beside(searcher),
                 self.time_attr,
                 self.grace_period,
                 self.max_t or math.inf,
                 searcher if isinstance(searcher, MisoSearch) else None,
             )
-        return self._referee
+        return self._pruner
 
     def _goal_beside(self, searcher: Any) -> Goal:
         """Our own goal, with what it leaves open taken from the searcher's."""

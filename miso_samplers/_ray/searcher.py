@@ -220,7 +220,7 @@ class MisoSearch(Searcher):
             return None
         fixed = state.queue[0] if state.queue else {}
         history, params, note = self._propose(template, fixed)
-        if count := history.waits.seem_dead:
+        if count := history.overdue_trials.seem_dead:
             self._events.warn_once(
                 "dead",
                 f"{count} trials have not ended long after later ones have. They probably hang or "

@@ -60,7 +60,7 @@ def propose(
         found = None if used_up else choose_allowed(context)
         proposal = found or repeat_step(context)
     note: Note = {"strategy": settings.strategy, "step": proposal.step, **proposal.note}
-    note[ENDED] = history.waits.newly_ended
+    note[ENDED] = history.overdue_trials.newly_ended
     if proposal.predicted:
         note |= prediction_note(history, proposal.step, proposal.predicted)
     if context.fitted:

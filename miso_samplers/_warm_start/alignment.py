@@ -20,7 +20,7 @@ LEAST_TOP_OF_POINTS = 10  # a range that reaches this takes "15%" for 15, if 0.1
 
 
 @dataclass(frozen=True)
-class Expected:
+class Domain:
     """What the cells of one parameter may hold. In Tune, several options can share a name.
 
     Attributes:
@@ -32,12 +32,12 @@ class Expected:
     is_open: bool = False
 
     @classmethod
-    def of(cls, axis: Axis) -> Expected:
+    def of(cls, axis: Axis) -> Domain:
         return cls(choices=axis.keys) if isinstance(axis, ChoiceAxis) else cls(ranges=(axis,))
 
-    def joined(self, other: Expected) -> Expected:
+    def joined(self, other: Domain) -> Domain:
         choices = tuple(dict.fromkeys(self.choices + other.choices))
-        return Expected(self.ranges + other.ranges, choices, self.is_open or other.is_open)
+        return Domain(self.ranges + other.ranges, choices, self.is_open or other.is_open)
 
     def fits(self, number: float) -> bool:
         return number in self.choices or any(
@@ -54,14 +54,14 @@ class Expected:
         return number in self.choices or any(a.low <= number <= a.high for a in self.ranges)
 
 
-class Reading(NamedTuple):
+class Aligned(NamedTuple):
     """`complaints` has a sentence for each column with a cell that could not be read."""
 
     source: Source
     complaints: list[str]
 
 
-def read_against(source: Source, expected: Mapping[str, Expected]) -> Reading:
+def read_against(source: Source, expected: Mapping[str, Domain]) -> Aligned:
     """The source with a clean column for each of `expected` that it has under any spelling."""
     spare: dict[str, list[str]] = {}
     for column in source.params if expected.keys() - source.params.keys() else ():
@@ -83,10 +83,10 @@ def read_against(source: Source, expected: Mapping[str, Expected]) -> Reading:
             if fault and not wanted.is_open:
                 complaints.append(f"In the column {headers[0]!r}, {fault}.")
     # An earlier study's choices are never misspelt. They may only be gone.
-    return Reading(replace(source, params=params), complaints if is_table else [])
+    return Aligned(replace(source, params=params), complaints if is_table else [])
 
 
-def read_column(keys: Sequence[Key | None], wanted: Expected) -> tuple[list[Key | None], str]:
+def read_column(keys: Sequence[Key | None], wanted: Domain) -> tuple[list[Key | None], str]:
     """The cells as the search's own keys, and what is wrong with the first that stays as it is."""
     numerals = [cells.Numeral({}) if key is None else cells.Numeral.of(key) for key in keys]
     mark = cells.decimal_mark(numerals, wanted.fits)
@@ -110,7 +110,7 @@ def read_column(keys: Sequence[Key | None], wanted: Expected) -> tuple[list[Key 
     return column, faults[0] + more if faults else ""
 
 
-def without_misfits(column: list[Key | None], wanted: Expected) -> tuple[list[Key | None], str]:
+def without_misfits(column: list[Key | None], wanted: Domain) -> tuple[list[Key | None], str]:
     """Leaves out a table's numbers that seem to be in other units, and says why."""
     numbers = [key for key in column if isinstance(key, float)]
     shrunk = [number for number in numbers if wanted.lacks_thousands(number)]
@@ -132,7 +132,7 @@ def without_misfits(column: list[Key | None], wanted: Expected) -> tuple[list[Ke
     return column, ""
 
 
-def fault_of(key: Key, readings: Sequence[Key], wanted: Expected) -> str:
+def fault_of(key: Key, readings: Sequence[Key], wanted: Domain) -> str:
     cell = reprlib.repr(text_of(key))
     if readings:
         return f"{cell} could be {' or '.join(map(str, readings))}"
@@ -141,14 +141,14 @@ def fault_of(key: Key, readings: Sequence[Key], wanted: Expected) -> str:
     return f"{cell} is none of {', '.join(map(str, wanted.choices[:NAMES_SHOWN]))}"
 
 
-def on_axes(source: Source, axes: Mapping[str, Axis]) -> Reading:
-    return read_against(source, {name: Expected.of(axis) for name, axis in axes.items()})
+def on_axes(source: Source, axes: Mapping[str, Axis]) -> Aligned:
+    return read_against(source, {name: Domain.of(axis) for name, axis in axes.items()})
 
 
 def warn_of_unusable(
     sources: Sequence[Source] | None,
     axes: Mapping[str, Axis],
-    read: Callable[[Source], Reading] | None = None,
+    read: Callable[[Source], Aligned] | None = None,
 ) -> bool:
     """Of cells that cannot be read, useless sources, and parameters that no source has.
 

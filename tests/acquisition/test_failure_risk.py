@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from miso_samplers import Categorical, Integer, Real
 from miso_samplers._acquisition.failures import FailureRisk
-from miso_samplers._acquisition.slow_starts import find_bar
+from miso_samplers._acquisition.slow_starts import find_cutoff
 from miso_samplers._formats.records import Record
-from miso_samplers._history.overdue import Waits
+from miso_samplers._history.overdue import OverdueTrials
 from tests.support import make_context
 
 LINE = {"x": Real(0, 1)}
@@ -117,14 +117,14 @@ def after_ten_results(*stopped):
 
 def test_a_stopped_trial_is_lost_only_if_it_might_have_won():
     history = after_ten_results(curve(0.5, 4), curve(1.8, 4))
-    assert history.excuse[10:] == pytest.approx([0, 1], abs=0.01)
+    assert history.chance_not_lost[10:] == pytest.approx([0, 1], abs=0.01)
     assert history.ranking[0] == 0  # and a lost trial is not the one to beat
 
 
 def test_a_time_limit_that_stops_the_leaders_is_no_bar():
     records = after_ten_results(*(curve(0.5 - k / 20, 4) for k in range(4))).records
     mixed = [replace(records[row], number=i) for i, row in enumerate([0, 10, 1, 11, 2, 12, 3, 13])]
-    assert find_bar(make_context(LINE, mixed).history) is None
+    assert find_cutoff(make_context(LINE, mixed).history) is None
 
 
 def test_the_bar_lies_between_the_trials_that_passed_and_those_that_did_not():
@@ -136,7 +136,7 @@ def test_the_bar_lies_between_the_trials_that_passed_and_those_that_did_not():
         state = "complete" if passes else "pruned"
         records.append(Record(number, {"x": early / 6}, state, (final,) * passes, {}, reports))
     risk = FailureRisk(context := make_context(LINE, records))
-    assert 2 < find_bar(context.history).height < 2.3
+    assert 2 < find_cutoff(context.history).height < 2.3
     assert weight(risk, x=0.8) < 0.01 < 0.9 < weight(risk, x=0.1)
 
 
@@ -148,7 +148,7 @@ def simulated(durations, workers, dead=()):
             now, ended = heapq.heappop(events)
             if ended not in dead:
                 records[ended] = replace(records[ended], state="complete")
-        waits = Waits(records)
+        waits = OverdueTrials(records)
         records.append(Record(number, {}, note={"ended": waits.newly_ended}))
         heapq.heappush(events, (now + duration, number))
         yield waits
@@ -176,7 +176,7 @@ def test_a_dead_trial_shows_sooner_where_the_others_are_quick():
 def test_a_batch_after_single_trials_keeps_its_places():
     records = [Record(i, {}, "complete", note={"ended": [i - 1] * (i > 0)}) for i in range(20)]
     records += [Record(i, {}, note={"ended": [19] * (i == 20)}) for i in range(20, 84)]
-    waits = Waits(records)
+    waits = OverdueTrials(records)
     assert (waits.overdue.any(), waits.seem_dead) == (False, 0)
 
 
@@ -185,7 +185,7 @@ def test_dead_trials_that_are_failed_late_do_not_pass_for_workers():
     ends = [[i - 1] * (i > 0 and states[i - 1] == "complete") for i in range(22)]
     ends[19] += [2, 4, 6, 8]
     records = [Record(i, {}, states[i], note={"ended": ends[i]}) for i in range(22)]
-    assert Waits(records).chance_if_alive[20] < 0.1
+    assert OverdueTrials(records).chance_if_alive[20] < 0.1
 
 
 REPORTS = st.dictionaries(st.integers(0, 2), st.floats() | st.sampled_from([0, 1, 2]), max_size=3)

@@ -227,7 +227,7 @@ def test_trials_finish_under_a_pruner_that_stops_slow_starters(monkeypatch):
         return sum(trial.state == TrialState.COMPLETE for study in studies for trial in study[10:])
 
     with_the_bar = finished()
-    monkeypatch.setattr(failures, "find_bar", lambda history: None)
+    monkeypatch.setattr(failures, "find_cutoff", lambda history: None)
     assert with_the_bar > finished()
 
 

@@ -414,7 +414,7 @@ def test_the_sampler_does_not_take_its_stops_for_lost_trials():
     snapshot = study_snapshot(run(slow_starters, 30, pruner=MisoPruner(caution=0.05)))
     history = History(snapshot.space, snapshot.records)
     assert history.pruned.sum() > 5
-    assert (history.excuse == 1).all()
+    assert (history.chance_not_lost == 1).all()
 
 
 @pytest.mark.many_trials

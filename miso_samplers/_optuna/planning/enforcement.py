@@ -14,7 +14,7 @@ from miso_samplers._optuna.planning.plan import Plan, Request
 from miso_samplers._optuna.planning.trial_tree import outwards
 from miso_samplers._optuna.reader import private
 from miso_samplers._optuna.reader.distributions import to_value
-from miso_samplers._optuna.reader.rule import Objection, ParameterRule
+from miso_samplers._optuna.reader.rule import ParameterRule, Violation
 from miso_samplers._space.allowed import AllowedSet, NothingAllowedError
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
@@ -24,7 +24,7 @@ MOST_LEVELS = 10_000  # of one parameter, tried for a value that mends a trial
 
 
 def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
-    """Change the planned value of the one parameter that is asked for, if the rule objects."""
+    """Change the planned value of the one parameter that is asked for, if it breaks the rule."""
     ((name, axis),) = request.axes.items()
     rule.learn([request.trial], request.asked)
     wanted = axis.nearest(plan.point.get(name, axis.low))
@@ -33,7 +33,7 @@ def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
     if rule.accepts({**planned, **settled}):
         return
     found = mend(rule, settled, name, axis, wanted)
-    if not isinstance(found, Objection):
+    if not isinstance(found, Violation):
         plan.point[name] = found
     # Whether the trial will ask for more is unknown, so it counts on that only if it must.
     elif found.is_final or could_be_allowed(rule, request):
@@ -44,14 +44,14 @@ def hold_to_rule(rule: ParameterRule, request: Request, plan: Plan) -> None:
 
 def mend(
     rule: ParameterRule, settled: Mapping[str, Any], name: str, axis: Axis, wanted: float
-) -> float | Objection:
-    """The raw value nearest to `wanted` that meets no objection, or else all objections."""
-    joined = Objection(True, set())
+) -> float | Violation:
+    """The raw value nearest to `wanted` that the rule accepts, or else all violations."""
+    joined = Violation(True, set())
     for raw in nearest_first(axis, wanted):
-        found = rule.objection({**settled, **rule.user_values({name: raw}, {name: axis})})
+        found = rule.violation({**settled, **rule.user_values({name: raw}, {name: axis})})
         if found is None:
             return raw
-        joined = Objection(joined.is_final and found.is_final, joined.names | found.names)
+        joined = Violation(joined.is_final and found.is_final, joined.names | found.names)
     return joined
 
 

@@ -25,7 +25,7 @@ from miso_samplers._optuna.planning.plan import Plan, Request
 from miso_samplers._optuna.planning.trial_tree import TrialTree
 from miso_samplers._optuna.planning.warm_start import SharedWarmStart
 from miso_samplers._optuna.reader import private
-from miso_samplers._optuna.reader.discovery import Discovery, discover
+from miso_samplers._optuna.reader.discovery import InferredSpace, discover
 from miso_samplers._optuna.reader.distributions import to_axis, to_value
 from miso_samplers._optuna.reader.observation import Observation
 from miso_samplers._optuna.reader.rule import ParameterRule
@@ -231,7 +231,7 @@ class Planner:
 
     def _propose(
         self, request: Request, plan: Plan, others: list[Observation], own: Observation
-    ) -> Discovery:
+    ) -> InferredSpace:
         """Put a proposal into `plan`, and return the space that it was made for.
 
         The engine proposes in a guessed space. The tree of real trials then moves any point
@@ -249,7 +249,7 @@ class Planner:
             is_whole = any(other.asked_all for other in others)
             allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
-        self._warn_of_dead(history.waits.seem_dead)
+        self._warn_of_dead(history.overdue_trials.seem_dead)
         self._warn_of_moved_limits(history)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
@@ -268,7 +268,12 @@ class Planner:
         return found
 
     def _clash(
-        self, study: Study, number: int, found: Discovery, seen: list[Observation], distance: float
+        self,
+        study: Study,
+        number: int,
+        found: InferredSpace,
+        seen: list[Observation],
+        distance: float,
     ) -> list[Observation] | None:
         """The trials now, if another process has published about the same point meanwhile.
 

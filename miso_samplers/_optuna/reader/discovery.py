@@ -24,7 +24,7 @@ TRIALS_BEFORE_EDIT = 3
 
 
 @dataclass(frozen=True)
-class Discovery:
+class InferredSpace:
     """
     Attributes:
         trials: As given, less any values that today's axes cannot express.
@@ -42,7 +42,9 @@ class Discovery:
         return [trial.record for trial in self.trials]
 
 
-def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None = None) -> Discovery:
+def discover(
+    trials: Sequence[Observation], certain: Mapping[str, Axis] | None = None
+) -> InferredSpace:
     """The space that `trials` imply, and the trials in its terms.
 
     Every new point uses the parameters in `certain`, within the ranges given there.
@@ -59,7 +61,7 @@ def discover(trials: Sequence[Observation], certain: Mapping[str, Axis] | None =
     whole = {id(t.axes): t.axes for t in trials if t.asked_all}.values()
     conditional = axes.keys() - set(axes).intersection(*whole)
     if not changed and not conditional:
-        return Discovery(Space(axes), trials, {}, {})
+        return InferredSpace(Space(axes), trials, {}, {})
     return SpaceInference(trials, axes, changed).guess(conditional, certain or {})
 
 
@@ -145,7 +147,7 @@ class SpaceInference:
         self._order = np.argsort(self._places.max(axis=0), kind="stable")
         self._fitted_bounds: dict[str, list[BoundFunction | None]] = {}
 
-    def guess(self, conditional: set[str], certain: Mapping[str, Axis]) -> Discovery:
+    def guess(self, conditional: set[str], certain: Mapping[str, Axis]) -> InferredSpace:
         edited, settled = self._find_edited_ranges()
         dependencies: dict[str, Dependency] = {}
         by_pattern: dict[bytes, Dependency] = {}
@@ -177,7 +179,7 @@ class SpaceInference:
             trial._replace(record=replace(trial.record, outdated=True)) if old else trial
             for trial, old in zip(self._trials, outdated.tolist(), strict=True)
         ]
-        return Discovery(Space(self._space.axes, dependencies), trials, edited, settled)
+        return InferredSpace(Space(self._space.axes, dependencies), trials, edited, settled)
 
     def _find_edited_ranges(self) -> tuple[dict[str, Axis], dict[str, Axis]]:
         """A bound that follows no other parameter was edited, and only its latest value holds."""

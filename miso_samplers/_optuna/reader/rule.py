@@ -74,7 +74,7 @@ class ParamsSoFar(dict[str, Any]):
         return super().__getattribute__(attribute)
 
 
-class Objection(NamedTuple):
+class Violation(NamedTuple):
     """The rule's no to a trial so far. If it `is_final`, no later parameter can change it."""
 
     is_final: bool
@@ -124,8 +124,8 @@ class ParameterRule:
     def within(self, space: Space, settled: Mapping[str, Any], is_whole: bool) -> AllowedSet:
         """The allowed points of `space`, for a trial that already has the values `settled`.
 
-        If there seem to be none, and unless the space `is_whole`, the hope is on parameters that
-        nobody has asked for yet.
+        If there seem to be none, and unless the space `is_whole`, a parameter that nobody has
+        asked for yet may still make a point allowed.
         """
         constants = {}
         for name, distribution in self.distributions.items():
@@ -133,23 +133,23 @@ class ParameterRule:
                 constants[name] = to_value(distribution, axis, axis.low)
         constants |= {name: value for name, value in settled.items() if name not in space.axes}
 
-        def allowed_set(hopes: bool) -> AllowedSet:
+        def allowed_set(lenient: bool) -> AllowedSet:
             def accepts(raws: Mapping[str, float]) -> bool:
-                found = self.objection(constants | self.user_values(raws, space.axes))
-                return found is None or (hopes and not found.is_final)
+                found = self.violation(constants | self.user_values(raws, space.axes))
+                return found is None or (lenient and not found.is_final)
 
             return AllowedSet(space, accepts)
 
-        strict = allowed_set(hopes=False)
-        return strict if is_whole or not strict.seems_empty() else allowed_set(hopes=True)
+        strict = allowed_set(lenient=False)
+        return strict if is_whole or not strict.seems_empty() else allowed_set(lenient=True)
 
-    def objection(self, values: Mapping[str, Any]) -> Objection | None:
+    def violation(self, values: Mapping[str, Any]) -> Violation | None:
         """None if the rule accepts a trial with these values so far, or cannot tell yet."""
         answer = self.answer(values)
-        return None if answer.allows or answer.error else Objection(answer.is_final, answer.names)
+        return None if answer.allows or answer.error else Violation(answer.is_final, answer.names)
 
     def accepts(self, values: Mapping[str, Any]) -> bool:
-        return self.objection(values) is None
+        return self.violation(values) is None
 
     def is_known_to_hold(self, params: Mapping[str, Any]) -> bool:
         """For a trial that has all its values."""

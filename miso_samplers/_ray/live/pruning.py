@@ -13,8 +13,8 @@ from miso_samplers._formats.records import Record
 from miso_samplers._history.feasibility import incumbent
 from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._pruning.clock import possible_lengths
-from miso_samplers._pruning.first_trials import trails_the_field
-from miso_samplers._pruning.stopping import Judge, Stop
+from miso_samplers._pruning.first_trials import is_behind_the_others
+from miso_samplers._pruning.stopping import StopDecision, StoppingRule
 from miso_samplers._ray.reader.goal import TRAINING_ITERATION, Goal, lookup, reported
 from miso_samplers._ray.reader.stops import Stops
 from miso_samplers._ray.reader.trial_log import (
@@ -27,7 +27,7 @@ from miso_samplers._ray.searcher import MisoSearch
 from miso_samplers._warn_once import WarnOnce
 
 
-class Referee:
+class RunPruner:
     """It keeps a log of its own, since the searcher may be another's or go by another metric."""
 
     def __init__(
@@ -42,10 +42,10 @@ class Referee:
         self._max_t = max_t
         self._log = TrialLog()
         self._points: list[Mapping[str, float]] = []  # in the searcher's terms, if it has them
-        self._stops: dict[str, Stop] = {}
+        self._stops: dict[str, StopDecision] = {}
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
         self._reruns: set[int] = set()
-        self._judge: Judge | None = None
+        self._stopping_rule: StoppingRule | None = None
         self._warn_once = WarnOnce()
         self._searcher = searcher
         self._is_allowed = cache(self._meets_rule)
@@ -79,7 +79,7 @@ class Referee:
             self._warn_once(
                 "time_attr",
                 f"A result has no number for time_attr={self._settings.time_attr!r}, so "
-                f"MisoScheduler cannot judge it. The trial reported: {reported(result)}.",
+                f"MisoScheduler cannot compare it. The trial reported: {reported(result)}.",
             )
         self._log.passed_on(trial.trial_id, result, self._settings)
         if time is None or time < self._grace_period:
@@ -94,7 +94,7 @@ class Referee:
     def ended(self, trial: Any, result: Result) -> None:
         trial_id = trial.trial_id
         own = self._entry(trial, result)
-        self._judge = None
+        self._stopping_rule = None
         stop = self._stops.pop(trial_id, None)
         if result.get("done") is False and stop is None:  # someone called `stop_trial`
             own.learn("abandoned")
@@ -109,7 +109,7 @@ class Referee:
         self._stops.pop(trial.trial_id, None)
         if trial.trial_id in self._log.numbers:
             self._log[trial.trial_id].learn("error")
-            self._judge = None
+            self._stopping_rule = None
 
     def _entry(self, trial: Any, result: Result) -> TuneTrial:
         """That of a trial which is at work."""
@@ -124,7 +124,7 @@ class Referee:
         if own.status != "running":  # a retry or a restore has brought it back
             own.status = "running"
             own.last = None
-            self._judge = None
+            self._stopping_rule = None
         if not own.record.reports and not own.passed_on:
             earlier = getattr(trial, "last_result", {})
             has_reported = TRAINING_ITERATION in earlier and not earlier.get("done")
@@ -132,7 +132,7 @@ class Referee:
                 self._joined_midway.add(own.record.number)
         return own
 
-    def _verdict(self, trial: TuneTrial, time: float) -> Stop | None:
+    def _verdict(self, trial: TuneTrial, time: float) -> StopDecision | None:
         record = trial.record
         if record.number in self._joined_midway:
             return None
@@ -146,26 +146,30 @@ class Referee:
             has_seen_enough = any(t.status == "finished" and t.worst for t in self._log.trials)
             sure = self._log.with_lasting_excesses(record)
             record = sure if has_seen_enough else replace(record, constraints={})
-        judge = self._current_judge()
-        stop = judge.verdict(record, record.number in self._reruns)
-        if stop is None and not judge.has_enough_peers and record.number not in self._reruns:
+        stopping_rule = self._current_stopping_rule()
+        stop = stopping_rule.should_stop(record, record.number in self._reruns)
+        if (
+            stop is None
+            and not stopping_rule.has_enough_peers
+            and record.number not in self._reruns
+        ):
             others = [other for other in self._records() if other.number != record.number]
-            return Stop() if trails_the_field(record, others, self._may_lead) else None
+            return StopDecision() if is_behind_the_others(record, others, self._may_lead) else None
         return stop
 
-    def _current_judge(self) -> Judge:
-        if self._judge is None:
+    def _current_stopping_rule(self) -> StoppingRule:
+        if self._stopping_rule is None:
             finished = [record for record in self._records() if record.state != "running"]
             finished = under_todays_limits(finished, self._moved_limits(finished))
             best = incumbent(finished, lambda record: self._is_allowed(record.number))
-            self._judge = Judge(finished, best)
-            if self._judge.reports_are_useless:
+            self._stopping_rule = StoppingRule(finished, best)
+            if self._stopping_rule.reports_are_useless:
                 self._warn_once(
                     "useless",
                     "The values that trials report do not go with those that they return, so "
                     "MisoScheduler stops a trial only for NaN or a broken constraint.",
                 )
-        return self._judge
+        return self._stopping_rule
 
     def _moved_limits(self, records: list[Record]) -> dict[str, int]:
         """A trainable may report an excess over a limit of its own."""

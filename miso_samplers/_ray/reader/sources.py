@@ -14,7 +14,7 @@ from miso_samplers._ray.reader.matching import OTHER_SEARCH, match
 from miso_samplers._ray.reader.parser import Node
 from miso_samplers._ray.reader.template import Template
 from miso_samplers._space.choices import Key, Name, by_path, choice_key
-from miso_samplers._warm_start.alignment import Expected, Reading, read_against
+from miso_samplers._warm_start.alignment import Aligned, Domain, read_against
 from miso_samplers._warm_start.sources import Source, key_of
 
 CONTAINERS = ("dict", "list", "tuple")
@@ -54,21 +54,21 @@ def flattened(template: Template, params: Mapping[str, float]) -> dict[str, Key]
     }
 
 
-def on_paths(source: Source, template: Template) -> Reading:
+def on_paths(source: Source, template: Template) -> Aligned:
     """The source with a clean column for each path that the template searches."""
-    expected: dict[str, Expected] = {}
+    expected: dict[str, Domain] = {}
     for path, node, item in parts(template, None):
         if node["kind"] == "number":
-            wanted = Expected.of(template.space.axes[node["name"]])
+            wanted = Domain.of(template.space.axes[node["name"]])
         elif node["kind"] == "constant":
-            wanted = Expected(choices=(choice_key(item),), is_open=isinstance(item, Mapping))
+            wanted = Domain(choices=(choice_key(item),), is_open=isinstance(item, Mapping))
         else:
-            wanted = Expected(is_open=True)
-        expected[path] = expected.get(path, Expected()).joined(wanted)
+            wanted = Domain(is_open=True)
+        expected[path] = expected.get(path, Domain()).joined(wanted)
     return read_against(source, expected)
 
 
-def localized(source: Source, template: Template) -> Reading:
+def localized(source: Source, template: Template) -> Aligned:
     """With the template's own names and keys. What an earlier release stored has those already."""
     if source not in template.localized:
         clean, complaints = on_paths(source, template)
@@ -81,7 +81,7 @@ def localized(source: Source, template: Template) -> Reading:
             for name, raw in match(template, config, OTHER_SEARCH).params.items():
                 key = key_of(template.space.axes[name], raw)
                 params.setdefault(name, [None] * count)[row] = key
-        template.localized[source] = Reading(
+        template.localized[source] = Aligned(
             replace(source, params=params, headers=None), complaints
         )
     return template.localized[source]

@@ -28,7 +28,7 @@ from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.box import Dependency, Space
 from miso_samplers._space.choices import Name, choice_key
 from miso_samplers._space.variables import Categorical
-from miso_samplers._warm_start.alignment import Reading
+from miso_samplers._warm_start.alignment import Aligned
 from miso_samplers._warm_start.sources import Source
 
 
@@ -47,7 +47,7 @@ class Template:
         self.objects = objects
         self.hidden = hidden
         self.labels: dict[str, list[Any]] = {}
-        self.localized: dict[Source, Reading] = {}
+        self.localized: dict[Source, Aligned] = {}
         self._axes: dict[str, Axis] = {}
         self._dependencies: dict[str, Dependency] = {}
         self.has_functions = self.hides_functions = False

@@ -38,7 +38,7 @@ def cstv(context: Context, solver: LocalSolver | None = None) -> Proposal | None
             run_local(context, phase, solver)
         except Unevaluated as wanted:
             if len(wanted.points):
-                return phase.mark(Proposal(wanted.points[0], "local"))
+                return phase.labelled(Proposal(wanted.points[0], "local"))
             # The solver waits for running trials. This worker need not.
             return in_phase(context, phase, coordinate_in_phase(context, phase, WAITING_RADIUS))
         phase = phase.next("coordinate")

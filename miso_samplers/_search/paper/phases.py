@@ -31,7 +31,7 @@ class Phase:
     def next(self, kind: str, **details: Any) -> Phase:
         return Phase({"index": self.label["index"] + 1, "kind": kind, **details}, [])
 
-    def mark(self, proposal: Proposal) -> Proposal:
+    def labelled(self, proposal: Proposal) -> Proposal:
         return replace(proposal, note={"phase": self.label})
 
     def outcomes(self, context: Context, succeeded: Mask) -> list[bool]:

@@ -39,7 +39,7 @@ def coordinate_in_phase(context: Context, phase: Phase, radius: float) -> Propos
 def in_phase(context: Context, phase: Phase, proposal: Proposal | None) -> Proposal | None:
     """The proposal marked with its phase. With none, a spread point takes the turn."""
     proposal = proposal or spread_step(context)
-    return proposal and phase.mark(proposal)
+    return proposal and phase.labelled(proposal)
 
 
 def dycors(context: Context) -> Proposal | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from miso_samplers._acquisition.acqf import Acquisition, Frame
+from miso_samplers._acquisition.acqf import Acquisition, TrustRegion
 from miso_samplers._acquisition.candidates import coordinate_moves, local_search, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._history.thinning import GLOBAL_MODEL_ROWS
@@ -81,8 +81,8 @@ def zoom_step(context: Context) -> Proposal | None:
     extent = np.clip(extent, np.maximum(2 / space.sizes, SMALLEST_EXTENT), 1)
     extent[whole_range] = 1
 
-    frame = Frame(history.features(best), extent[space.owners])
-    acqf = Acquisition(context, rows, frame, exploration=ZOOM_EXPLORATION)
+    region = TrustRegion(history.features(best), extent[space.owners])
+    acqf = Acquisition(context, rows, region, exploration=ZOOM_EXPLORATION)
     if max(model.roughness() for model in acqf.objectives) > ZOOM_ROUGHNESS:
         return None
     near = coordinate_moves(
