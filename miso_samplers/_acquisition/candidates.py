@@ -71,11 +71,11 @@ def new_points(history: History, points: Floats) -> Floats:
 
 def open_points(history: History, points: Floats) -> Floats:
     """Like `new_points`, but in their order and with any repeats among them."""
-    points = points[history.untried(points)]
+    points = points[history.tried.untried(points)]
     if history.allowed is None:
         return points
     points = history.allowed.mended(points)
-    return points[history.untried(points)]
+    return points[history.tried.untried(points)]
 
 
 def uniform_points(context: Context, count: int) -> Floats:

@@ -24,6 +24,7 @@ import numpy as np
 from miso_samplers._acquisition.context import Context
 from miso_samplers._acquisition.slow_starts import SlowStarts, find_cutoff
 from miso_samplers._history.history import History
+from miso_samplers._history.subsets import thinned_around
 from miso_samplers._history.thinning import CLASSIFIER_ROWS, OUTCOME_ROWS
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._surrogates.causes import Causes, Outcomes
@@ -218,7 +219,7 @@ def informative_rows(history: History, outcomes: Outcomes) -> tuple[Ints, Ints]:
     is_moot = before_any_value(history) & (broke_off | history.failed_by_chance)
     tells = (outcomes.weights > LEAST_WEIGHT) & ~is_moot
     candidates = np.flatnonzero(tells & ~history.failed_by_chance)
-    fitted = history.thinned_around(candidates, int(history.ranking[0]), CLASSIFIER_ROWS)
+    fitted = thinned_around(history, candidates, int(history.ranking[0]), CLASSIFIER_ROWS)
     return np.union1d(fitted, np.flatnonzero(tells)[-OUTCOME_ROWS:]), fitted
 
 

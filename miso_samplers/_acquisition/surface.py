@@ -7,6 +7,7 @@ import numpy as np
 from miso_samplers._acquisition.context import Context, Proposal
 from miso_samplers._acquisition.failures import FailureRisk
 from miso_samplers._acquisition.predictions import Prediction
+from miso_samplers._history.subsets import thinned_around, thinned_for_objective
 from miso_samplers._history.thinning import RBF_ROWS
 from miso_samplers._history.values import Damping, Scaled
 from miso_samplers._space.arrays import Floats, Ints
@@ -35,7 +36,7 @@ class Surface:
         history = context.history
         self.ranking = history.ranking if rows is None else rows
         self.best = int(self.ranking[0])
-        rows = history.thinned_for_objective(self.ranking, self.best, RBF_ROWS)
+        rows = thinned_for_objective(history, self.ranking, self.best, RBF_ROWS)
         self.scaled = Scaled.of(history.losses[rows])
         self.best_value = float(self.scaled.values[rows == self.best][0])
         self.feasible = bool(history.feasible[self.best])
@@ -55,7 +56,7 @@ class Surface:
             self.model = Rbf(np.vstack([x, running]), np.vstack([y, self.model.predict(running)]))
         self._partial_models = []
         for column in () if shared else history.scaled_excesses.T:
-            known = history.thinned_around(np.flatnonzero(~np.isnan(column)), self.best, RBF_ROWS)
+            known = thinned_around(history, np.flatnonzero(~np.isnan(column)), self.best, RBF_ROWS)
             if len(known):
                 self._partial_models.append(Rbf(history.features(known), column[known]))
         self._risk = FailureRisk.of(context)
@@ -87,7 +88,7 @@ class Surface:
         same_cell = (np.abs(offsets) * self.space.intervals < 1e-6)[:, self.space.discrete]
         near = (offsets**2).sum(axis=1) <= SAME_POINT**2
         repeated = (near & same_cell.all(axis=1)).any()
-        return not repeated and bool(self.history.untried(point[None])[0])
+        return not repeated and bool(self.history.tried.untried(point[None])[0])
 
     def proposal(self, point: Floats, step: str) -> Proposal:
         if self.history.n_objectives > 1:  # the model predicts a mix of ranks

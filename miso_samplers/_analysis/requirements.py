@@ -15,6 +15,7 @@ from miso_samplers._analysis.excess_model import ExcessModel
 from miso_samplers._analysis.results import Results
 from miso_samplers._history.feasibility import is_unknown
 from miso_samplers._history.snapshot import Bound
+from miso_samplers._history.subsets import thinned_around
 from miso_samplers._history.thinning import INSPECTED_ROWS
 from miso_samplers._space.arrays import Floats, Mask
 
@@ -55,7 +56,7 @@ class Requirement:
         if len(np.unique(self.excesses[rows])) < 2 or not results.snapshot.space.dimension:
             return None
         closest = int(rows[np.argmin(np.abs(self.excesses[rows]))])
-        kept = results.history.thinned_around(rows, closest, INSPECTED_ROWS)
+        kept = thinned_around(results.history, rows, closest, INSPECTED_ROWS)
         try:
             return ExcessModel(results.snapshot.space, results.points[kept], self.excesses[kept])
         except np.linalg.LinAlgError as error:

@@ -9,6 +9,7 @@ import numpy as np
 from miso_samplers._analysis.requirements import requirements_of
 from miso_samplers._analysis.results import Results
 from miso_samplers._history.snapshot import Snapshot
+from miso_samplers._history.subsets import thinned_for_objective
 from miso_samplers._history.thinning import INSPECTED_ROWS
 from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Mask
@@ -59,7 +60,7 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     demerits = np.array([values, history.violations, history.undecided, ~results.allowed])
     best = int(using[np.lexsort(demerits[:, using])[0]])
 
-    rows = history.thinned_for_objective(history.ranking, best, INSPECTED_ROWS)
+    rows = thinned_for_objective(history, history.ranking, best, INSPECTED_ROWS)
     x = history.features(rows)
     scaled = Scaled.of(values[rows])
     kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.forecast_noise[rows])

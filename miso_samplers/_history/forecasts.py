@@ -17,6 +17,7 @@ from miso_samplers._space.arrays import HUGE, Floats, Ints, Mask, bounded
 RECENT_REPORTS = 3  # or a quarter of a curve, if that is more
 FLAT_SHARE = 1 / 8  # a curve is flat if its own deviation is below this share of its band
 CONVERGED_SHARE = 0.8  # of what the peers gained over the same steps
+NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
 FRESH_CHANCE = 0.2  # that a newly proposed trial beats the best
 
 # Bounds on time. The latest trials are kept.
@@ -76,6 +77,30 @@ def forecast(records: Sequence[Record], results: Floats) -> Forecasts:
         floors = np.minimum(floors, [record.summaries.lowest for record in others])
     found[:, rows] = [*bands, floors]
     return Forecasts(*found)
+
+
+def with_forecasts(results: Floats, forecasts: Forecasts) -> tuple[Floats, Floats]:
+    """The `results`, shape (n, objectives), with each forecast as a value; and the noise of each.
+
+    A forecast's variance is measured in ranks, so that it holds under any warp of the values.
+    """
+    values = results.copy()
+    noise = np.zeros(len(values))
+    rows = ~np.isnan(forecasts.middle)
+    if not rows.any():
+        return values, noise
+    # Only the first objective is reported; the others are taken to be poor.
+    values[rows, 1:] = np.fmax.reduce(values[:, 1:], axis=0, initial=-np.inf)
+    middle, high = np.maximum([forecasts.middle, forecasts.high], forecasts.floor)
+    values[rows, 0] = middle[rows]
+    values[np.isneginf(values).any(axis=1)] = np.nan
+    levels = np.unique(values[~np.isnan(values[:, 0]), 0])
+    if len(levels):
+        ranks = np.linspace(0, 1, len(levels))
+        low, high = (np.interp(end[rows], levels, ranks) for end in (forecasts.low, high))
+        # The band is two deviations wide, and uniform ranks have a variance of 1/12.
+        noise[rows] = NOISE_WEIGHT * np.minimum(3 * (high - low) ** 2, 3)
+    return values, noise
 
 
 def by_own_curve_if_flat(

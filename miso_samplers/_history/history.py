@@ -10,21 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from miso_samplers._formats.records import Record, objective_values
-from miso_samplers._history.dead_ends import dead_ends
 from miso_samplers._history.feasibility import Excesses
-from miso_samplers._history.forecasts import Forecasts, converged, forecast, relative_chance
+from miso_samplers._history.forecasts import (
+    converged,
+    forecast,
+    relative_chance,
+    with_forecasts,
+)
 from miso_samplers._history.fronts import on_front
 from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._history.overdue import OverdueTrials
-from miso_samplers._history.thinning import thinned
+from miso_samplers._history.tried import TriedPoints
 from miso_samplers._space.allowed import AllowedSet
 from miso_samplers._space.arrays import Floats, Ints, Mask
 from miso_samplers._space.box import Space
 
 # Tuned.
-NOISE_WEIGHT = 0.7  # a kernel's variance is larger than that of its values
 PRECISE_NOISE = 0.02  # a forecast with less noise than this can be the point to beat
-FORECAST_SHARE = 1 / 3  # of a full model's rows, if results could fill it
 FARTHEST_OUTSIDE = 2.0  # in box widths; farther points say nothing about the box
 
 
@@ -67,6 +69,7 @@ class History:
         violations: The sum of the positive scaled excesses, shape (n,).
         chance_not_lost: Shape (n,). A trial is *lost* if it would have mattered and gave no result.
             So this is 1 if it has a result, is at work, or was stopped because it would lose.
+        tried: The points that are not to be proposed again.
         overdue_trials: How long the running trials have been out.
     """
 
@@ -87,9 +90,8 @@ class History:
         relevant = (outside <= FARTHEST_OUTSIDE) & ~np.isnan(self.points).all(axis=1)
         in_box = (outside <= 1e-9) & ~outdated
         forbidden = self._forbidden(in_box & relevant)
-        relevant &= ~forbidden | (
-            states == "complete"
-        )  # the rule explains why the others gave no value
+        # The rule explains why a forbidden trial gave no value.
+        relevant &= ~forbidden | (states == "complete")
 
         self._read_values(relevant)
         self._sort_by_outcome(states, relevant)
@@ -98,7 +100,15 @@ class History:
         if not self.inside[self.has_value].any():  # some trial must lead
             self.inside = relevant
         self._weigh_losses(relevant)
-        self._mark_spent(outdated | (self.numbers < max(self.moved_limits.values(), default=0)))
+        self.tried = TriedPoints(
+            space,
+            records,
+            self.points,
+            self.keys,
+            failed=self.failed,
+            worked=self.has_value | self.pruned,
+            outdated=outdated | (self.numbers < max(self.moved_limits.values(), default=0)),
+        )
 
     def _distances_outside(self) -> Floats:
         """How far each trial lies outside the box, in widths of it. A fixed value is inside."""
@@ -118,10 +128,9 @@ class History:
         return forbidden
 
     def _read_values(self, relevant: Mask) -> None:
-        self.values = objective_values(self.records)
-        self.forecast_noise = np.zeros(len(self))
-        self.forecasts = forecast(self.records, self.values[:, 0])
-        self._add_forecasts(self.forecasts)
+        results = objective_values(self.records)
+        self.forecasts = forecast(self.records, results[:, 0])
+        self.values, self.forecast_noise = with_forecasts(results, self.forecasts)
         self.precise = self.forecast_noise <= PRECISE_NOISE
         self.has_value = relevant & ~np.isnan(self.values[:, 0])
 
@@ -175,44 +184,6 @@ class History:
         )
         self.precise &= (self.chance_not_lost > 0.5) & ~self.overdue_trials.overdue
 
-    def _add_forecasts(self, forecasts: Forecasts) -> None:
-        """Enter each forecast as a value with noise.
-
-        Its variance is measured in ranks, so that it holds under any warp of the values.
-        """
-        rows = ~np.isnan(forecasts.middle)
-        if not rows.any():
-            return
-        # Only the first objective is reported; the others are taken to be poor.
-        self.values[rows, 1:] = np.fmax.reduce(self.values[:, 1:], axis=0, initial=-np.inf)
-        middle, high = np.maximum([forecasts.middle, forecasts.high], forecasts.floor)
-        self.values[rows, 0] = middle[rows]
-        self.values[np.isneginf(self.values).any(axis=1)] = np.nan
-        levels = np.unique(self.values[~np.isnan(self.values[:, 0]), 0])
-        if len(levels):
-            ranks = np.linspace(0, 1, len(levels))
-            low, high = (np.interp(end[rows], levels, ranks) for end in (forecasts.low, high))
-            # The band is two deviations wide, and uniform ranks have a variance of 1/12.
-            share = np.minimum(3 * (high - low) ** 2, 3)
-            self.forecast_noise[rows] = NOISE_WEIGHT * share
-
-    def _mark_spent(self, outdated: Mask) -> None:
-        """Set `spent`, and the keys of the points and dead ends that `untried` looks up."""
-        space = self.space
-        asked = ~np.isnan(self.points)
-        for row, record in enumerate(self.records):
-            for name in record.unasked and record.unasked & space.column.keys():
-                asked[row, space.column[name]] = False
-        self.spent = ~outdated & (~self.failed | asked[:, ~space.discrete].any(axis=1))
-        self._dead_columns = np.empty((0, space.dimension), dtype=bool)
-        if self.failed.any() and space.discrete.any():
-            ends = dead_ends(space, self.points, asked, self.failed, self.has_value | self.pruned)
-            self.spent |= ends
-            self._dead_columns, which = np.unique(asked[ends], axis=0, return_inverse=True)
-            keys = space.keys(self.points[ends], self._dead_columns)
-            self._dead_keys = np.sort(keys[np.arange(len(keys)), which.ravel()])
-        self._spent_keys = np.sort(self.keys[self.spent])
-
     def without_values(self, rows: Sequence[int]) -> History:
         """A copy in which these rows have told nothing. They are still not repeated."""
         other = copy.copy(self)
@@ -239,15 +210,6 @@ class History:
     def features(self, rows: Ints | Mask, limit: int | None = None) -> Floats:
         """The embedded points of `rows`, or of the last `limit` of them."""
         return self.space.embed(self.points[rows][-(limit or 0) :])
-
-    def untried(self, points: Floats) -> Mask:
-        """Whether each of `points` is new, shape (n,). It may still be forbidden."""
-        tried = contains(self._spent_keys, self.space.keys(points))
-        if len(self._dead_columns):
-            tried |= contains(self._dead_keys, self.space.keys(points, self._dead_columns)).any(
-                axis=1
-            )
-        return ~tried
 
     @cached_property
     def last_steps(self) -> Floats:
@@ -286,37 +248,3 @@ class History:
         """The best rows: the complete, feasible ones that no other such row dominates."""
         rows = np.flatnonzero(self.complete & self.feasible & self.inside)
         return np.asarray(rows[on_front(self.values[rows])])
-
-    def nearest(self, rows: Ints, centre: int) -> Ints:
-        """`rows` by their distance from row `centre`."""
-        points = self.points[rows]
-        origin = self.points[centre]
-        offsets = np.where(np.isnan(points) == np.isnan(origin), 0, 0.5)
-        np.subtract(points, origin, out=offsets, where=~np.isnan(points + origin))
-        offsets[:, self.space.categorical] = offsets[:, self.space.categorical] != 0
-        return np.asarray(rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")])
-
-    def thinned_around(self, rows: Ints, centre: int, limit: int) -> Ints:
-        """At most `limit` of `rows`: the front, those nearest to row `centre`, and some others."""
-        if len(rows) <= limit:
-            return rows
-        ordered = self.nearest(rows, centre)
-        if self.n_objectives > 1:
-            ordered = ordered[np.argsort(~np.isin(ordered, [centre, *self.front]), kind="stable")]
-        return np.sort(thinned(ordered, limit, head=limit // 2))
-
-    def thinned_for_objective(self, rows: Ints, centre: int, limit: int) -> Ints:
-        """Likewise, but forecasts get only the room that results leave, or else a fixed share."""
-        if len(rows) <= limit:
-            return rows
-        results, forecasts = rows[self.complete[rows]], rows[~self.complete[rows]]
-        room = min(len(forecasts), max(limit - len(results), int(FORECAST_SHARE * limit)))
-        kept = [(results, limit - room), (forecasts, room)]
-        return np.sort(np.hstack([self.thinned_around(each, centre, most) for each, most in kept]))
-
-
-def contains(ordered: Ints, keys: Ints) -> Mask:
-    """Whether each of `keys`, of any shape, is in the sorted array `ordered`."""
-    if not len(ordered):
-        return np.zeros(keys.shape, dtype=bool)
-    return np.asarray(ordered[np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)] == keys)

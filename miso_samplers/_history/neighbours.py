@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from miso_samplers._history.history import History
+from miso_samplers._history.subsets import nearest
 from miso_samplers._space.arrays import Floats, Ints
 
 # Tuned.
@@ -55,7 +56,7 @@ def contradicted_in(history: History, values: Floats) -> list[int]:
     while len(ranking) > 2 * NEIGHBOURS:
         suspect = ranking[:1]
         ranking = ranking[1:]
-        neighbours = history.nearest(ranking, int(suspect[0]))[:NEIGHBOURS]
+        neighbours = nearest(history, ranking, int(suspect[0]))[:NEIGHBOURS]
         farthest = np.linalg.norm(history.features(neighbours) - history.features(suspect), axis=1)
         gaps = values[neighbours] / 4 - values[suspect] / 4
         close = farthest.max() ** 2 < NEIGHBOUR_DISTANCE**2 * count_in_use(history, suspect)[0]

@@ -15,6 +15,7 @@ from miso_samplers._acquisition.progress import successes
 from miso_samplers._formats.records import Record
 from miso_samplers._history.fronts import on_front
 from miso_samplers._history.neighbours import contradicted
+from miso_samplers._history.subsets import thinned_around
 from miso_samplers._warm_start.sources import Source
 from tests.support import drive, holds_for, make_context
 
@@ -82,7 +83,7 @@ def test_thinning_keeps_the_front():
     waste = np.where(np.arange(400) % 9, rng.uniform(0.1, 1, 400), 0)
     history = context_of(np.column_stack([places, 1 - places]) + waste[:, None]).history
     assert len(history.front) == 45
-    rows = history.thinned_around(history.ranking, int(history.ranking[0]), 150)
+    rows = thinned_around(history, history.ranking, int(history.ranking[0]), 150)
     assert len(set(rows)) == 150
     assert set(history.front) <= set(rows)
 

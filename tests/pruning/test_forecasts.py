@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from miso_samplers import Real
 from miso_samplers._formats.records import Record
 from miso_samplers._history.history import History
+from miso_samplers._history.subsets import thinned_for_objective
 from miso_samplers._space.box import Space
 
 SPACE = Space.of({"x": Real(0, 1)})
@@ -96,7 +97,7 @@ def test_without_a_complete_trial_the_farthest_ones_stand_in():
 @pytest.mark.parametrize(("complete", "kept"), [(20, 20), (100, 100), (200, 100)])
 def test_stopped_trials_do_not_crowd_the_complete_ones_out_of_a_model(complete, kept):
     found = history([({1: y + 1, 2: y}, y) for y in range(complete)], [{1: 500.0}] * 300)
-    rows = found.thinned_for_objective(found.ranking, 0, 150)
+    rows = thinned_for_objective(found, found.ranking, 0, 150)
     assert (len(set(rows)), found.complete[rows].sum(), rows[0]) == (150, kept, 0)
 
 

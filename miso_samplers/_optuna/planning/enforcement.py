@@ -15,6 +15,8 @@ from miso_samplers._optuna.planning.trial_tree import outwards
 from miso_samplers._optuna.reader import private
 from miso_samplers._optuna.reader.distributions import to_value
 from miso_samplers._optuna.reader.rule import ParameterRule, Violation
+from miso_samplers._optuna.reader.trials import Reader, signs
+from miso_samplers._optuna.reader.verdicts import Verdicts
 from miso_samplers._space.allowed import AllowedSet, NothingAllowedError
 from miso_samplers._space.axes import Axis
 from miso_samplers._space.box import Space
@@ -95,6 +97,18 @@ def give_up_rule(request: Request, plan: Plan, our_fault: bool) -> None:
     plan.obeys_rule = False
     message = f"No trial with {enqueued} is allowed. It runs all the same, since you enqueued it."
     warnings.warn(message, stacklevel=2)
+
+
+def store_verdicts(rule: ParameterRule, study: Study, ending: FrozenTrial, reader: Reader) -> None:
+    """Those on all trials that have ended or are `ending`."""
+    trials = private.all_trials(study)
+    rule.learn(trials, {})
+    ended = [t for t in trials if t.state.is_finished() or t.number == ending.number]
+    directions = signs(study)
+    records = (reader.observation(trial, directions).record for trial in ended)
+    unruled = [record.number for record in records if "allowed" not in record.note]
+    forbidden = [trial.number for trial in ended if not rule.is_known_to_hold(trial.params)]
+    Verdicts(sum(1 << n for n in forbidden), max(unruled, default=-1) + 1).store_in(study)
 
 
 def check_complete_trial(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,8 +19,11 @@ from miso_samplers._optuna.planning.enforcement import (
     check_complete_trial,
     give_up_rule,
     hold_to_rule,
+    store_verdicts,
 )
 from miso_samplers._optuna.planning.plan import Plan, Request
+from miso_samplers._optuna.planning.study_view import StudyView
+from miso_samplers._optuna.planning.study_warnings import StudyWarnings
 from miso_samplers._optuna.planning.trial_tree import TrialTree
 from miso_samplers._optuna.planning.warm_start import SharedWarmStart
 from miso_samplers._optuna.reader import private
@@ -29,14 +31,11 @@ from miso_samplers._optuna.reader.discovery import InferredSpace, discover
 from miso_samplers._optuna.reader.distributions import to_axis, to_value
 from miso_samplers._optuna.reader.observation import Observation
 from miso_samplers._optuna.reader.rule import ParameterRule
-from miso_samplers._optuna.reader.trials import Reader, extended, raw_values, signs
-from miso_samplers._optuna.reader.verdicts import Verdicts
 from miso_samplers._search.propose import propose
 from miso_samplers._search.settings import Settings
 from miso_samplers._space.allowed import NothingAllowedError
 from miso_samplers._space.box import check_dimension
 from miso_samplers._space.design import first_value
-from miso_samplers._warn_once import WarnOnce
 
 STARTING_STEPS = ("design", "warm-start")
 KEPT_WHEN_MOVED = ("strategy", "phase", "fitted", ENDED)  # of a note
@@ -55,36 +54,14 @@ class Planner:
     ) -> None:
         self._settings = settings
         self._rule = None if allowed is None else ParameterRule(allowed)
-        self._may_have_lost_rule = allowed is None
         self._warm_start = SharedWarmStart(settings.warm_start)
-        self._reader = Reader()
         self._plans: dict[int, Plan] = {}
         self.has_begun_first_trial = False
-        self._warn_once = WarnOnce()
-        # The trials as read for one trial's search space; its first plan need not read them again.
-        self._just_read: tuple[int, list[FrozenTrial]] | None = None
+        self._view = StudyView(self._plans)
+        self._warn = StudyWarnings(has_rule=allowed is not None)
 
     def stable_distributions(self, study: Study, number: int) -> dict[str, BaseDistribution]:
-        """Those that every complete trial had, and that no trial had otherwise.
-
-        Optuna could discard any other value, or take one that was cut to the wrong range.
-        """
-        self._just_read = number, private.all_trials(study)
-        trials = self._just_read[1]
-        latest = next((t for t in reversed(trials) if t.state == TrialState.COMPLETE), None)
-        if latest is None:
-            return {}
-        directions = signs(study)
-        stable = previous = self._reader.observation(latest, directions).axes
-        for trial in trials:
-            axes = self._reader.observation(trial, directions).axes
-            if axes is not previous:
-                if trial.state == TrialState.COMPLETE:
-                    previous = axes
-                else:  # it may not have got as far as some
-                    axes = {**stable, **axes}
-                stable = {n: v for n, v in stable.items() if axes.get(n) is v or axes.get(n) == v}
-        return {n: latest.distributions[n] for n in sorted(stable) if stable[n].size > 1}
+        return self._view.stable_distributions(study, number)
 
     def values(
         self, study: Study, trial: FrozenTrial, asked: Mapping[str, BaseDistribution], alone: bool
@@ -114,74 +91,35 @@ class Planner:
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
         plan = self._plans.pop(trial.number, None)
-        self._just_read = None
+        self._view.forget()
         if plan is not None and plan.published and plan.published != plan.whole_note:
             plan.publish(study, trial)
 
     def check_rule(self, study: Study, trial: FrozenTrial, state: TrialState) -> None:
-        """At the end of `trial`. The verdicts on all trials go into the study, if they are new."""
-        if (rule := self._rule) is None:
-            return
-        trials = private.all_trials(study)
-        rule.learn(trials, {})
-        ended = [t for t in trials if t.state.is_finished() or t.number == trial.number]
-        records = (self._reader.observation(t, signs(study)).record for t in ended)
-        unruled = [record.number for record in records if "allowed" not in record.note]
-        forbidden = [t.number for t in ended if not rule.is_known_to_hold(t.params)]
-        Verdicts(sum(1 << n for n in forbidden), max(unruled, default=-1) + 1).store_in(study)
-        if state == TrialState.COMPLETE:
-            check_complete_trial(rule, study, trial, self._warn_once)
+        """At the end of `trial`."""
+        if self._rule:
+            store_verdicts(self._rule, study, trial, self._view.reader)
+            if state == TrialState.COMPLETE:
+                check_complete_trial(self._rule, study, trial, self._warn.once)
 
     def begin(self, study: Study, trial: FrozenTrial) -> None:
         self._plans.pop(trial.number, None)  # a deleted study's id and numbers can come again
         self.has_begun_first_trial |= trial.number == 0
         self._warm_start.share(study, trial.number)
 
-    def _observations(
-        self, study: Study, own_number: int, asked: Mapping[str, BaseDistribution]
-    ) -> tuple[list[Observation], Observation]:
-        """The other trials that have a point, and this one with all that is fixed for it."""
-        just_read = self._just_read
-        self._just_read = None
-        directions = signs(study)
-        fresh = just_read is not None and just_read[0] == own_number
-        trials = just_read[1] if just_read and fresh else private.all_trials(study)
-        if self._rule:
-            self._rule.learn(trials, asked)
-        others = []
-        for trial in trials:
-            observation = self._reader.observation(trial, directions)
-            if observation.record.state == "running" or trial.number == own_number:
-                plan = self._plans.get(trial.number, Plan())
-                fixed = private.enqueued_params(trial)
-                if trial.number == own_number:
-                    fixed = {**private.wrapper_params(study), **fixed}
-                    # What was merely proposed is not fixed.
-                    actual = raw_values(trial.params, trial.distributions)
-                    observation = observation._replace(
-                        record=replace(observation.record, params=actual, unasked=frozenset())
-                    )
-                known = {**latest_distributions(trials, fixed), **asked}
-                params = {**plan.given, **raw_values(fixed, known)}
-                if trial.number != own_number:
-                    params = {**plan.point, **params}
-                observation = extended(observation, params, plan.given_axes)
-            if trial.number == own_number:
-                own = observation
-            elif observation.record.params:
-                others.append(observation)
-        return others, own
-
     def _plan(self, request: Request, plan: Plan) -> None:
         study, trial, asked, axes, alone = request
         if alone and len(plan.given) >= SURELY_DISTINCT and plan.known.isdisjoint(axes):
             self._from_design(request, plan)
             return
-        others, own = self._observations(study, trial.number, asked)
+        trials = self._view.trials(study, trial.number)
+        if self._rule:
+            self._rule.learn(trials, asked)
+        others, own = self._view.others(request, trials), self._view.own(request, trials)
         layouts = {id(other.axes): other.axes for other in others}.values()
         known = {name: axis for layout in layouts for name, axis in layout.items()}
         plan.known = set(known)
-        self._warn_if_rule_is_lost(others)
+        self._warn.if_rule_is_lost(others)
         sources = self._warm_start.sources(study, others, {**known, **axes})
         self._settings = replace(self._settings, warm_start=sources)
         if alone and plan.known.isdisjoint(axes):
@@ -221,13 +159,13 @@ class Planner:
             if plan.note["step"] == "repeat" or not private.other_processes_possible(study):
                 break
             crowding = attempt == 0 and plan.note["step"] not in STARTING_STEPS
-            newer = self._clash(study, trial.number, found, others, CROWDED if crowding else 1e-12)
+            newer = self._clash(request, found, others, CROWDED if crowding else 1e-12)
             if newer is None:
                 break
             others = newer
         imposed = any(n not in own.axes or own.axes[n].size > 1 for n in own.record.params)
         if plan.note["step"] == "repeat" and not imposed:
-            self._warn_used_up(others, plan.note.get("missing", 0))
+            self._warn.of_used_up_space(others, plan.note.get("missing", 0))
 
     def _propose(
         self, request: Request, plan: Plan, others: list[Observation], own: Observation
@@ -249,11 +187,16 @@ class Planner:
             is_whole = any(other.asked_all for other in others)
             allowed = self._rule.within(space, request.settled(), is_whole)
         history = History(space, [other.record for other in others], allowed)
-        self._warn_of_dead(history.overdue_trials.seem_dead)
-        self._warn_of_moved_limits(history)
+        self._warn.of_dead(history.overdue_trials.seem_dead)
+        self._warn.of_moved_limits(history)
         point, note = propose(self._settings, history, number)
         tree = TrialTree(
-            others, history.spent.tolist(), so_far, own.record.params, found.space.axes, allowed
+            others,
+            history.tried.spent.tolist(),
+            so_far,
+            own.record.params,
+            found.space.axes,
+            allowed,
         )
         changes = {} if note["step"] == "retry" else tree.way_out(point, found.settled)
         if changes is None and found.edited:  # at worst, a repeat shows that there was no edit
@@ -268,22 +211,21 @@ class Planner:
         return found
 
     def _clash(
-        self,
-        study: Study,
-        number: int,
-        found: InferredSpace,
-        seen: list[Observation],
-        distance: float,
+        self, request: Request, found: InferredSpace, seen: list[Observation], distance: float
     ) -> list[Observation] | None:
         """The trials now, if another process has published about the same point meanwhile.
 
         Each process writes before it looks, so at least one of two sees the other. The one with
         the higher number gives way at once; the other gives it time to.
         """
+        number = request.trial.number
         before = {observation.record.number: observation.record.params for observation in seen}
         own = np.nan_to_num(found.space.encode([self._plans[number].point]), nan=-1)
         for pause in (CLASH_PAUSE, 0):
-            others, _ = self._observations(study, number, {})
+            trials = private.all_trials(request.study)
+            if self._rule:
+                self._rule.learn(trials, request.asked)
+            others = self._view.others(request, trials)
             fresh = [s.record for s in others if before.get(s.record.number) != s.record.params]
             points = np.nan_to_num(found.space.encode([record.params for record in fresh]), nan=-1)
             near = np.flatnonzero(np.abs(points - own).max(axis=1) < distance)
@@ -293,61 +235,3 @@ class Planner:
                 break
             time.sleep(pause)
         return others
-
-    def _warn_if_rule_is_lost(self, others: list[Observation]) -> None:
-        if not self._may_have_lost_rule:
-            return
-        self._may_have_lost_rule = False
-        notes = (other.record.note for other in reversed(others) if other.record.note)
-        if next(notes, {}).get("allowed"):
-            message = (
-                "This study's latest trials were proposed under a rule, which its storage cannot "
-                "hold. To keep the rule, pass it again as MisoSampler(allowed=...)."
-            )
-            warnings.warn(message, stacklevel=2)
-
-    def _warn_of_dead(self, count: int) -> None:
-        if count:
-            message = (
-                f"{count} trials are still RUNNING long after later ones have finished. Their "
-                "workers were probably killed, as for lack of memory, so MisoSampler counts them "
-                "as lost. It learns sooner if they fail: give RDBStorage a heartbeat_interval, or "
-                "call study.tell(number, state=TrialState.FAIL)."
-            )
-            self._warn_once("dead", message)
-
-    def _warn_of_moved_limits(self, history: History) -> None:
-        for name, first in history.moved_limits.items():
-            self._warn_once(
-                f"moved {name}",
-                f"From about trial {first} on, the values of the constraint {name!r} contradict "
-                "the earlier ones. Its limit seems to have moved, so those count as unknown.",
-            )
-
-    def _warn_used_up(self, others: list[Observation], missing: int) -> None:
-        # Until a trial has ended, the space may have parameters that nobody has asked for yet.
-        if all(o.record.state == "running" for o in others):
-            return
-        if missing:
-            message = (
-                f"MisoSampler knows of no untried point. {missing} failed or have not finished, "
-                "and it now runs those again."
-            )
-        else:
-            message = (
-                "MisoSampler has tried every point of the search space; further trials repeat "
-                "the best ones, in turn with any that keep failing."
-            )
-        self._warn_once("missing" if missing else "used up", message)
-
-
-def latest_distributions(
-    trials: list[FrozenTrial], names: Mapping[str, Any]
-) -> dict[str, BaseDistribution]:
-    found: dict[str, BaseDistribution] = {}
-    for trial in reversed(trials):
-        if len(found) == len(names):
-            break
-        for name in names.keys() & trial.distributions.keys():
-            found.setdefault(name, trial.distributions[name])
-    return found

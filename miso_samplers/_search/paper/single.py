@@ -93,7 +93,7 @@ def expected_improvement(context: Context) -> Proposal | None:
     acqf = Acquisition(context, whole_box_rows(context), warp=False)
 
     def cost(points: Floats) -> Floats:
-        return np.where(history.untried(points), -acqf.score(points), np.inf)
+        return np.where(history.tried.untried(points), -acqf.score(points), np.inf)
 
     starts = history.points[acqf.incumbents[:EVOLUTION_STARTS]]
     point, lowest = evolve(context.space, cost, starts, context.rng, history.allowed)

@@ -7,6 +7,7 @@ import numpy as np
 from miso_samplers._acquisition.acqf import Acquisition, TrustRegion
 from miso_samplers._acquisition.candidates import coordinate_moves, local_search, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._history.subsets import nearest, thinned_for_objective
 from miso_samplers._history.thinning import GLOBAL_MODEL_ROWS
 from miso_samplers._space.arrays import Ints
 
@@ -30,8 +31,8 @@ SMALLEST_EXTENT = 1e-7
 
 def whole_box_rows(context: Context) -> Ints:
     history = context.history
-    return history.thinned_for_objective(
-        history.ranking, int(history.ranking[0]), GLOBAL_MODEL_ROWS
+    return thinned_for_objective(
+        history, history.ranking, int(history.ranking[0]), GLOBAL_MODEL_ROWS
     )
 
 
@@ -71,7 +72,7 @@ def zoom_step(context: Context) -> Proposal | None:
     space = context.space
     best = context.history.ranking[:1]
     count = np.clip(ZOOM_POINTS_PER_VARIABLE * space.dimension, *ZOOM_POINTS)
-    rows = history.nearest(history.ranking, int(best[0]))[:count]
+    rows = nearest(history, history.ranking, int(best[0]))[:count]
     offsets = np.abs(history.points[rows] - history.points[best])
     whole_range = space.categorical | np.isnan(offsets).any(axis=0)
     offsets = np.nan_to_num(offsets)
