@@ -144,7 +144,7 @@ def recommend(
         >>> recommend(result).params
         {'x0': 3}
     """
-    snapshot = snapshot_of(source).with_winning_checkpoints()
+    snapshot = snapshot_of(source).with_pruned_winners()
     position = snapshot.checked_objective(0 if objective is None else objective)
     results = Results(snapshot)
     constraints, ceilings = requirements_of(results, limits)

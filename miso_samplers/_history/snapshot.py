@@ -84,7 +84,7 @@ class Snapshot:
         trial_ids: Tune's ids, by number.
         config_of: Gives the config that a trial of Tune ran with, by number.
         is_allowed: Whether a trial meets the user's rule, by row.
-        keeps_checkpoints: A trial counts by its best report, so a stopped one can be shipped too.
+        may_be_complete: The numbers of the trials that can be shipped though they count as pruned.
         waiting: The numbers of the unfinished trials that have not begun.
         unchecked: Those of the trials that ran without the rule, which is no longer at hand.
     """
@@ -99,21 +99,22 @@ class Snapshot:
     bounds: Mapping[str, Bound] = field(default_factory=dict)
     trial_ids: Mapping[int, str] = field(default_factory=dict)
     config_of: Callable[[int], dict[Any, Any]] | None = None
-    keeps_checkpoints: bool = False
+    may_be_complete: Container[int] = ()
     is_allowed: Callable[[int], bool] = field(default=lambda row: True)
-    waiting: Container[int] = ()
+    waiting: Container[int | None] = ()
     unchecked: Container[int] = ()
 
-    def with_winning_checkpoints(self) -> Snapshot:
-        """In which a stopped trial is complete if its checkpoint beats all complete trials."""
-        if not self.keeps_checkpoints:
-            return self
-        results = (r.values for r in self.records if r.state == "complete" and r.feasible)
-        best = min(results, default=(math.inf,))
-        records = [
-            replace(r, state="complete") if r.state == "pruned" and () < r.values < best else r
-            for r in self.records
-        ]
+    def with_pruned_winners(self) -> Snapshot:
+        """In which those that `may_be_complete` are, if they beat all that can be shipped."""
+        rows = (row for row, r in enumerate(self.records) if r.state == "complete" and r.feasible)
+        values = (self.records[row].values for row in rows if self.is_allowed(row))
+        best = min(values, default=(math.inf,))
+
+        def wins(record: Record) -> bool:
+            is_open = record.state == "pruned" and record.number in self.may_be_complete
+            return is_open and () < record.values < best
+
+        records = [replace(r, state="complete") if wins(r) else r for r in self.records]
         return replace(self, records=records)
 
     def checked_objective(
@@ -149,7 +150,9 @@ class Snapshot:
         return TrialInfo(
             record.number,
             dict(given),
-            "waiting" if record.number in self.waiting else record.state,
+            "waiting"
+            if record.state == "running" and record.number in self.waiting
+            else record.state,
             signed(record.values) if record.state == "complete" else None,
             dict(record.constraints),
             record.note.get("step", "external"),

@@ -12,6 +12,8 @@ from miso_samplers._any_search import unwrapped
 from miso_samplers._formats import files
 from miso_samplers._ray.live.pruning import RunPruner
 from miso_samplers._ray.reader.goal import Goal, as_list
+from miso_samplers._ray.reader.private import TuneRun
+from miso_samplers._ray.reader.run_setup import RunSetup, goals_in
 from miso_samplers._ray.searcher import MisoSearch
 
 OPTIONS = ("time_attr", "max_t", "grace_period")
@@ -55,9 +57,9 @@ class MisoScheduler(FIFOScheduler):
         grace_period: float = 0,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._own_goal = self._goal = Goal.checked(metric, mode, None)
-        if len(self._goal.names) > 1:
-            raise several_objectives(self._goal.names)
+        self._own_goal = Goal.checked(metric, mode, None)
+        if len(self._own_goal.names) > 1:
+            raise several_objectives(self._own_goal.names)
         if not isinstance(time_attr, str):
             raise TypeError(f"time_attr must be a string, got {time_attr!r}")
         self.time_attr = time_attr
@@ -65,7 +67,7 @@ class MisoScheduler(FIFOScheduler):
         self.grace_period = checked_time("grace_period", grace_period)
         if self.max_t is not None and not 0 < self.max_t >= self.grace_period:
             raise ValueError(f"max_t must be above 0 and at least grace_period, got {max_t!r}")
-        self._metric: Any = self._goal.metric  # Tune checks that each result has it
+        self._take(self._own_goal)
         self._pruner: RunPruner | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,10 +80,22 @@ class MisoScheduler(FIFOScheduler):
             options = {name: state[name] for name in ("metric", "mode", *OPTIONS)}
             MisoScheduler.__init__(self, **options)
 
+    def save(self, checkpoint_path: str) -> None:
+        """Write its options. The curves are the searcher's to keep."""
+        files.write(checkpoint_path, self.__getstate__())
+
+    def restore(self, checkpoint_path: str) -> None:
+        self.__setstate__(files.read("scheduler", checkpoint_path))
+
+    def _take(self, goal: Goal) -> None:
+        self._goal = goal
+        # Tune checks that each result has the metric, and its wrappers read both.
+        self._metric: Any = goal.metric
+        self._mode = goal.mode
+
     def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
         """Tune calls this at the start of each `fit`."""
-        self._goal = self._own_goal.completed_by(metric, mode, "MisoScheduler")
-        self._metric = self._goal.metric
+        self._take(self._own_goal.completed_by(metric, mode, "MisoScheduler"))
         self._pruner = None
         return True
 
@@ -104,13 +118,16 @@ class MisoScheduler(FIFOScheduler):
         """Only now has Tune set the searcher up, and restored it."""
         if self._pruner is None:
             searcher = unwrapped(getattr(controller, "search_alg", None))
-            self._pruner = RunPruner(
-                self._goal_beside(searcher),
-                self.time_attr,
-                self.grace_period,
-                self.max_t or math.inf,
-                searcher if isinstance(searcher, MisoSearch) else None,
+            self._take(self._goal_beside(searcher))
+            run = TuneRun.calling() or TuneRun({})
+            setup = RunSetup(
+                may_stop_early=run.has_stopper,
+                time_attr=self.time_attr,
+                max_t=self.max_t or math.inf,
+                stop=goals_in(run.spec.get("stop")),
             )
+            ours = searcher if isinstance(searcher, MisoSearch) else None
+            self._pruner = RunPruner(self._goal, setup, self.grace_period, ours)
         return self._pruner
 
     def _goal_beside(self, searcher: Any) -> Goal:

@@ -180,6 +180,7 @@ class MisoSearch(Searcher):
                     f"param_space fixes {sorted(both)}, which MisoSearch is to search."
                 )
         self._state.set_goal(metric, mode, spec)
+        self._events.expect_stop(spec.get("stop"))
         self._constants = None if given.space.dimension else given
         if given.space.dimension or own is None:
             self._set_space(given, self._space_from or "Tune")
@@ -253,12 +254,16 @@ class MisoSearch(Searcher):
         space = template.space.fixing(fixed)
         settings = state.proposal_settings(template)
         records = list(map(state.log.with_lasting_excesses, state.history()))
+        number = len(records)
+        # A trial that was cut off before its first report says nothing of its point.
+        cut_off = state.log.numbers_with("cut off")
+        records = [record for record in records if record.reports or record.number not in cut_off]
         if self._allowed is not None and not template.is_whole(fixed):
             run = self._events.run
             allowed = allowed_configs(self._allowed, space, template, self._constants, run)
             history = History(space, records, allowed)
             try:
-                return history, *propose(settings, history, len(history))
+                return history, *propose(settings, history, number)
             except NothingAllowedError:
                 if not fixed:
                     raise
@@ -268,10 +273,10 @@ class MisoSearch(Searcher):
                 )
                 warnings.warn(message, stacklevel=2)
         history = History(space, records)
-        return history, *propose(settings, history, len(history))
+        return history, *propose(settings, history, number)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
-        self._events.passed_on(trial_id, result)
+        self._events.reported(trial_id, result)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
@@ -311,7 +316,7 @@ class MisoSearch(Searcher):
             raise ValueError("scope='all' needs the mode first: MisoSearch(metric=..., mode=...).")
         records = replayed(
             trials, Goal(metric, "min", {}), saved_state(trials), self._state.time_attr
-        )
+        ).records()
         lacking = 0
         for trial, record in zip(trials, records, strict=True):
             result = (
@@ -326,7 +331,7 @@ class MisoSearch(Searcher):
             if goal.constraints or len(goal.names) > 1:
                 found = {name: lookup(result, name) for name in (*goal.names, *goal.constraints)}
                 value = found if len(goal.names) > 1 else {**found, goal.metric or metric: value[0]}
-            pruned = record.state in ("pruned", "running")
+            pruned = record.state == "pruned"
             reports = record.reports if goal.names[0] == metric or len(goal.names) == 1 else {}
             self._add(trial.config, [] if record.state == "failed" else value, pruned, reports)
         if lacking:
@@ -423,10 +428,7 @@ class MisoSearch(Searcher):
         elif stored.template is not None:
             adopt(own, stored.template)
         keep_points_of(stored, own)
-        events = self._events
-        events.state = stored
-        events.run = None
-        events.live = set()
+        self._events.take_over(stored)
         self._random = None
 
     def _set_space(self, template: Template, origin: str) -> None:

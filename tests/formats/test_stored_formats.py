@@ -313,3 +313,12 @@ def test_without_stored_verdicts_no_trial_from_before_the_rule_is_picked():
         attrs = {"miso:note": json.dumps({"version": 3, "number": number, **note})}
         study.add_trial(optuna.create_trial(value=number, system_attrs=attrs))
     assert miso_samplers.recommend(study).number == 1
+
+
+def test_searcher_version_8_keeps_each_ending_and_the_verdicts():
+    searcher = restored("searcher-v8.json")
+    searcher.on_trial_complete("running", {"loss": 2.0, "training_iteration": 1, "done": True})
+    states = [trial.state for trial in explain(searcher)]
+    assert states == ["complete", "pruned", "failed", "complete"]
+    assert miso_samplers.recommend(searcher).trial_id == "unknown"
+    assert searcher.get_state()["forbidden"] == [0]

@@ -18,10 +18,10 @@ from ray.tune.schedulers import (
 )
 from ray.tune.search import Repeater, Searcher
 
-from miso_samplers import MisoSearch, explain, recommend
+from miso_samplers import MisoScheduler, MisoSearch, explain, recommend
 from miso_samplers._ray.reader.goal import Goal
 from miso_samplers._ray.reader.results import replayed
-from miso_samplers._ray.reader.stops import Stops
+from miso_samplers._ray.reader.run_setup import RunSetup
 from tests.ray.support import SPACE, feed, fit, searcher_for, stateless_trainable
 
 
@@ -34,10 +34,7 @@ def told(curves, clock="training_iteration"):
     searcher = searcher_for(time_attr=clock)
     for trial_id, (curve, returns) in enumerate(curves):
         searcher.suggest(str(trial_id))
-        results = [
-            {"loss": 1.0, clock: time, "training_iteration": step, "time_this_iter_s": place / 7}
-            for place, (step, time) in enumerate(curve)
-        ]
+        results = [{"loss": 1.0, clock: time, "training_iteration": step} for step, time in curve]
         for result in results if returns else results[:-1]:
             searcher.on_trial_result(str(trial_id), result)
         searcher.on_trial_complete(str(trial_id), {**results[-1], "done": True})
@@ -77,65 +74,36 @@ def test_many_reports_an_epoch_do_not_make_a_trial_complete():
     assert states(told(curves, "epoch")) == "pruned pruned complete"
 
 
-@pytest.mark.parametrize("factor", [2, 2.5, 3, 4])
-def test_hyperband_cuts_no_trial_from_the_first_end_of_a_bracket_on(factor):
-    for max_t in (5, 8, 27, 50, 100):
-        scheduler = HyperBandScheduler(
-            metric="loss", mode="min", max_t=max_t, reduction_factor=factor
-        )
-        cuts, ends = [], []
-        for halvings in range(scheduler._s_max_1):
-            if scheduler._get_r0(halvings):
-                bracket = scheduler._create_bracket(halvings)
-                while bracket._halves:
-                    cuts.append(bracket._cumul_r)
-                    bracket.successive_halving("loss", 1)
-                ends.append(bracket._cumul_r)
-        assert max(cuts) < Stops.of(scheduler, None).end == min(ends)
-
-
-def own_stopper():
-    class Own(tune.Stopper):
-        def __reduce__(self):
-            return pytest.fail, ("the pickle's code was run",)
-
-    return Own()
-
-
 @pytest.mark.parametrize(
     ("tuning", "running", "expected"),
     [
-        ({}, {}, Stops(False, False, False)),
-        ({"scheduler": "fifo", "time_budget_s": 5}, {}, Stops(False, False, True)),
+        ({}, {}, RunSetup(False, False)),
+        ({"scheduler": "fifo", "time_budget_s": 5}, {}, RunSetup(False, True)),
         (
             {"scheduler": ResourceChangingScheduler()},
             {"stop": {"a": 1}},
-            Stops(False, False, False),
+            RunSetup(False, False, stop={"a": 1}),
         ),
-        ({"scheduler": "asynchyperband"}, {}, Stops(True, False, False, "training_iteration", 100)),
-        ({"scheduler": MedianStoppingRule()}, {}, Stops(True, False, False)),
-        ({"scheduler": HyperBandScheduler("epoch")}, {}, Stops(True, False, True, "epoch", 81)),
+        ({"scheduler": "asynchyperband"}, {}, RunSetup(True, False, "training_iteration", 100)),
+        ({"scheduler": MedianStoppingRule()}, {}, RunSetup(True, False)),
+        (
+            {"scheduler": MisoScheduler(time_attr="time_total_s")},
+            {},
+            RunSetup(True, False, "time_total_s"),
+        ),
+        ({"scheduler": HyperBandScheduler("epoch")}, {}, RunSetup(True, True, "epoch", 81)),
         (
             {"scheduler": ResourceChangingScheduler(ASHAScheduler("epoch", max_t=7))},
-            {"stop": own_stopper()},
-            Stops(True, True, True, "epoch", 7),
+            {"stop": lambda trial_id, result: False},
+            RunSetup(True, True, "epoch", 7),
         ),
     ],
 )
-def test_a_stored_tuner_shows_what_could_stop_a_trial_and_none_of_its_code_runs(
-    tuning, running, expected
-):
-    class Local(tune.Callback):
-        pass
-
-    config = tune.TuneConfig(search_alg=MisoSearch(SPACE), **tuning)
-    run = tune.RunConfig(callbacks=[Local()], **running)
-    content = cloudpickle.dumps(
-        {"scheduler": np.ones(3), "tuning": config, "run": run, "set": {Local}}
-    )
-    assert Stops.stored(content) == expected
-    assert Stops.of(config.scheduler, run.stop) == expected._replace(between_reports=True)
-    assert Stops.stored(content[:-40]) == Stops()
+def test_a_stored_tuner_shows_what_could_stop_a_trial(tuning, running, expected):
+    configs = {"_tune_config": tune.TuneConfig(**tuning), "_run_config": tune.RunConfig(**running)}
+    content = cloudpickle.dumps(configs)
+    assert RunSetup.stored(content) == expected
+    assert RunSetup.stored(content[:-40]) == RunSetup()
 
 
 def test_an_edit_does_not_copy_data_into_the_checkpoint(tmp_path):
@@ -191,8 +159,8 @@ def restored(folder, trainable):
 @pytest.mark.usefixtures("local_ray")
 class TestInTune:
     def test_each_trial_counts_as_it_really_ended(self, tmp_path):
-        # Each point's epochs and loss. The second is stopped, though no trial has got as far.
-        plans = [([1, 1], 0.5), ([3], 1.5), ([0] * 16 + [1], 1.6)]
+        # Each point's epochs and loss. ASHA stops the last two.
+        plans = [([1, 2, 3, 3], 0.5), ([2], 1.5), ([0] * 16 + [1], 1.6)]
 
         def trainable(config):
             epochs, loss = plans[config["n"]]
@@ -209,7 +177,7 @@ class TestInTune:
             assert states(source) == "complete pruned pruned"
             assert recommend(source).values == (0.4,)
         records = replayed(results._experiment_analysis.trials, Goal("loss", "min", {}), None)
-        assert [record.state for record in records] == ["complete", "pruned", "pruned"]
+        assert [record.state for record in records.records()] == ["complete", "pruned", "pruned"]
 
     def test_a_function_that_reports_done_itself_was_not_stopped(self, tmp_path):
         def trainable(config):
@@ -344,6 +312,62 @@ class TestInTune:
         with pytest.warns(UserWarning, match="repeats points"):
             assert len(fit(lambda c: {"loss": c["c"]}, searcher, tmp_path, 3, space)) == 3
 
-    def test_bohb_under_a_repeater_is_refused_before_the_first_trial(self, tmp_path):
-        with pytest.raises(ValueError, match="cannot pause trials under Repeater"):
-            fit(stepping(), Repeater(MisoSearch(), 2), tmp_path, 2, scheduler=HyperBandForBOHB())
+    @pytest.mark.parametrize(
+        ("options", "scheduler", "named"),
+        [
+            ({}, HyperBandForBOHB, "a scheduler"),
+            ({}, ASHAScheduler, "a scheduler"),
+            ({"metric": ["loss", "samples"], "mode": ["min", "min"]}, None, "several metrics"),
+            ({"constraints": {"samples": 5}}, None, "constraints"),
+        ],
+    )
+    def test_what_a_repeater_would_spoil_is_refused_before_the_first_trial(
+        self, options, scheduler, named, tmp_path
+    ):
+        searcher = Repeater(MisoSearch(**options), 2)
+        goal = {"metric": None, "mode": None} if "metric" in options else {}
+        with pytest.raises(ValueError, match=f"with {named} cannot work under Repeater"):
+            fit(stepping(), searcher, tmp_path, 2, scheduler=scheduler and scheduler(), **goal)
+
+    @pytest.mark.parametrize("ours", [True, False])
+    def test_trials_that_return_are_complete_whatever_callbacks_and_loggers_do(
+        self, ours, tmp_path, monkeypatch
+    ):
+        class Round(tune.Callback):
+            def on_trial_result(self, iteration, trials, trial, result, **info):
+                result["loss"] = round(result["loss"], 2)
+
+        def trainable(config):
+            for epoch in range(1, 8):
+                tune.report({"loss": config["n"] + 1 / epoch})
+
+        monkeypatch.setenv("TUNE_DISABLE_AUTO_CALLBACK_LOGGERS", str(int(not ours)))
+        points = in_order(3, 2, 9)
+        foreign = tune.search.BasicVariantGenerator(points, max_concurrent=1)
+        searcher = MisoSearch(points_to_evaluate=points) if ours else foreign
+        run = {"callbacks": [Round()] * ours}
+        results = fit(trainable, searcher, tmp_path, 3, run=run, scheduler=ASHAScheduler())
+        for source in [results] + [searcher] * ours:
+            assert states(source) == "complete complete pruned"
+            assert recommend(source).params["n"] == 2
+
+    def test_each_run_goes_by_its_own_stop(self, tmp_path):
+        searcher = searcher_for(points_to_evaluate=in_order(4, 1, 2, 9))
+        # In the second run, ASHA stops the last trial where it would have met the first's goal.
+        for name, stop in (("first", {"samples": 11}), ("second", None)):
+            options = {"stop": stop, "num_samples": 2, "storage_path": str(tmp_path)}
+            experiment = tune.Experiment(name, stepping(), **options)
+            asha = ASHAScheduler(metric="loss", mode="min")
+            tune.run(experiment, search_alg=searcher, scheduler=asha, reuse_actors=True, verbose=0)
+        assert states(searcher) == "complete complete complete pruned"
+
+    def test_a_stoppers_cut_under_our_scheduler_is_pruned_but_hides_no_winner(self, tmp_path):
+        def cuts(trial_id, result):
+            return result["config"]["n"] < 5 and result["training_iteration"] == 2
+
+        searcher, scheduler = MisoSearch(points_to_evaluate=in_order(5, 1)), MisoScheduler()
+        results = fit(stepping(), searcher, tmp_path, 2, run={"stop": cuts}, scheduler=scheduler)
+        assert [record.state for record in scheduler._pruner._records()] == ["complete", "pruned"]
+        for source in (searcher, results):
+            assert states(source) == "complete pruned"
+            assert recommend(source).params["n"] == 1

@@ -3,16 +3,18 @@
 import pickle
 import time
 import warnings
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from ray import cloudpickle, tune
 from ray.tune.schedulers import ASHAScheduler
 from ray.tune.search import ConcurrencyLimiter, Repeater
 from ray.tune.stopper import TrialPlateauStopper
 
-from miso_samplers import MisoSearch, explain
+from miso_samplers import MisoScheduler, MisoSearch, explain, recommend
 from miso_samplers._ray.reader import private
 from tests.ray.support import SPACE, feed, fit, searcher_for
 
@@ -21,40 +23,79 @@ def states(source):
     return [trial.state for trial in explain(source)]
 
 
-def news(trial_id, ending, last):
-    """What Tune says of a trial that ends in this way."""
-    results = [{"loss": 1 / t, "training_iteration": t} for t in range(1, last + 1)]
-    passed_on = results[:-1] if ending == "cut" else results
-    end = {"error": True} if ending == "error" else {}
-    if ending in ("cut", "returned"):
-        end = {"result": {**results[-1], "done": True}}
-    calls = [("on_trial_result", trial_id, {"result": result}) for result in passed_on]
-    return calls + [("on_trial_complete", trial_id, end)] * (ending != "running")
+class Plan(NamedTuple):
+    """How a trial ends if our scheduler lets it, after how many reports, and with which loss."""
+
+    ending: str
+    length: int
+    loss: int
 
 
-ENDINGS = st.sampled_from(["cut", "returned", "error", "paused", "running"])
+ENDINGS = ["returned", "done", "error", "halted", "cut off", "restarted"]
+PLANS = st.builds(Plan, st.sampled_from(ENDINGS), st.integers(1, 6), st.integers(0, 9))
+
+
+def events(plan, trial, searcher, scheduler, say):
+    """Calls both as Tune does, and pauses after each report."""
+    controller = SimpleNamespace(search_alg=searcher)
+    before_restart = range(1, 8) if plan.ending == "restarted" else ()
+    steps = [*before_restart, *range(1, plan.length + 1)]
+    for place, step in enumerate(steps, start=1):
+        result = {"loss": plan.loss + 1 / step, "training_iteration": step, "done": False}
+        trial.length, trial.loss = step, result["loss"]
+        if place == len(steps) and plan.ending in ("done", "restarted"):
+            break
+        if scheduler and scheduler.on_trial_result(controller, trial, result) == "STOP":
+            trial.ending = "stopped"
+            break
+        say(searcher.on_trial_result, trial.trial_id, result)
+        yield True
+    if trial.ending == "error":
+        scheduler and scheduler.on_trial_error(controller, trial)
+        say(searcher.on_trial_complete, trial.trial_id, None, True)
+    elif trial.ending != "cut off":
+        result = {**result, "done": trial.ending != "halted"}
+        scheduler and scheduler.on_trial_complete(controller, trial, result)
+        say(searcher.on_trial_complete, trial.trial_id, result)
 
 
 @pytest.mark.many_trials
-@given(st.lists(st.tuples(ENDINGS, st.integers(1, 4)), min_size=1, max_size=5), st.randoms())
-def test_neither_order_nor_repetition_of_the_news_matters(trials, rng):
-    calls = [call for i, trial in enumerate(trials) for call in news(str(i), *trial)]
-    jumbled = calls + rng.sample(calls, len(calls) // 2)
-    rng.shuffle(jumbled)
-    seen = []
-    for sequence in (calls, jumbled):
-        searcher = searcher_for()
-        for i in range(len(trials)):
-            searcher.suggest(str(i))
-        for method, trial_id, arguments in sequence:
-            getattr(searcher, method)(trial_id, **arguments)
-        seen.append(explain(pickle.loads(pickle.dumps(searcher))))
-    assert seen[0] == seen[1]
-    longest = max(last for _, last in trials)
-    known = {"returned": "complete", "error": "failed", "running": "running"}
-    assert states(searcher) == [
-        known.get(ending, "complete" if last == longest else "pruned") for ending, last in trials
-    ]
+@settings(max_examples=100)
+@given(st.lists(PLANS, min_size=1, max_size=7), st.booleans(), st.randoms())
+def test_any_run_gets_one_sound_account(plans, has_our_scheduler, rng):
+    def say(method, *arguments):
+        for _ in range(rng.choice([1, 1, 2])):
+            method(*arguments)
+
+    searcher = searcher_for(n_startup_trials=99)
+    scheduler = MisoScheduler() if has_our_scheduler else None
+    trials, busy = [], []
+    for number, plan in enumerate(plans):
+        config = searcher.suggest(str(number))
+        trials.append(SimpleNamespace(trial_id=str(number), config=config, ending=plan.ending))
+        busy.append(events(plan, trials[-1], searcher, scheduler, say))
+    while busy:
+        if not next(turn := rng.choice(busy), False):
+            busy.remove(turn)
+
+    found = states(searcher)
+    assert states(pickle.loads(pickle.dumps(searcher))) == found
+    if scheduler:
+        log = scheduler._pruner._log
+        assert [log.records()[log.numbers[trial.trial_id]].state for trial in trials] == found
+    facts = {"returned": "complete", "error": "failed", "stopped": "pruned", "cut off": "running"}
+    for trial, state in zip(trials, found, strict=True):
+        assert (
+            state == facts[trial.ending]
+            if trial.ending in facts
+            else state in ("complete", "pruned")
+        )
+    # Where the longest trial has crashed, our scheduler may have stopped all the others.
+    if not any(trial.ending in ("cut off", "error") for trial in trials):
+        longest = max(trial.length for trial in trials)
+        assert "complete" in {s for t, s in zip(trials, found, strict=True) if t.length == longest}
+    if losses := [t.loss for t in trials if t.ending not in ("error", "stopped", "cut off")]:
+        assert recommend(searcher).values == (min(losses),)
 
 
 class Net:
@@ -122,7 +163,7 @@ def test_a_point_whose_option_is_gone_is_named_and_does_not_stop_a_restore(tmp_p
 
 def test_this_version_of_ray_has_every_private_name_that_we_read():
     variables = tune.run.__code__.co_varnames + tune.run.__code__.co_cellvars
-    assert {*private.VARIABLES, *private.SPEC, "runner"} - set(variables) == set()
+    assert {*private.VARIABLES, "runner"} - set(variables) == set()
     assert ASHAScheduler(time_attr="epoch")._time_attr == "epoch"
 
 

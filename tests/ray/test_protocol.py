@@ -9,6 +9,7 @@ from ray import tune
 from ray.tune.search import ConcurrencyLimiter, Repeater
 
 from miso_samplers import MisoSearch, explain
+from miso_samplers._ray.reader import private
 from tests.ray.support import SPACE, feed, searcher_for
 from tests.support import ALL_STRATEGIES, distinct, mixed_loss
 
@@ -105,6 +106,14 @@ def test_batches_with_every_kind_of_bad_result_keep_improving(strategy):
             searcher.on_trial_complete(f"{batch}-{i}", **(good if i else bad[batch % 5]))
     assert distinct(configs) == 60
     assert min(map(mixed_loss, configs)) < 0.15
+
+
+@pytest.mark.parametrize("limiter", private.LIMITERS)
+def test_each_of_rays_limiters_holds_a_batch_together(limiter):
+    searcher = limiter(searcher_for(), max_concurrent=2, batch=True)
+    assert all(searcher.suggest(name) for name in "ab")
+    searcher.on_trial_complete("a", {"loss": 1.0})
+    assert searcher.suggest("c") is None
 
 
 def test_repeated_and_unknown_ids():

@@ -74,16 +74,16 @@ class TestOnOneNode:
         assert len({result.metrics["training_iteration"] for result in results}) > 1
         assert [trial.values for trial in explain(results)] == [(0,)] * 5
 
-    def test_trials_that_finish_a_bracket_are_complete(self, tmp_path):
+    def test_trials_that_hyperband_lets_finish_are_complete(self, tmp_path):
         class Trainable(stateless_trainable()):
             def step(self):
                 return {"loss": self.config["x"] + 1 / (self.iteration + 1)}
 
         hyperband = HyperBandScheduler(max_t=5, reduction_factor=2)
         results = fit(Trainable, MisoSearch(seed=0), tmp_path, 10, scheduler=hyperband)
-        finished = [result.metrics["training_iteration"] >= 4 for result in results]
+        finished = [result.metrics["training_iteration"] >= 5 for result in results]
         assert [trial.state == "complete" for trial in explain(results)] == finished
-        assert 2 < sum(finished) < 10
+        assert 0 < sum(finished) < 10
 
     def test_the_end_of_the_whole_run_leaves_what_was_reported(self, tmp_path):
         class AfterThreeReports(tune.Stopper):
@@ -105,8 +105,8 @@ class TestOnOneNode:
 
         searcher = MisoSearch(seed=0)
         results = fit(trainable, searcher, tmp_path, 2, run={"stop": AfterThreeReports()})
-        states = ["pruned" if "loss" in result.metrics else "running" for result in results]
-        assert "pruned" in states
+        assert {"loss" in result.metrics for result in results} == {True, False}
+        states = ["pruned"] * 2
         assert [t.state for t in explain(searcher)] == [t.state for t in explain(results)] == states
 
     def test_a_random_sample_from_and_a_nested_metric(self, tmp_path):

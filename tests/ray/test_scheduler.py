@@ -11,10 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from ray import tune
 from ray.tune.schedulers import ResourceChangingScheduler
-from ray.tune.search import ConcurrencyLimiter, Repeater
+from ray.tune.schedulers.resource_changing_scheduler import DistributeResourcesToTopJob
+from ray.tune.search import ConcurrencyLimiter
 from ray.tune.search.optuna import OptunaSearch
 
 from miso_samplers import MisoScheduler, MisoSearch, explain, recommend
+from miso_samplers._pruning.stopping import StoppingRule
 from tests.ray.support import fit, searcher_for, stateless_trainable
 from tests.support import holds_for
 
@@ -215,6 +217,24 @@ def test_a_second_fit_starts_anew_with_its_own_metric():
         assert run.one(sign * plain(50)).stopped
 
 
+def test_it_can_be_saved(tmp_path):
+    MisoScheduler(metric="score", mode="max", max_t=9).save(tmp_path / "scheduler")
+    (scheduler := MisoScheduler()).restore(tmp_path / "scheduler")
+    assert (scheduler.metric, scheduler.max_t) == ("score", 9)
+
+
+def test_its_work_grows_only_as_a_trials_reports_do(monkeypatch):
+    read, should_stop = [], StoppingRule.should_stop
+
+    def counted(rule, record, *arguments):
+        read.append(len(record.reports))
+        return should_stop(rule, record, *arguments)
+
+    monkeypatch.setattr(StoppingRule, "should_stop", counted)
+    Run(in_order(0.5)).one(1 / np.arange(1, 3001))
+    assert sum(read) < 60 * 3000  # to read each curve so far would take 1,500 times as many
+
+
 def test_a_missing_clock_is_named_once():
     with pytest.warns(UserWarning, match="no number for time_attr='epoch'") as caught:
         assert Run(time_attr="epoch").many(plain, 5).share() == 1
@@ -305,10 +325,11 @@ class TestInTune:
         assert states(results) == EXPECTED
         assert recommend(results).values == (0.01 + 1 / 5,)
 
-    def test_inside_a_wrapper_and_beside_a_repeater(self, tmp_path):
-        scheduler = ResourceChangingScheduler(MisoScheduler(max_t=2), lambda *_: None)
-        searcher = Repeater(MisoSearch(points_to_evaluate=POINTS), 1)
-        results = fit(
-            function, searcher, tmp_path, 1, LINE, scheduler=scheduler, reuse_actors=False
-        )
+    def test_inside_a_wrapper_that_reads_its_mode(self, tmp_path):
+        own = MisoScheduler(metric="loss", mode="min", max_t=2)
+        scheduler = ResourceChangingScheduler(own, DistributeResourcesToTopJob())
+        options = {"scheduler": scheduler, "reuse_actors": False, "metric": None, "mode": None}
+        searcher = MisoSearch(metric="loss", mode="min", points_to_evaluate=POINTS)
+        results = fit(function, searcher, tmp_path, 1, LINE, **options)
         assert [trial.values for trial in explain(results)] == [(0.6,)]
+        assert scheduler._resources_allocation_function.mode == "min"

@@ -14,7 +14,7 @@ from miso_samplers._ray.reader.goal import Goal
 from miso_samplers._ray.reader.matching import match
 from miso_samplers._ray.reader.state import SearchState
 from miso_samplers._ray.reader.template import Template
-from miso_samplers._ray.reader.trial_log import TuneTrial
+from miso_samplers._ray.reader.tune_trial import TuneTrial
 
 
 def set_limits(state: SearchState, goal: Goal) -> None:
@@ -71,7 +71,7 @@ def locate(state: SearchState, trial_id: str, config: Any) -> None:
     params = match(state.template, config, matching.BEFORE_EDIT).params
     known = state.log[trial_id].record.params
     if any(params[name] != known.get(name) for name in params.keys() & state.template.labels):
-        state.log.trials[number] = TuneTrial(Record(number, params))
+        state.log.trials[number] = TuneTrial(Record(number, params), "running", state.log.run)
         state.former[number] = state.template.outline(params), state.template.user_params(params)
 
 

@@ -6,16 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ray.tune.schedulers import HyperBandForBOHB
-
 from miso_samplers._ray.live.edits import is_located, locate
-from miso_samplers._ray.reader.goal import TRAINING_ITERATION, reported
+from miso_samplers._ray.reader.goal import TRAINING_ITERATION, Goal, Result, reported
 from miso_samplers._ray.reader.matching import nested
 from miso_samplers._ray.reader.private import TuneRun
 from miso_samplers._ray.reader.results import LIVE_STATES
+from miso_samplers._ray.reader.run_setup import RunSetup, goals_in
 from miso_samplers._ray.reader.state import SearchState
-from miso_samplers._ray.reader.stops import Stops
-from miso_samplers._ray.reader.trial_log import LogSettings, Result, Status
+from miso_samplers._ray.reader.tune_trial import Status
 from miso_samplers._warn_once import WarnOnce
 
 ENDED = ("TERMINATED", "ERROR")
@@ -35,7 +33,8 @@ class Events:
         self.live: set[str] = set()
         self.paused: set[str] = set()
         self.warn_once = WarnOnce()
-        self._stops = Stops()
+        self._setup = RunSetup()
+        self._is_following = False  # a run that is not over
         self._entered: dict[str, str] = {}  # Tune's status of each trial, so as to enter it once
 
     def calling_run(self, started: bool = True) -> TuneRun | None:
@@ -48,68 +47,91 @@ class Events:
             )
         return run
 
+    @property
+    def setup(self) -> RunSetup:
+        return self._setup._replace(time_attr=self.state.time_attr)
+
+    def expect_stop(self, stop: Any) -> None:
+        """For a searcher that is called by hand. A run of Tune shows its own."""
+        self.catch_up()
+        self._setup = self._setup._replace(stop=goals_in(stop))
+
+    def take_over(self, state: SearchState) -> None:
+        self.state = state
+        self.run = None
+        self._leave()
+
     def follow(self) -> None:
         """Tune sets a searcher up only if `param_space` is not empty, and never names its clock."""
+        self.catch_up()
         run = self.calling_run()
-        if run is not None and (self.run is None or self.run.trials is not run.trials):
-            self._leave_run()
+        if run is not None and not self._is_following:
             self._join(run)
-        self.catch_up()
+            self.catch_up()
 
-    @property
-    def _log_settings(self) -> LogSettings:
-        return self.state.log_settings(self._stops if self.run else Stops())
+    def _join(self, run: TuneRun) -> None:
+        state = self.state
+        setup = (
+            RunSetup()
+            if run.scheduler is None
+            else RunSetup.of(run.scheduler, run.spec.get("stop"))
+        )
+        if run.repeated:
+            check_repeater(state.goal, run.scheduler is not None and setup.may_stop_early)
+        self.run = run
+        self._setup = setup
+        self._is_following = True
+        # After a restore, Tune's number of samples is always 1.
+        is_known = state.log.numbers or state.num_samples
+        state.set_goal(run.metric, run.mode, {} if is_known else run.spec)
+        if state.time_attr and setup.time_attr not in (None, state.time_attr):
+            message = (
+                f"time_attr is {state.time_attr!r}, but the scheduler's is {setup.time_attr!r}."
+            )
+            self.warn_once("clock", message)
+        state.time_attr = state.time_attr or setup.time_attr
+        state.repeated = run.repeated
 
-    def _leave_run(self) -> None:
-        """Trials that an interrupted run left behind will never end, and must not hold slots."""
-        self.catch_up()
-        for trial_id in self.live & self.state.log.numbers.keys() if self.run else ():
-            self.state.log[trial_id].learn("abandoned")
+        restored = [trial for trial in run.trials if trial.trial_id in state.log.numbers]
+        if not restored and not run.missing:  # so the earlier trials will never end
+            state.log.cut_off()
+            state.log.run += 1
+            self.live = set()
+        for trial in restored:
+            if trial.status not in ENDED:
+                state.log[trial.trial_id].status = "running"
+
+    def _leave(self) -> None:
+        self._is_following = False
+        self._setup = RunSetup()
         self.live = set()
         self.paused = set()
         self._entered = {}
 
-    def _join(self, run: TuneRun) -> None:
-        if run.repeated and isinstance(run.scheduler, HyperBandForBOHB):
-            raise ValueError("HyperBandForBOHB cannot pause trials under Repeater; use ASHA.")
-        state = self.state
-        if run.repeated and state.goal.scope == "all":
-            raise ValueError("scope='all' cannot work under Repeater, which passes on no reports.")
-        self.run = run
-        self._stops = (
-            Stops() if run.scheduler is None else Stops.of(run.scheduler, run.spec["stop"])
-        )
-        # After a restore, Tune's number of samples is always 1.
-        is_known = state.log.numbers or state.num_samples
-        state.set_goal(
-            run.metric, run.mode, {**run.spec, "num_samples": None} if is_known else run.spec
-        )
-        clock = self._stops.time_attr
-        if state.time_attr and clock not in (None, state.time_attr):
-            message = f"time_attr is {state.time_attr!r}, but the scheduler's is {clock!r}."
-            self.warn_once("clock", message)
-        state.time_attr = state.time_attr or clock
-        state.repeated = run.repeated
-
     def catch_up(self) -> None:
-        """Tune does not announce the ends by a time budget, nor what a restore does to trials."""
-        if self.run is None or not self.run.trials:
+        """Tune does not announce the ends by a time budget, nor that of the run."""
+        if self.run is None or not self._is_following or not self.run.trials:
             return
         LIVE_STATES[self.run.trials[0]] = self.state
-        if self.state.repeated:
-            return
-        self.live = {trial.trial_id for trial in self.run.trials if trial.status not in ENDED}
-        for trial in self.run.trials:
+        if not self.state.repeated:
+            self._read_statuses(self.run.trials)
+        if self.run.is_over():
+            self.state.log.cut_off()
+            self._leave()
+
+    def _read_statuses(self, trials: Sequence[Any]) -> None:
+        self.live = {trial.trial_id for trial in trials if trial.status not in ENDED}
+        for trial in trials:
             if self._entered.get(trial.trial_id) != trial.status:
                 self._entered[trial.trial_id] = trial.status
                 # After a restore, the config of a trial that has ended is not what it ran with.
                 over = trial.status in ENDED and trial.trial_id in self.state.log.numbers
                 if over or self._locate(trial.trial_id, trial.config):
-                    self.state.log.read_status(trial, self._log_settings)
+                    self.state.log.read_status(trial, self.state.goal, self.setup)
 
-    def passed_on(self, trial_id: str, result: Result) -> None:
+    def reported(self, trial_id: str, result: Result) -> None:
         if self._admits(trial_id, result):
-            self.state.log.passed_on(trial_id, result, self._log_settings)
+            self.state.log.reported(trial_id, result, self.state.goal, self.setup)
 
     def ended(self, trial_id: str, result: Result | None, error: bool) -> None:
         """Under Repeater, `error` with a result describes only the last repeat."""
@@ -117,28 +139,22 @@ class Events:
         self.live.discard(trial_id)
         if not is_known:
             return
-        log = self.state.log
-        if result is not None and result.get("done") is not False:
-            advice = " Repeater passes on only the mean of the main metric." * self.state.repeated
-            log.ended_with(trial_id, result, self._log_settings)
-            if self.state.goal.scope == "last" or not log[trial_id].record.values:
-                result = {**result, **log[trial_id].metrics.latest}
-                for name, message in self.state.goal.complaints(result).items():
-                    self.warn_once(name, message + advice)
+        log, goal = self.state.log, self.state.goal
+        if error and not result:
+            log.failed(trial_id)
             return
-        if result:
-            log.passed_on(trial_id, result, self._log_settings)
-        if error:
-            log[trial_id].learn("error")
-        else:
-            log.halted(trial_id, self._log_settings)
+        log.ended(trial_id, result or {}, goal, self.setup)
+        trial = log[trial_id]
+        if result and trial.status != "stopped":
+            for name, message in goal.complaints({**result, **trial.metrics.latest()}).items():
+                self.warn_once(name, message)
 
     def scheduler_says(
         self, trial_id: str, result: Result, status: Status, band: Sequence[float] | None
     ) -> None:
         """Our scheduler knows whether it stopped the trial, and with which forecast."""
-        if not self.state.repeated and self._admits(trial_id, result):
-            self.state.log.ended_with(trial_id, result, self._log_settings, status)
+        if self._admits(trial_id, result):
+            self.state.log.ended(trial_id, result, self.state.goal, self.setup, status)
             if band is not None:
                 trial = self.state.log[trial_id]
                 note = {**trial.record.note, "forecast": list(band)}
@@ -146,7 +162,7 @@ class Events:
 
     def _admits(self, trial_id: str, result: Result) -> bool:
         """Whether the trial is in the log, or can be entered by the config in its result."""
-        if self.run is None:
+        if not self._is_following:
             self.follow()
         state = self.state
         # Most reports are of a known trial, and need no search for their config.
@@ -154,8 +170,8 @@ class Events:
             trial_id, nested(result, {"config": None}).get("config")
         ):
             return False
-        lacks_clock = TRAINING_ITERATION in result and self._log_settings.time(result) is None
-        if lacks_clock and state.time_attr and not state.log[trial_id].record.reports:
+        lacks_clock = TRAINING_ITERATION in result and self.setup.time(result) is None
+        if lacks_clock and state.time_attr and state.log[trial_id].time is None:
             self.warn_once(
                 "time_attr",
                 f"A result has no number for time_attr={state.time_attr!r}, so MisoSearch cannot "
@@ -169,3 +185,18 @@ class Events:
         except ValueError as error:
             self.warn_once(trial_id, f"MisoSearch ignores the unknown trial {trial_id}: {error}")
         return trial_id in self.state.log.numbers
+
+
+def check_repeater(goal: Goal, has_scheduler: bool) -> None:
+    """It would hand us a mean of trials that were stopped, or lose a metric."""
+    needs = {
+        "a scheduler": has_scheduler,
+        "several metrics": len(goal.names) > 1,
+        "constraints": bool(goal.constraints),
+        "scope='all'": goal.scope == "all",
+    }
+    for name in filter(needs.get, needs):
+        raise ValueError(
+            f"MisoSearch with {name} cannot work under Repeater, which passes on only the mean of "
+            "one metric's last values. Leave Repeater out, or average over seeds in the trainable."
+        )

@@ -15,34 +15,33 @@ from miso_samplers._history.moved_limits import moved_limits, under_todays_limit
 from miso_samplers._pruning.clock import possible_lengths
 from miso_samplers._pruning.first_trials import is_behind_the_others
 from miso_samplers._pruning.stopping import StopDecision, StoppingRule
-from miso_samplers._ray.reader.goal import TRAINING_ITERATION, Goal, lookup, reported
-from miso_samplers._ray.reader.stops import Stops
-from miso_samplers._ray.reader.trial_log import (
-    LogSettings,
-    Result,
-    TrialLog,
-    TuneTrial,
-)
+from miso_samplers._ray.reader.goal import TRAINING_ITERATION, Goal, Result, lookup, reported
+from miso_samplers._ray.reader.run_setup import RunSetup
+from miso_samplers._ray.reader.trial_log import TrialLog
+from miso_samplers._ray.reader.tune_trial import TuneTrial
 from miso_samplers._ray.searcher import MisoSearch
 from miso_samplers._warn_once import WarnOnce
 
+# Bounds on time. A decision reads the whole curve, so a long one waits until it has grown by this.
+GROWTH_BETWEEN_DECISIONS = 0.02
+
 
 class RunPruner:
-    """It keeps a log of its own, since the searcher may be another's or go by another metric."""
+    """It keeps a log of its own, since the searcher may be another's or go by another metric.
+
+    Args:
+        setup: Its `may_stop_early` says whether a stopper may, since we know our own stops.
+    """
 
     def __init__(
-        self,
-        goal: Goal,
-        time_attr: str,
-        grace_period: float,
-        max_t: float,
-        searcher: MisoSearch | None,
+        self, goal: Goal, setup: RunSetup, grace_period: float, searcher: MisoSearch | None
     ) -> None:
+        self._setup = setup
         self._grace_period = grace_period
-        self._max_t = max_t
         self._log = TrialLog()
         self._points: list[Mapping[str, float]] = []  # in the searcher's terms, if it has them
         self._stops: dict[str, StopDecision] = {}
+        self._next_decisions: dict[str, float] = {}  # in reports
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
         self._reruns: set[int] = set()
         self._stopping_rule: StoppingRule | None = None
@@ -54,41 +53,39 @@ class RunPruner:
             state = searcher._state
             goal = replace(goal, constraints=state.goal.constraints, scope=state.goal.scope)
             self._shares_metric = goal.names == state.goal.names
-            same_clock = time_attr == (state.time_attr or TRAINING_ITERATION)
-            if self._shares_metric and same_clock and not state.repeated:
+            if self._shares_metric and setup.time_attr == (state.time_attr or TRAINING_ITERATION):
                 self._learn_from(searcher)
-        self._settings = LogSettings(goal, time_attr, {}, Stops(scheduler=False))
+        self._goal = goal
 
     def _learn_from(self, searcher: MisoSearch) -> None:
         """Tune restores a searcher, but no scheduler."""
         snapshot = searcher._snapshot()
-        log = searcher._state.log
-        for record, trial in zip(snapshot.records, log.trials, strict=True):
+        self._log = searcher._state.copy().log
+        for record, trial in zip(snapshot.records, self._log.trials, strict=True):
             config = snapshot.config_of(record.number) if snapshot.config_of else {}
             self._points.append(record.params)
-            record = replace(record, params=numbers_in(config))
-            self._log.trials.append(TuneTrial(record, trial.status, trial.last))
-        self._log.numbers = dict(log.numbers)
-        self._log.continued = log.continued
-        self._log.recoveries = dict(log.recoveries)
+            trial.record = replace(trial.record, params=numbers_in(config))
 
     def goes_on(self, trial: Any, result: Result) -> bool:
+        trial_id = trial.trial_id
         own = self._entry(trial, result)
-        time = self._settings.time(result)
-        if time is None and not own.record.reports:
+        time = self._setup.time(result)
+        if time is None and own.time is None:
             self._warn_once(
                 "time_attr",
-                f"A result has no number for time_attr={self._settings.time_attr!r}, so "
+                f"A result has no number for time_attr={self._setup.time_attr!r}, so "
                 f"MisoScheduler cannot compare it. The trial reported: {reported(result)}.",
             )
-        self._log.passed_on(trial.trial_id, result, self._settings)
+        self._log.reported(trial_id, result, self._goal, self._setup)
         if time is None or time < self._grace_period:
             return True
-        if time >= self._max_t:
+        if time >= self._setup.max_t:
             return False
-        if (stop := self._verdict(own, time)) is not None:
-            self._stops[trial.trial_id] = stop
-            own.passed_on.clear()  # or its end would read as a return
+        if own.report_count < self._next_decisions.get(trial_id, 0):
+            return True
+        self._next_decisions[trial_id] = own.report_count * (1 + GROWTH_BETWEEN_DECISIONS)
+        if (stop := self._should_stop(own, time)) is not None:
+            self._stops[trial_id] = stop
         return stop is None
 
     def ended(self, trial: Any, result: Result) -> None:
@@ -96,63 +93,56 @@ class RunPruner:
         own = self._entry(trial, result)
         self._stopping_rule = None
         stop = self._stops.pop(trial_id, None)
-        if result.get("done") is False and stop is None:  # someone called `stop_trial`
-            own.learn("abandoned")
-            return
-        status: Any = "finished" if stop is None else "stopped"
-        self._log.ended_with(trial_id, result, self._settings, status)
-        if self._searcher is not None:
+        is_halted = result.get("done") is False  # someone called `stop_trial`
+        setup = self._setup._replace(may_stop_early=True) if is_halted else self._setup
+        self._log.ended(trial_id, result, self._goal, setup, None if stop is None else "stopped")
+        if self._searcher is not None and own.status != "error":
             band = stop.band if stop is not None and self._shares_metric else None
-            self._searcher._events.scheduler_says(trial_id, result, status, band)
+            self._searcher._events.scheduler_says(trial_id, result, own.status, band)
 
     def failed(self, trial: Any) -> None:
         self._stops.pop(trial.trial_id, None)
         if trial.trial_id in self._log.numbers:
-            self._log[trial.trial_id].learn("error")
+            self._log.failed(trial.trial_id)
             self._stopping_rule = None
 
     def _entry(self, trial: Any, result: Result) -> TuneTrial:
         """That of a trial which is at work."""
-        if trial.trial_id not in self._log.numbers:
+        trial_id = trial.trial_id
+        if trial_id not in self._log.numbers:
             known = self._searcher._state.log if self._searcher else TrialLog()
-            is_known = trial.trial_id in known.numbers
-            self._points.append(known[trial.trial_id].record.params if is_known else {})
-            self._log.add(Record(0, numbers_in(trial.config)), trial.trial_id)
-        own = self._log[trial.trial_id]
-        if self._searcher and not own.record.reports and self._searcher._is_rerun(trial.trial_id):
-            self._reruns.add(own.record.number)
+            self._points.append(known[trial_id].record.params if trial_id in known.numbers else {})
+            self._log.add(Record(0, numbers_in(trial.config)), trial_id)
+        own = self._log[trial_id]
         if own.status != "running":  # a retry or a restore has brought it back
             own.status = "running"
-            own.last = None
             self._stopping_rule = None
-        if not own.record.reports and not own.passed_on:
+        number = self._log.numbers[trial_id]
+        if not own.report_count and self._searcher and self._searcher._is_rerun(trial_id):
+            self._reruns.add(number)
+        if not own.report_count and own.time is None:
             earlier = getattr(trial, "last_result", {})
             has_reported = TRAINING_ITERATION in earlier and not earlier.get("done")
             if has_reported or (lookup(result, TRAINING_ITERATION) or 0) > 1:
-                self._joined_midway.add(own.record.number)
+                self._joined_midway.add(number)
         return own
 
-    def _verdict(self, trial: TuneTrial, time: float) -> StopDecision | None:
+    def _should_stop(self, trial: TuneTrial, time: float) -> StopDecision | None:
         record = trial.record
         if record.number in self._joined_midway:
             return None
         # A curve holds the last report of each time, and more may come before the clock moves on.
-        counts_reports = self._settings.time_attr == TRAINING_ITERATION
-        is_last = counts_reports or 1 < len(trial.passed_on) <= len(record.reports)
-        if not is_last or trial.time != time:  # reports of a later time predate a restart
-            due = {t: y for t, y in record.reports.items() if t < time or (is_last and t == time)}
-            record = replace(record, reports=due)
+        counts_reports = self._setup.time_attr == TRAINING_ITERATION
+        if not counts_reports and not 1 < trial.report_count <= len(record.reports):
+            record = replace(record, reports={t: y for t, y in record.reports.items() if t < time})
         if not record.feasible:
             has_seen_enough = any(t.status == "finished" and t.worst for t in self._log.trials)
             sure = self._log.with_lasting_excesses(record)
             record = sure if has_seen_enough else replace(record, constraints={})
-        stopping_rule = self._current_stopping_rule()
-        stop = stopping_rule.should_stop(record, record.number in self._reruns)
-        if (
-            stop is None
-            and not stopping_rule.has_enough_peers
-            and record.number not in self._reruns
-        ):
+        rule = self._current_stopping_rule()
+        is_rerun = record.number in self._reruns
+        stop = rule.should_stop(record, is_rerun)
+        if stop is None and not rule.has_enough_peers and not is_rerun:
             others = [other for other in self._records() if other.number != record.number]
             return StopDecision() if is_behind_the_others(record, others, self._may_lead) else None
         return stop
@@ -192,7 +182,7 @@ class RunPruner:
     def _may_lead(self, record: Record) -> bool:
         """Under constraints, only a complete trial is known to meet them."""
         is_feasible = record.state == "complete" and record.feasible
-        has_limits = bool(self._settings.goal.constraints)
+        has_limits = bool(self._goal.constraints)
         return (is_feasible or not has_limits) and self._is_allowed(record.number)
 
     def _meets_rule(self, number: int) -> bool:

@@ -17,6 +17,7 @@ from miso_samplers._ray.reader.limits import Limit
 TRAINING_ITERATION = "training_iteration"
 HINTS = {DEFAULT_METRIC: " Tune drops a bare 0.0, so return a dict."}
 TUNES_OWN = {*AUTO_RESULT_KEYS, "checkpoint_dir_name", "done", "experiment_tag"}
+Result: TypeAlias = Mapping[str, Any]
 Names: TypeAlias = str | list[str] | None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 
@@ -16,7 +17,22 @@ def up_to_date(data: dict[str, Any], version: int) -> dict[str, Any]:
             record["last"] = [None] * 3
         if record["status"] in ("done", "stopped"):
             record["status"] = ending(record, data["continued"], has_state=version >= 4)
+    for record in data["records"] if version < 8 else ():
+        add_times(record, data["continued"])
     return data if version >= 7 else {**data, "recoveries": {}}
+
+
+def add_times(record: dict[str, Any], continued: float) -> None:
+    """Versions before 8 kept one time from which any trial had gone on, and marks of reports."""
+    time = max((time for time, _ in record["reports"]), default=None)
+    status = {"abandoned": "cut off", "ended": "unknown"}.get(record["status"], record["status"])
+    record.update(
+        status="stopped" if status in ("finished", "unknown") and not record["values"] else status,
+        run=0,
+        time=time,
+        went_on_from=min(continued, -math.inf if time is None else time),
+        continued_iteration=record["passed_on"][-1][0] if record["passed_on"] else None,
+    )
 
 
 def with_statuses(data: dict[str, Any]) -> dict[str, Any]:

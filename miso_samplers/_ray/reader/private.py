@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any
@@ -12,11 +13,15 @@ from typing import Any
 from ray.tune import ResultGrid
 from ray.tune.impl.placeholder import resolve_placeholders
 from ray.tune.search import ConcurrencyLimiter, Repeater
+from ray.tune.search import searcher as searcher_module
+from ray.tune.stopper import NoopStopper, TimeoutStopper
 
 OBJECT_TOKEN = "__ref_ph"
 FUNCTION_TOKEN = "__fn_ph"
-VARIABLES = ("placeholder_resolvers", "scheduler", "search_alg", "metric", "mode")
-SPEC = ("num_samples", "stop")
+VARIABLES = ("placeholder_resolvers", "scheduler", "search_alg", "metric", "mode", "experiments")
+WALL_CLOCKS = ("time_total_s", "time_since_restore")
+# Ray has a second class of that name, in an older place.
+LIMITERS = (ConcurrencyLimiter, getattr(searcher_module, "ConcurrencyLimiter", ConcurrencyLimiter))
 
 
 def is_placeholder(value: Any, token: str | None = None) -> bool:
@@ -29,6 +34,7 @@ class TuneRun:
 
     Attributes:
         trials: The run's own list, which grows as it goes on.
+        spec: The options `stop` and `num_samples`.
         missing: The names that this version of Ray does not have.
     """
 
@@ -37,17 +43,19 @@ class TuneRun:
         self.scheduler = variables.get("scheduler")
         self.metric = variables.get("metric")
         self.mode = variables.get("mode")
-        self.spec = {name: variables.get(name) for name in SPEC}
+        experiment = next(iter(variables.get("experiments") or ()), None)
+        self.spec: Mapping[str, Any] = getattr(experiment, "public_spec", {})
+        self.has_stopper = stops_single_trials(getattr(experiment, "stopper", None))
         self.trials: list[Any] = getattr(variables.get("runner"), "_trials", [])
         wrappers = []
         searcher = variables.get("search_alg")
         while searcher := getattr(searcher, "searcher", None):
             wrappers.append(searcher)
         self.repeated = any(isinstance(wrapper, Repeater) for wrapper in wrappers)
-        limited = any(isinstance(wrapper, ConcurrencyLimiter) for wrapper in wrappers)
+        limited = any(isinstance(wrapper, LIMITERS) for wrapper in wrappers)
         self.unlimited = bool(wrappers) and not limited
 
-        self.missing = [name for name in (*VARIABLES, *SPEC) if name not in variables]
+        self.missing = [name for name in VARIABLES if name not in variables]
         if started and not hasattr(variables.get("runner"), "_trials"):
             self.missing.append("runner._trials")
 
@@ -55,14 +63,20 @@ class TuneRun:
     def calling(cls, started: bool = True) -> TuneRun | None:
         """None if the searcher is called by hand, or by Tune's wrappers alone."""
         unknown = None
-        for frame in frames():
+        for frame in frames(inspect.currentframe()):
             module = frame.f_globals.get("__name__", "")
-            if module == "ray.tune.tune" and frame.f_code.co_name == "run":
+            if is_tune_run(frame):
                 return cls(frame.f_locals, started)
             if module.startswith("ray.tune.") and not module.startswith("ray.tune.search."):
                 unknown = unknown or cls({})
                 unknown.missing = ["the frame of tune.run"]
         return unknown
+
+    def is_over(self) -> bool:
+        """Tune tells a searcher nothing when `fit` returns, or when it is interrupted."""
+        stacks = (frames(top) for top in sys._current_frames().values())
+        runners = (f.f_locals.get("runner") for stack in stacks for f in stack if is_tune_run(f))
+        return not any(getattr(runner, "_trials", None) is self.trials for runner in runners)
 
     def hidden_objects(self) -> dict[str, Any]:
         """The objects that Tune has replaced with placeholders, by the placeholder's hash."""
@@ -80,20 +94,30 @@ class TuneRun:
         return config
 
 
-def frames() -> Iterator[FrameType]:
-    frame = inspect.currentframe()
+def is_tune_run(frame: FrameType) -> bool:
+    return frame.f_code.co_name == "run" and frame.f_globals.get("__name__") == "ray.tune.tune"
+
+
+def frames(frame: FrameType | None) -> Iterator[FrameType]:
     while frame is not None:
         yield frame
         frame = frame.f_back
 
 
 def called_by_batching_limiter() -> bool:
-    callers = (frame.f_locals.get("self") for frame in frames())
-    return next((bool(c.batch) for c in callers if isinstance(c, ConcurrencyLimiter)), False)
+    callers = (frame.f_locals.get("self") for frame in frames(inspect.currentframe()))
+    return next((bool(c.batch) for c in callers if isinstance(c, LIMITERS)), False)
 
 
-def schedule_of(scheduler: Any) -> tuple[str | None, float, float]:
-    """Its `time_attr`, `max_t` and `reduction_factor`; or else None, infinity and 1."""
+def innermost(scheduler: Any) -> Any:
+    """`ResourceChangingScheduler` leaves the stops to the one that it holds."""
+    while hasattr(scheduler, "_base_scheduler"):
+        scheduler = scheduler._base_scheduler
+    return scheduler
+
+
+def schedule_of(scheduler: Any) -> tuple[str | None, float]:
+    """Its `time_attr` and `max_t`; or else None and infinity."""
 
     def option(kind: Any, default: Any, *names: str) -> Any:
         found = (getattr(scheduler, name, None) for name in names)
@@ -101,16 +125,21 @@ def schedule_of(scheduler: Any) -> tuple[str | None, float, float]:
 
     clock = option(str, None, "_time_attr", "time_attr")
     max_t = option(int | float, math.inf, "_max_t", "_max_t_attr", "max_t") if clock else math.inf
-    return clock, max_t, option(int | float, 1, "_eta")
+    # As under the median rule, trials end by themselves, and seconds do not say how far they are.
+    is_idle = option(str, None, "_time_attr") in WALL_CLOCKS and max_t == math.inf
+    return None if is_idle else clock, max_t
 
 
-def leaves_done_to_tune(result: Mapping[str, Any]) -> bool:
-    """Whether it is from a function that did not report `done` itself.
+def stops_single_trials(stopper: Any) -> bool:
+    """A time budget is a stopper too, but ends all trials at once."""
+    if hasattr(stopper, "_stoppers"):
+        return any(map(stops_single_trials, stopper._stoppers))
+    return not isinstance(stopper, TimeoutStopper | NoopStopper | None)
 
-    Tune adds its own keys after the user's, and a function's begin with the checkpoint's name.
-    """
-    keys = [key for key in result if key in ("checkpoint_dir_name", "done")]
-    return keys == ["checkpoint_dir_name", "done"]
+
+def configs_in(tuner: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The `TuneConfig` and the `RunConfig` in the state of a `Tuner`."""
+    return tuner["_tune_config"], tuner["_run_config"]
 
 
 def analysis_of(results: ResultGrid) -> Any:

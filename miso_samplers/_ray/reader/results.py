@@ -23,9 +23,9 @@ from miso_samplers._ray.reader import private
 from miso_samplers._ray.reader.goal import Goal, lookup
 from miso_samplers._ray.reader.metrics import LatestMetrics
 from miso_samplers._ray.reader.private import config_run_by
+from miso_samplers._ray.reader.run_setup import RunSetup, goals_in
 from miso_samplers._ray.reader.state import SearchState
-from miso_samplers._ray.reader.stops import Stops
-from miso_samplers._ray.reader.trial_log import LogSettings, TrialLog
+from miso_samplers._ray.reader.trial_log import TrialLog
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
 from miso_samplers._space.choices import choice_key
@@ -44,28 +44,16 @@ def results_snapshot(results: ResultGrid) -> Snapshot:
     if (state := saved_state(trials)) is None:
         goal = Goal.checked(analysis.default_metric, analysis.default_mode, None)
         return foreign_snapshot(trials, goal)
-    settings = state.log_settings(stored_stops(trials))
     for trial in () if state.repeated else trials:
         if trial.trial_id in state.log.numbers:
-            read_stored_status(state.log, trial, settings)
+            state.log.read_status(trial, state.goal, RunSetup(time_attr=state.time_attr))
+    state.log.cut_off()
     return state.snapshot(trials)
 
 
-def read_stored_status(log: TrialLog, trial: Any, settings: LogSettings) -> None:
-    """Tune may not store `done` for a function that returns, so False there shows nothing."""
-    own = log[trial.trial_id]
-    result = trial.last_result
-    if trial.status != "TERMINATED" or result.get("done"):
-        log.read_status(trial, settings)
-    elif own.status in ("running", "error"):
-        log.passed_on(trial.trial_id, result, settings)
-        may_be_cut = settings.stops.between_reports and not settings.is_finish(result, own.time)
-        own.learn("ended" if may_be_cut else "finished")
-
-
-def stored_stops(trials: Sequence[Any]) -> Stops:
+def stored_setup(trials: Sequence[Any]) -> RunSetup:
     tuners = contents(trials[0], "experiment", "tuner.pkl") if trials else {}
-    return next(map(Stops.stored, tuners.values()), Stops())
+    return next(map(RunSetup.stored, tuners.values()), RunSetup())
 
 
 def contents(trial: Any, folder: str, prefix: str) -> dict[str, bytes]:
@@ -132,29 +120,38 @@ def last_result(trial: Any, names: Sequence[str]) -> dict[str, float]:
     metrics = LatestMetrics()
     for result in [*logged_results(trial), trial.last_result]:
         metrics.read(result, names)
-    return metrics.latest
+    return metrics.latest()
 
 
 def replayed(
     trials: Sequence[Any], goal: Goal, saved: SearchState | None, time_attr: str | None = None
-) -> list[Record]:
-    """A record with no point for each trial, told all that a live searcher would have been."""
-    stops = stored_stops(trials)
+) -> TrialLog:
+    """A log with no points, told all that a live searcher would have been."""
+    stored = stored_setup(trials) if saved is None else RunSetup(time_attr=saved.time_attr)
+    stored = stored._replace(time_attr=time_attr or stored.time_attr)
     log = TrialLog()
-    time_attr = time_attr or (saved.time_attr if saved else stops.time_attr)
     for trial in trials:
-        stop_at = flatten_dict(getattr(trial, "stopping_criterion", {}))
-        settings = LogSettings(goal, time_attr, stop_at, stops)
+        setup = stored._replace(stop=goals_in(getattr(trial, "stopping_criterion", None)))
         log.add(Record(0, {}), trial.trial_id)
-        for result in logged_results(trial):  # Tune passes on no report that it stops at
-            tell = log.ended_with if result.get("done") else log.passed_on
-            tell(trial.trial_id, result, settings)
-        read_stored_status(log, trial, settings)
+        for result in logged_results(trial):  # a function's return is not among them
+            tell = log.ended if result.get("done") else log.reported
+            tell(trial.trial_id, result, goal, setup)
+        if not (last := trial.last_result).get("done"):
+            log.reported(trial.trial_id, last, goal, setup)
+        if trial.status == "TERMINATED" and not last.get("done"):
+            # Tune may not store `done` for a function that returns.
+            end = {} if setup.ends_between_reports else {**last, "done": True}
+            log.ended(trial.trial_id, end, goal, setup._replace(may_stop_early=True))
+        log.read_status(trial, goal, setup)
         if saved and trial.trial_id in saved.log.numbers:  # it saw what the files do not show
             seen_live = saved.log[trial.trial_id].status
-            if seen_live in ("abandoned", "stopped", "finished"):
+            if (
+                seen_live in ("cut off", "stopped", "finished")
+                and log[trial.trial_id].record.values
+            ):
                 log[trial.trial_id].status = seen_live
-    return log.records()
+    log.cut_off()
+    return log
 
 
 def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
@@ -168,9 +165,10 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
         if len(seen) > 1 or len(configs) == 1 or any(name not in config for config in configs):
             axes[name] = spanning_axis(seen)
     shown = [{name: value for name, value in config.items() if name in axes} for config in configs]
+    log = replayed(trials, goal, None)
     records = [
         replace(record, params={name: raw_value(axes[name], params[name]) for name in params})
-        for record, params in zip(replayed(trials, goal, None), shown, strict=True)
+        for record, params in zip(log.records(), shown, strict=True)
     ]
     return Snapshot(
         Space(axes),
@@ -180,6 +178,7 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
         metric_names=goal.names,
         trial_ids={number: trial.trial_id for number, trial in enumerate(trials)},
         config_of=lambda number: config_run_by(trials[number]),
+        may_be_complete=log.numbers_with("unknown"),
     )
 
 

@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
-from ray.tune.utils import flatten_dict
-
 from miso_samplers._formats import files
 from miso_samplers._formats.records import Record
 from miso_samplers._formats.serialize import as_numbers
@@ -22,9 +20,8 @@ from miso_samplers._ray.reader.packing import pack, unpack, unpacked_rule
 from miso_samplers._ray.reader.private import config_run_by
 from miso_samplers._ray.reader.rule import ConfigRule, without_unknowns
 from miso_samplers._ray.reader.sources import flattened, localized
-from miso_samplers._ray.reader.stops import Stops
 from miso_samplers._ray.reader.template import Template
-from miso_samplers._ray.reader.trial_log import LogSettings, TrialLog
+from miso_samplers._ray.reader.trial_log import TrialLog
 from miso_samplers._search.settings import Settings
 from miso_samplers._space.absent import is_known_to_hold
 
@@ -53,7 +50,6 @@ class SearchState:
     template: Template | None = None
     time_attr: str | None = None
     num_samples: int | None = None
-    stop_at: dict[str, float] = field(default_factory=dict)
     repeated: bool = False
     log: TrialLog = field(default_factory=TrialLog)
     queue: list[dict[str, float]] = field(default_factory=list)
@@ -74,9 +70,6 @@ class SearchState:
     def copy(self) -> SearchState:
         """One whose log can be told more without changing this one."""
         return replace(self, log=copy.deepcopy(self.log))
-
-    def log_settings(self, stops: Stops) -> LogSettings:
-        return LogSettings(self.goal, self.time_attr, self.stop_at, stops)
 
     def proposal_settings(self, template: Template) -> Settings:
         own = self.settings
@@ -133,13 +126,12 @@ class SearchState:
             self.goal.bounds,
             trial_ids,
             config_of,
-            keeps_checkpoints=self.goal.scope == "all",
+            # With this scope a stopped trial's best checkpoint can be shipped too.
+            may_be_complete=range(len(records))
+            if self.goal.scope == "all"
+            else self.log.numbers_with("unknown"),
             is_allowed=is_allowed,
-            waiting={
-                self.log.numbers[trial.trial_id]
-                for trial in trials
-                if trial.status == "PENDING" and trial.trial_id in self.log.numbers
-            },
+            waiting={self.log.numbers.get(t.trial_id) for t in trials if t.status == "PENDING"},
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
@@ -149,8 +141,6 @@ class SearchState:
             warnings.warn(message, stacklevel=1)
         if count := spec.get("num_samples"):
             self.num_samples = int(count) if 0 < count < sys.maxsize else None
-        if isinstance(spec.get("stop"), Mapping):
-            self.stop_at = as_numbers(flatten_dict(spec["stop"]))
 
     def dump(self) -> dict[str, Any]:
         content = {
@@ -159,7 +149,6 @@ class SearchState:
             **(self.template.dump() if self.template else {"template": None, "objects": []}),
             "time_attr": self.time_attr,
             "num_samples": self.num_samples,
-            "stop_at": self.stop_at,
             "repeated": self.repeated,
             "ledger": self.log.dump(),
             "queue": self.queue,
@@ -186,7 +175,6 @@ class SearchState:
                 Template.load(state),
                 state["time_attr"],
                 count and int(count),
-                as_numbers(state["stop_at"]),
                 bool(state["repeated"]),
                 TrialLog.load(state["ledger"], state["version"]),
                 [as_numbers(params) for params in state["queue"]],
