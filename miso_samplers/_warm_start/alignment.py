@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import reprlib
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from miso_samplers._space.axes import Axis, ChoiceAxis, NumberAxis
 from miso_samplers._space.choices import Key, choice_key, text_of
 from miso_samplers._warm_start import cells
 from miso_samplers._warm_start.sources import Source
+from miso_samplers._warn_once import WarnOnce
 
 NAMES_SHOWN = 20
 NONE = choice_key(None)
@@ -149,14 +149,13 @@ def warn_of_unusable(
     sources: Sequence[Source] | None,
     axes: Mapping[str, Axis],
     read: Callable[[Source], Aligned] | None = None,
-) -> bool:
+    warn_once: WarnOnce | None = None,
+) -> None:
     """Of cells that cannot be read, useless sources, and parameters that no source has.
 
     Args:
         read: Brings a source into the terms of `axes`, if their names are not the user's.
-
-    Returns:
-        Whether there was any warning.
+        warn_once: For a caller that looks again as the space grows.
     """
     readings = [read(source) if read else on_axes(source, axes) for source in sources or ()]
     complaints = [complaint for reading in readings for complaint in reading.complaints]
@@ -184,10 +183,11 @@ def warn_of_unusable(
             f"No source in warm_start has the parameters {some(missing)}, so they start "
             f"cold. If one was renamed, the sources have {some(known)}."
         )
-    messages = [" ".join(on_values), *on_names] if on_values else on_names
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
-    return bool(messages)
+    warn_once = warn_once or WarnOnce()
+    if on_values:
+        warn_once("values", " ".join(on_values))
+    for place, message in enumerate(on_names):
+        warn_once(f"names {place}", message)
 
 
 def some(names: Collection[str]) -> list[str]:

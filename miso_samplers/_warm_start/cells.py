@@ -30,10 +30,6 @@ TRUTHS = {
     **dict.fromkeys(("yes", "y", "on", "true"), 1.0),
     **dict.fromkeys(("no", "n", "off", "false"), 0.0),
 }
-# As in [0.1], (0.1,), np.float32(0.1) or tensor(0.1, device='cpu'); but (64,32) is two numbers.
-WRAPPED = re.compile(r"""[\w.]*[\[("']+([^\[\]()"',]*?)(?:,|, ?[a-z_]+=.*)?[\])"']+""")
-LONGEST_NUMBER = 80  # characters; it also keeps the work for each cell bounded
-THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 # By decimal mark: a number whose thousands the other mark sets apart.
 GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -69,11 +65,7 @@ class Numeral(NamedTuple):
         if isinstance(key, float):
             return cls(dict.fromkeys(GROUPED, key))
         text = text_of(key).replace("−", "-")
-        if len(text) > LONGEST_NUMBER:
-            return cls({})
-        if wrapped := WRAPPED.fullmatch(text):
-            text = wrapped[1].strip()
-        digits = THOUSANDS_SPACE.sub("", text.removesuffix("%").strip())
+        digits = text.removesuffix("%").strip()
         readings = {}
         for mark, other in (".,", ",."):
             bare = digits.replace(other, "") if GROUPED[mark].fullmatch(digits) else digits

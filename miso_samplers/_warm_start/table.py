@@ -202,7 +202,8 @@ def metric_values(column: str, rows: list[Row], states: list[str]) -> tuple[Floa
 def number_key(cell: Any) -> Key:
     """NaN is no value."""
     if isinstance(cell, str):
-        return repr("nan" if cell.strip("[]() ").casefold() in cells.NO_VALUE else cell)
+        text = cell if "," in cell else cell.strip("[] ")  # as Tune writes a list of one number
+        return repr("nan" if text.casefold() in cells.NO_VALUE else text)
     if (number := one_number(cell)) is None:
         return choice_key(cell)
     return "nan" if math.isnan(number) else number

@@ -21,6 +21,7 @@ from miso_samplers._optuna.reader.observation import Observation
 from miso_samplers._space.axes import Axis
 from miso_samplers._warm_start.alignment import on_axes, warn_of_unusable
 from miso_samplers._warm_start.sources import Source, joint_digest
+from miso_samplers._warn_once import WarnOnce
 
 CURRENT = "miso:warm_start"
 PART_LENGTH = 48_000
@@ -35,7 +36,7 @@ class SharedWarmStart:
         self._digest: str | None = None  # of the inherited sources
         self._stored = False
         self._names_checked = 0
-        self._warned = False
+        self._warn_once = WarnOnce()
 
     def share(self, study: Study, number: int) -> None:
         """Once, and again in a new study that has got the id of a deleted one."""
@@ -50,8 +51,8 @@ class SharedWarmStart:
         if self._inherits:
             self._inherit(study, others)
         grown = len(axes) > self._names_checked
-        if grown and not self._warned and any(other.asked_all for other in others):
-            self._warned = warn_of_unusable(self._sources, dict(sorted(axes.items())))
+        if grown and any(other.asked_all for other in others):
+            warn_of_unusable(self._sources, dict(sorted(axes.items())), warn_once=self._warn_once)
             self._names_checked = len(axes)
         return self._sources
 
