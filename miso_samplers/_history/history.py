@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from miso_samplers._formats.records import Record, objective_values
 from miso_samplers._history.feasibility import Excesses
 from miso_samplers._history.forecasts import (
-    converged,
     forecast,
     relative_chance,
     with_forecasts,
@@ -177,8 +176,6 @@ class History:
             )
             # Our own pruner has weighed that chance already.
             self.chance_not_lost[self.pruned & [r.is_stopped_by_forecast for r in self.records]] = 1
-            doubtful = np.flatnonzero(self.pruned & (self.chance_not_lost < 1))
-            self.chance_not_lost[doubtful[converged(self.records, doubtful, self.complete)]] = 1
         self.chance_not_lost[self.pruned & (self.violations > 0)] = (
             0  # the objective may have refused it
         )

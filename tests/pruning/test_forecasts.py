@@ -43,16 +43,6 @@ def test_a_report_says_little_where_curves_cross_and_much_where_they_are_flat():
     assert found.values[16, 0] == pytest.approx(0.5, abs=0.02)
 
 
-def test_a_curve_that_has_flattened_is_as_good_as_a_result():
-    def curve(final, pace, length):
-        return {step: final + math.exp(-step / pace) for step in range(1, length + 1)}
-
-    complete = [(c := curve(y, 10 + y, 40), c[40]) for y in (0.5, 0.8, 1.1, 2)]
-    found = history(complete, [curve(0.2, 0.5, 12), curve(0.2, 9, 12)])
-    assert found.values[4, 0] == pytest.approx(0.2, abs=1e-4)
-    assert found.precise[4:].tolist() == [True, False]
-
-
 def test_steps_may_be_uneven_and_differ():
     def curve(final, steps):
         return {step: final + 1 / (1 + step / 100) for step in steps}
