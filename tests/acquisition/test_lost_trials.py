@@ -59,7 +59,7 @@ def test_a_region_that_cannot_finish_is_left_however_its_trials_end(problem, wor
         is_warned = bool(messages) == problem.startswith("killed")
         return is_warned and sum(map(is_lost, trials[20:])) <= 11 and best_of(trials) < 0.03
 
-    assert holds_for(1, 4, keeps_out)
+    assert holds_for(2, 6, keeps_out)
 
 
 @pytest.mark.many_trials
@@ -71,7 +71,7 @@ def test_a_design_that_never_finishes_does_not_lead_the_search_further_in(ending
     def finishes_some(seed):
         return sum(not is_lost(trial) for trial in study_of("killed", seed, trials=36)[0]) >= 5
 
-    assert holds_for(1, 5, finishes_some)
+    assert holds_for(2, 3, finishes_some)
 
 
 @pytest.mark.filterwarnings("ignore:.*still RUNNING")
@@ -107,7 +107,7 @@ def test_the_optimizer_counts_asks_that_are_never_told_as_lost():
             optimizer.tell(point, width_loss(point))
         return point
 
-    assert holds_for(1, 3, keeps_out)
+    assert holds_for(2, 3, keeps_out)
 
 
 @pytest.mark.many_trials
@@ -134,7 +134,7 @@ def test_tune_counts_trials_that_hang_or_run_out_of_time_as_lost(is_stopped):
         assert sum("error=True" in str(w.message) for w in caught) == (not is_stopped)
         return (widths[15:] > 128).sum() <= 11
 
-    assert holds_for(1, 3, keeps_out)
+    assert holds_for(2, 3, keeps_out)
 
 
 @pytest.mark.many_trials
@@ -190,7 +190,7 @@ def test_a_best_point_that_was_unlucky_is_run_again_in_each_host():
         return False
 
     for finds_it in (in_optimizer, in_optuna, in_tune):
-        assert holds_for(1, 3, finds_it)
+        assert holds_for(2, 3, finds_it)
 
 
 @pytest.mark.many_trials
@@ -217,7 +217,7 @@ def test_a_retry_keeps_to_the_rule_and_the_limit_on_a_front():
             optimizer.tell(p, values, constraints=[p["a"] - 3])
         return False
 
-    assert holds_for(1, 4, is_retried)
+    assert holds_for(2, 3, is_retried)
 
 
 @pytest.mark.many_trials

@@ -427,6 +427,7 @@ def test_it_goes_on_after_the_schedule_is_made_longer():
         curve = 0.2 * unit(trial) + 1 / length + (1 + np.cos(np.pi * progress)) / 2
         return curve, curve[-1]
 
+    # That holds for two studies of three, and for none without the audit.
     assert holds_for(3, 12, lambda seed: run(edited, 80, seed).best_trial.number >= 15)
 
 

@@ -35,12 +35,16 @@ def test_a_report_is_judged_against_the_same_step(state):
 
 
 def test_a_report_says_little_where_curves_cross_and_much_where_they_are_flat():
-    rng = np.random.default_rng(0)
-    complete = [({1: 2 + rng.random(), 5: y + 0.01, 9: y}, y) for y in rng.random(15)]
-    found = history(complete, [{1: 2.9}, {1: 2.9, 5: 0.51}])
-    assert found.forecast_noise[15] > 0.45
-    assert found.forecast_noise[16] < 0.3  # about 0.02, and 1.4 where curves cross
-    assert found.values[16, 0] == pytest.approx(0.5, abs=0.02)
+    def noise_and_forecast(seed):
+        rng = np.random.default_rng(seed)
+        complete = [({1: 2 + rng.random(), 5: y + 0.01, 9: y}, y) for y in rng.random(15)]
+        found = history(complete, [{1: 2.9}, {1: 2.9, 5: 0.51}])
+        return *found.forecast_noise[15:], found.values[16, 0]
+
+    crossing, flat, forecast = np.median([noise_and_forecast(seed) for seed in range(21)], axis=0)
+    assert crossing > 0.7
+    assert flat < 0.05
+    assert forecast == pytest.approx(0.5, abs=0.02)
 
 
 def test_steps_may_be_uneven_and_differ():

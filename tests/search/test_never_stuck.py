@@ -1,7 +1,6 @@
 """Searches that once stayed where they were: in a basin, a branch, or an infeasible start."""
 
 import math
-from functools import cache
 
 import numpy as np
 import optuna
@@ -50,14 +49,12 @@ def seventh_added_later(trial):
 @pytest.mark.many_trials
 @pytest.mark.parametrize(("model", "trials"), [(one_of_seven, 150), (seventh_added_later, 200)])
 def test_a_branch_that_starts_poorly_keeps_getting_trials(model, trials):
-    @cache
-    def outcome(seed):
+    def wins(seed):
+        """So it goes in two studies of three, and in none without the steps for a stall."""
         study = optuna.create_study(sampler=MisoSampler(seed=seed))
-        wins = study_reaches(lambda t: t.value < 0.05, study, flat_rivals(seed, model), trials)
-        return wins, sum("6-0" in trial.params for trial in study.trials)
+        return study_reaches(lambda t: t.value < 0.05, study, flat_rivals(seed, model), trials)
 
-    assert holds_for(2, 5, lambda seed: outcome(seed)[0] or outcome(seed)[1] >= 10)
-    assert holds_for(1, 8, lambda seed: outcome(seed)[0])
+    assert holds_for(2, 8, wins)
 
 
 @pytest.mark.many_trials

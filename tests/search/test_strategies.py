@@ -83,9 +83,9 @@ def test_every_strategy_solves_a_mixed_problem(strategy, workers):
     def solves(seed):
         optimizer = Optimizer(MIXED, strategy=strategy, seed=seed)
         assert distinct(drive(optimizer, mixed_loss, count, workers)) == count
-        return optimizer.best.values[0] < 0.003  # as in one random search of 25
+        return optimizer.best.values[0] < 0.003  # as in one or two random searches of 10
 
-    assert holds_for(1, 5, solves)
+    assert holds_for(3, 4, solves)
 
 
 @pytest.mark.many_trials
@@ -164,7 +164,7 @@ def test_cstv_solves_problem_2():
 
         return is_solved(minimize(problem.fun, bounds, seed=seed, callback=is_solved, **options))
 
-    assert holds_for(1, 3, solves)
+    assert holds_for(2, 3, solves)
 
 
 def test_numerical_trouble_ends_nothing_but_a_bug_is_not_hidden(monkeypatch, caplog):
