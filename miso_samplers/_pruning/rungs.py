@@ -45,7 +45,7 @@ class Rungs:
     """The rungs for a study with the complete trials `peers`.
 
     Attributes:
-        rungs: Their times, shape (rungs,). The last is the end of the longest peer.
+        times: Those of the rungs, shape (rungs,). The last is the end of the longest peer.
     """
 
     def __init__(self, peers: Sequence[Record], metric: ReportedMetric) -> None:
