@@ -38,6 +38,7 @@ class Record:
         unasked: The parameters that were planned, but that the trial has not asked for.
         outdated: The objective has most likely gained a parameter since. This is never stored.
         has_final_constraints: Had it not been stopped, they would be the same. Nor is this stored.
+        choices: Its settings that are no numbers, for the pruner. Nor are these.
     """
 
     number: int
@@ -50,6 +51,7 @@ class Record:
     unasked: frozenset[str] = frozenset()
     outdated: bool = False
     has_final_constraints: bool = False
+    choices: frozenset[str] = frozenset()
 
     @property
     def feasible(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import operator
 import threading
 from collections.abc import Mapping
@@ -24,7 +25,8 @@ from miso_samplers._optuna.reader.discovery import discover
 from miso_samplers._optuna.reader.notes import read_step, withdraw_stop, write_stop
 from miso_samplers._optuna.reader.trials import STATES, Reader, record_of, signs
 from miso_samplers._optuna.reader.verdicts import rule_of
-from miso_samplers._pruning.clock import possible_lengths
+from miso_samplers._pruning.first_trials import LATEST_TRIALS, Rivals
+from miso_samplers._pruning.settings import with_settings
 from miso_samplers._pruning.stopping import StoppingRule, checked_caution
 from miso_samplers._search.settings import whole_number
 from miso_samplers._space.choices import choice_key
@@ -32,13 +34,16 @@ from miso_samplers._warn_once import WarnOnce
 
 FINISHED = tuple(STATES)
 
+# Bounds on time. Running trials are compared each time that a trial's reports have grown by this.
+GROWTH_BETWEEN_COMPARISONS = 1.2
+
 
 class MisoPruner(BasePruner):
     """An Optuna pruner that stops a trial once it is unlikely to beat the best.
 
     It learns from the study's own curves how early it can tell, so it needs neither a pace nor the
-    last step. Reports may be epochs or folds. It works with any sampler. The first three trials
-    run to their end, unless they diverge.
+    last step. Reports may be epochs or folds. It works with any sampler. A curve unlike
+    those of the complete trials runs on while its own course could still win.
 
     Args:
         n_warmup_steps: No trial is stopped before this step.
@@ -92,7 +97,11 @@ class MisoPruner(BasePruner):
         if 0 <= trial.number < len(trials):
             trial = copy.copy(trial)
             trial.system_attrs = trials[trial.number].system_attrs  # its own would query again
-        stop = stopping_rule.should_stop(as_record(trial, signs(study)), is_rerun(trial, trials))
+        stop = stopping_rule.should_stop(
+            as_record(trial, signs(study)),
+            is_rerun(trial, trials),
+            lambda: rivals_of(trial, study, trials),
+        )
         if trial.state == TrialState.RUNNING and stop is not None:
             write_stop(study, trial, stop.band)
         elif trial.state == TrialState.RUNNING:
@@ -152,6 +161,26 @@ class StudyPruner:
         return record
 
 
+def rivals_of(trial: FrozenTrial, study: Study, trials: list[FrozenTrial]) -> Rivals:
+    """There are none unless other trials run too."""
+    count = len(trial.intermediate_values)
+    earlier, now = (int(math.log(n, GROWTH_BETWEEN_COMPARISONS)) for n in (count, count + 1))
+    others = [t for t in trials[-LATEST_TRIALS:] if t.number != trial.number]
+    others = [t for t in others if t.intermediate_values]
+    if earlier == now or not any(other.state == TrialState.RUNNING for other in others):
+        return Rivals()
+    records = [as_record(other, signs(study)) for other in others]
+    # Under constraints, a trial is known to meet them once it has set them or is complete.
+    has_limits = private.has_constraints_func(study) or any(r.constraints for r in records)
+    is_allowed = rule_of(study, others)
+
+    def may_lead(record: Record) -> bool:
+        is_feasible = record.feasible and (record.state == "complete" or bool(record.constraints))
+        return (is_feasible or not has_limits) and is_allowed(record.number)
+
+    return Rivals(records, may_lead)
+
+
 def is_rerun(trial: FrozenTrial, trials: list[FrozenTrial]) -> bool:
     """Whether the user or our sampler has asked for a point that another trial has too."""
     if not (enqueued := private.enqueued_params(trial)):
@@ -168,4 +197,4 @@ def same_params(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
 
 def as_record(trial: FrozenTrial, signs: tuple[float, ...]) -> Record:
     params = dict(trial.params)  # its thread may still be adding to them
-    return record_of(trial, signs, possible_lengths(params), {})
+    return with_settings(record_of(trial, signs, {}, {}), params)

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from miso_samplers._formats.records import Record
 from miso_samplers._pruning.metric import ReportedMetric
-from miso_samplers._space.arrays import Floats
+from miso_samplers._space.arrays import HUGE, Floats
 
 # Tuned.
 LENGTH_TOLERANCE = 0.04  # of lengths that count as proportional to a parameter
-
-
-def possible_lengths(params: Mapping[Any, Any]) -> dict[str, float]:
-    """A trial's parameters that are numbers, as the user sees them. `Clock` looks among these."""
-    return {str(name): float(x) for name, x in params.items() if isinstance(x, numbers.Real)}
 
 
 class Clock(NamedTuple):
@@ -27,9 +21,8 @@ class Clock(NamedTuple):
 
     Attributes:
         origin: The step at which time starts. If it is None, time is the number of reports.
-        parameter: The one to which a trial's length is proportional, such as its number of epochs.
-            Time is then a share of that length.
-        rate: The length for each unit of that parameter.
+        parameter: The one that sets a trial's length, as rate × parameter ** power. Time is then a
+            share of that length. The power is 1 for a number of epochs, and -1 for a batch size.
         usual_length: Stands in for a trial that lacks the parameter.
     """
 
@@ -37,6 +30,7 @@ class Clock(NamedTuple):
     parameter: str | None = None
     rate: float = 1.0
     usual_length: float = 1.0
+    power: int = 1
 
     @classmethod
     def of(cls, complete: Sequence[Record], metric: ReportedMetric) -> Clock:
@@ -55,18 +49,18 @@ class Clock(NamedTuple):
         return by_step
 
     def _scaled(self, complete: Sequence[Record], lengths: Floats) -> Clock | None:
-        """With a parameter to which `lengths` are proportional, if there is one."""
+        """With a parameter that gives these `lengths`, if there is one."""
         lengths_vary = np.ptp(lengths) > 4 * LENGTH_TOLERANCE * lengths.min()
-        for name, first in sorted(complete[0].params.items()):
-            rate = lengths[0] / first if first > 0 else math.inf
+        tolerance = LENGTH_TOLERANCE * lengths_vary
+        for power, name in product((1, -1), sorted(complete[0].params)):
+            sizes = np.array([record.params.get(name, 0) for record in complete], dtype=float)
+            if not ((sizes > 1 / HUGE) & (sizes < HUGE)).all():
+                continue
+            rate = float(lengths[0] / sizes[0] ** power)
             # Equal lengths are proportional to any constant, and two of them to much by chance.
-            if rate == 1 or (lengths_vary and len(complete) > 2 and rate < math.inf):
-                tolerance = LENGTH_TOLERANCE * lengths_vary
-                if all(
-                    abs(rate * record.params.get(name, 0) - length) <= tolerance * length
-                    for record, length in zip(complete, lengths.tolist(), strict=True)
-                ):
-                    return Clock(self.origin, name, float(rate), float(lengths[0]))
+            is_telling = (rate == 1 and power == 1) or (lengths_vary and len(complete) > 2)
+            if is_telling and (abs(rate * sizes**power - lengths) <= tolerance * lengths).all():
+                return Clock(self.origin, name, rate, float(lengths[0]), power)
         return None
 
     def times(self, record: Record) -> Floats:
@@ -81,7 +75,7 @@ class Clock(NamedTuple):
 
     def _length(self, record: Record) -> float:
         size = record.params.get(self.parameter, 0) if self.parameter is not None else 0
-        return self.rate * size if size > 0 else self.usual_length
+        return self.rate * size**self.power if 1 / HUGE < size < HUGE else self.usual_length
 
 
 def origin_of(complete: Sequence[Record]) -> float:

@@ -1,24 +1,24 @@
 """Whether to stop a trial while too few are complete for a forecast, by what the others show.
 
-This serves a host whose reports are known to be the metric itself. With many workers, all the first
-trials would otherwise run to their end.
+With many workers, all the first trials would otherwise run to their end.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from miso_samplers._formats.records import Record
+from miso_samplers._pruning import own_curve
 from miso_samplers._pruning.clock import origin_of
 from miso_samplers._pruning.metric import LINK_SIGNIFICANCE
 from miso_samplers._space.arrays import bounded
 from miso_samplers._surrogates.ranks import rank_correlation
 
 # Tuned.
-HORIZON = 4  # a curve is extrapolated to this many times its steps so far
 KEPT_SHARE = 0.3
 SPARED_EVERY = 4  # trials, so that the forecast gets to see how the trailing ones end
 
@@ -26,33 +26,36 @@ SPARED_EVERY = 4  # trials, so that the forecast gets to see how the trailing on
 LATEST_TRIALS = 100
 
 
-def is_behind_the_others(
-    trial: Record, others: Sequence[Record], may_lead: Callable[[Record], bool]
-) -> bool:
-    """Whether all three of these hold, as of the trial's last report but one.
+class Rivals(NamedTuple):
+    """A study's other trials, running ones too, and whether one of them could count as the best."""
+
+    records: Sequence[Record] = ()
+    may_lead: Callable[[Record], bool] = lambda record: True
+
+
+def is_behind_the_others(trial: Record, rivals: Rivals, caution: float) -> bool:
+    """Whether all of these hold, as of the trial's last report but one.
 
     - It is not among the best of the trials that have got as far.
-    - Their order has held since half that time, beyond chance.
-    - At its own pace, it will not soon reach what another trial that `may_lead` has now.
+    - Most of them have improved since half that time. Or the reports may be another metric than
+      the result, with the other direction.
+    - Their order has held since then, beyond chance.
+    - By its own curve, it will not reach what another trial has now.
     """
     steps, reports = bounded(trial.curve)
-    if len(steps) < 3 or not trial.has_valid_curve or trial.number % SPARED_EVERY == 0:
+    is_spared = trial.number % SPARED_EVERY == 0
+    if len(steps) < own_curve.FEWEST_REPORTS or not trial.has_valid_curve or is_spared:
         return False
-    others = [other for other in others[-LATEST_TRIALS:] if other.has_valid_curve]
-    if any(other.state == "complete" and other.curve[0, -1] == steps[-1] for other in others):
-        return False  # this may be its last step
+    others = [other for other in rivals.records[-LATEST_TRIALS:] if other.has_valid_curve]
     peers = [trial, *(other for other in others if other.curve[0, -1] >= steps[-2])]
     origin = origin_of(peers)
     halfway = (origin + steps[-2]) / 2
     before, now = np.array([np.interp([halfway, steps[-2]], *bounded(r.curve)) for r in peers]).T
-    if (now < now[0]).mean() < KEPT_SHARE:
+    if (now < now[0]).mean() < KEPT_SHARE * caution or np.median(before - now) <= 0:
         return False
     if rank_correlation(before, now) * math.sqrt(len(peers) - 1) < LINK_SIGNIFICANCE:
         return False
 
     times = steps - origin
-    best_so_far = np.minimum.accumulate(reports)
-    start = np.clip(times[-1] / 2, times[0], times[-2])
-    pace = (np.interp(start, times, best_so_far) - best_so_far[-1]) / math.log(times[-1] / start)
-    extrapolated = best_so_far[-1] - pace * math.log(HORIZON)
-    return any(other.summaries.last < extrapolated and may_lead(other) for other in others)
+    end = own_curve.extrapolated(times, reports, own_curve.HORIZON * times[-1], is_cautious=True)
+    return any(other.summaries.last < end and rivals.may_lead(other) for other in others)

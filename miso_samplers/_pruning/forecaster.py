@@ -127,7 +127,9 @@ class Forecaster:
         seen = np.where(self.reached, values, np.nan)
         self._best_values = np.nanmin(seen[:count], axis=0)
         gaps = np.abs(seen - self._best_values)
-        final_gap = typical_gap(gaps[:count, -1]) or typical_gap(gaps) or 1.0
+        final_gap = typical_gap(gaps[:count, -1]) or typical_gap(gaps)
+        # A lone curve has no gaps, so its own course gives the scale.
+        final_gap = final_gap or typical_gap(np.abs(seen - seen[:, -1:])) or 1.0
         units = UNIT * np.nan_to_num(column_medians(gaps[:count], above=0), nan=final_gap)
         self._units = np.maximum(units, 1 / HUGE)
         self._best_result = float(results.min())

@@ -325,11 +325,6 @@ def test_a_winning_epoch_is_safe_until_it_is_known_that_the_last_one_counts():
     assert any(verdicts(study_of([c + EPOCHS / 100 for c in parallel(8)]), rising))
 
 
-def test_the_first_three_trials_run_to_their_end():
-    assert not any(verdicts(study_of(parallel(2)), 99 + 1 / EPOCHS))
-    assert any(verdicts(study_of(parallel(3)), 99 + 1 / EPOCHS))
-
-
 def test_a_trial_that_is_level_with_the_best_may_yet_take_off():
     assert not any(verdicts(study_of([[0.9] * 8] * 4), [0.9] * 5 + [0.5, 0.2, 0.1]))
 

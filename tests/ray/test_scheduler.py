@@ -123,7 +123,7 @@ def test_a_point_that_is_given_again_runs_to_its_end():
 
 
 def test_max_t_and_the_grace_period():
-    run = Run(in_order(0.1, 0.2, 0.3, 0.9), max_t=12, grace_period=6).many(plain, 4)
+    run = Run(in_order(0.3, 0.2, 0.1, 0.9), max_t=12, grace_period=6).many(plain, 4)
     assert [trial.length for trial in run.trials] == [12, 12, 12, 6]
     assert [trial.state for trial in explain(run.searcher)] == [*["complete"] * 3, "pruned"]
     assert run.one([math.nan] * 9).length == 6
@@ -213,7 +213,7 @@ def test_a_second_fit_starts_anew_with_its_own_metric():
     for mode, sign in (("min", 1), ("max", -1)):
         assert scheduler.set_search_properties("loss", mode)
         run = Run(None, scheduler)
-        assert not any(run.one(sign * plain(x)).stopped for x in (5, 6, 7))
+        assert not any(run.one(sign * plain(x)).stopped for x in (7, 6, 5))
         assert run.one(sign * plain(50)).stopped
 
 
@@ -285,7 +285,7 @@ def function(config):
         tune.report({"loss": config["x"] + 1 / epoch})
 
 
-POINTS = [{"x": x} for x in (0.1, 0.15, 0.2, 0.99, 0.01)]
+POINTS = [{"x": x} for x in (0.2, 0.15, 0.1, 0.99, 0.01)]
 EXPECTED = [*["complete"] * 3, "pruned", "complete"]
 
 
@@ -315,7 +315,7 @@ class TestInTune:
     def test_a_restored_run_knows_the_old_curves(self, tmp_path):
         class Interrupt(tune.Callback):
             def on_trial_complete(self, iteration, trials, trial, **info):
-                if trial.config["x"] == 0.2:
+                if trial.config["x"] == 0.1:
                     signal.raise_signal(signal.SIGINT)
 
         searcher, run = MisoSearch(points_to_evaluate=POINTS), {"callbacks": [Interrupt()]}

@@ -81,3 +81,8 @@ def constraints(trial: FrozenTrial) -> dict[str, float]:
         return trial.constraints
     listed = trial.system_attrs.get(CONSTRAINTS_ATTR) or ()  # Optuna 4
     return {str(i): value for i, value in enumerate(listed)}
+
+
+def has_constraints_func(study: Study) -> bool:
+    """Optuna's samplers keep it under the same name as ours."""
+    return any(getattr(sampler, "_constraints_func", None) for sampler in samplers(study))

@@ -12,8 +12,8 @@ from ray.tune.utils import flatten_dict
 from miso_samplers._formats.records import Record
 from miso_samplers._history.feasibility import incumbent
 from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
-from miso_samplers._pruning.clock import possible_lengths
-from miso_samplers._pruning.first_trials import is_behind_the_others
+from miso_samplers._pruning.first_trials import Rivals
+from miso_samplers._pruning.settings import with_settings
 from miso_samplers._pruning.stopping import StopDecision, StoppingRule
 from miso_samplers._ray.reader.goal import TRAINING_ITERATION, Goal, Result, lookup, reported
 from miso_samplers._ray.reader.run_setup import RunSetup
@@ -64,7 +64,7 @@ class RunPruner:
         for record, trial in zip(snapshot.records, self._log.trials, strict=True):
             config = snapshot.config_of(record.number) if snapshot.config_of else {}
             self._points.append(record.params)
-            trial.record = replace(trial.record, params=numbers_in(config))
+            trial.record = with_config(trial.record, config)
 
     def goes_on(self, trial: Any, result: Result) -> bool:
         trial_id = trial.trial_id
@@ -112,7 +112,7 @@ class RunPruner:
         if trial_id not in self._log.numbers:
             known = self._searcher._state.log if self._searcher else TrialLog()
             self._points.append(known[trial_id].record.params if trial_id in known.numbers else {})
-            self._log.add(Record(0, numbers_in(trial.config)), trial_id)
+            self._log.add(with_config(Record(0, {}), trial.config), trial_id)
         own = self._log[trial_id]
         if own.status != "running":  # a retry or a restore has brought it back
             own.status = "running"
@@ -139,13 +139,13 @@ class RunPruner:
             has_seen_enough = any(t.status == "finished" and t.worst for t in self._log.trials)
             sure = self._log.with_lasting_excesses(record)
             record = sure if has_seen_enough else replace(record, constraints={})
-        rule = self._current_stopping_rule()
-        is_rerun = record.number in self._reruns
-        stop = rule.should_stop(record, is_rerun)
-        if stop is None and not rule.has_enough_peers and not is_rerun:
+
+        def rivals() -> Rivals:
             others = [other for other in self._records() if other.number != record.number]
-            return StopDecision() if is_behind_the_others(record, others, self._may_lead) else None
-        return stop
+            return Rivals(others, self._may_lead)
+
+        is_rerun = record.number in self._reruns
+        return self._current_stopping_rule().should_stop(record, is_rerun, rivals)
 
     def _current_stopping_rule(self) -> StoppingRule:
         if self._stopping_rule is None:
@@ -189,5 +189,5 @@ class RunPruner:
         return self._searcher is None or self._searcher._rule_on_points()(self._points[number])
 
 
-def numbers_in(config: Mapping[Any, Any]) -> dict[str, float]:
-    return possible_lengths(flatten_dict(dict(config)))
+def with_config(record: Record, config: Mapping[Any, Any]) -> Record:
+    return with_settings(record, flatten_dict(dict(config)))
