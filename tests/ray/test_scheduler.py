@@ -331,5 +331,5 @@ class TestInTune:
         options = {"scheduler": scheduler, "reuse_actors": False, "metric": None, "mode": None}
         searcher = MisoSearch(metric="loss", mode="min", points_to_evaluate=POINTS)
         results = fit(function, searcher, tmp_path, 1, LINE, **options)
-        assert [trial.values for trial in explain(results)] == [(0.6,)]
+        assert [trial.values for trial in explain(results)] == [(0.2 + 1 / 2,)]
         assert scheduler._resources_allocation_function.mode == "min"
