@@ -33,7 +33,7 @@ class Rivals(NamedTuple):
     may_lead: Callable[[Record], bool] = lambda record: True
 
 
-def is_behind_the_others(trial: Record, rivals: Rivals, caution: float) -> bool:
+def is_behind_the_others(trial: Record, read_rivals: Callable[[], Rivals], caution: float) -> bool:
     """Whether all of these hold, as of the trial's last report but one.
 
     - It is not among the best of the trials that have got as far.
@@ -46,6 +46,7 @@ def is_behind_the_others(trial: Record, rivals: Rivals, caution: float) -> bool:
     is_spared = trial.number % SPARED_EVERY == 0
     if len(steps) < own_curve.FEWEST_REPORTS or not trial.has_valid_curve or is_spared:
         return False
+    rivals = read_rivals()
     others = [other for other in rivals.records[-LATEST_TRIALS:] if other.has_valid_curve]
     peers = [trial, *(other for other in others if other.curve[0, -1] >= steps[-2])]
     origin = origin_of(peers)

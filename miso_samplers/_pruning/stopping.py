@@ -127,15 +127,15 @@ class StoppingRule:
         self._audited = trial_to_audit(finished, rungs)
 
         remaining_costs = np.minimum(forecaster.left, LOOK_AHEAD * (1 - forecaster.left))
-        fitted = [*peers, *stopped]
-        is_latest = np.array([record.number >= latest[0].number for record in fitted])
-        # An infeasible trial had no chance, and nor had one that did better by breaking the rule.
-        had_chance = np.array([record.feasible for record in fitted])
-        had_chance[: len(peers)] &= results[rows] >= self._to_beat
-        chances = forecaster.chances_by_rung(self._to_beat)[is_latest & had_chance]
-        fresh_chances = chances.sum(axis=0) / max(is_latest.sum(), 1)
-        fresh_cost = mean_cost(list(compress(fitted, is_latest)), rungs)
         if self._has_enough_peers:
+            fitted = [*peers, *stopped]
+            is_latest = np.array([record.number >= latest[0].number for record in fitted])
+            # An infeasible trial had no chance, nor had one that did better by breaking the rule.
+            had_chance = np.array([record.feasible for record in fitted])
+            had_chance[: len(peers)] &= results[rows] >= self._to_beat
+            chances = forecaster.chances_by_rung(self._to_beat)[is_latest & had_chance]
+            fresh_chances = chances.sum(axis=0) / max(is_latest.sum(), 1)
+            fresh_cost = mean_cost(list(compress(fitted, is_latest)), rungs)
             trust = metric.is_linked * forecaster.autocorrelation**AUTOCORRELATION_POWER
             per_cost = THRESHOLD * trust * fresh_chances / fresh_cost
             per_cost[forecaster.reached[: len(peers)].sum(axis=0) < 2] = 0  # one shows no spread
@@ -159,7 +159,7 @@ class StoppingRule:
             return None
         forecaster = self._forecaster
         if forecaster is None:
-            is_behind = not is_rerun and is_behind_the_others(trial, rivals(), self._caution)
+            is_behind = not is_rerun and is_behind_the_others(trial, rivals, self._caution)
             return StopDecision() if is_behind else None
         rungs = forecaster.rungs
         metric = rungs.metric
@@ -185,7 +185,7 @@ class StoppingRule:
             return StopDecision(tuple(forecaster.band(curve).tolist()))
         if self._has_enough_peers or not metric.is_result or metric.summary == "mean":
             return None
-        return StopDecision() if is_behind_the_others(trial, rivals(), self._caution) else None
+        return StopDecision() if is_behind_the_others(trial, rivals, self._caution) else None
 
     def _is_warming_up(self, trial: Record) -> bool:
         """Shuffled folds may begin with a late step, so the number of reports must do too."""
