@@ -47,6 +47,8 @@ BY_RANK = ("median", "hyperband", "halving")
 PRUNED_GROUPS = {"lcbench": BY_RANK, "trained": BY_RANK, "folds": ("median", "wilcoxon")}
 CURVE_FAMILIES = members("curves")
 STOCK_PRUNERS = PRUNED_GROUPS | dict.fromkeys(CURVE_FAMILIES, BY_RANK)
+EXAMPLE_FAMILIES, EXAMPLE_BUDGET = members("examples"), 20  # in full evaluations
+EXAMPLE_PRUNERS = ("none", "halving", "wilcoxon")
 COST_BUDGET = 60
 NOISY_LIMIT_BUDGET = 40
 LOST_BUDGET, LOST_SEEDS = 60, 30
@@ -239,6 +241,13 @@ EXPERIMENTS = {
     ],
     **{f"pruning-{group}": with_pruners(group) for group in PRUNED_GROUPS},
     "pruning-curves": [run for family in CURVE_FAMILIES for run in with_pruners(family)],
+    "pruning-examples": medians(published("examples"))
+    + [
+        run
+        for tasks in map(published, EXAMPLE_FAMILIES)
+        for run in enough(BOTH, tasks, EXAMPLE_BUDGET, variants=EXAMPLE_PRUNERS)
+        + enough(["miso"], tasks, EXAMPLE_BUDGET, variants=[pruning.OUR_PRUNER])
+    ],
     "scheduling": [
         run
         for tasks in map(published, SCHEDULED_GROUPS)

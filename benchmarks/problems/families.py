@@ -10,8 +10,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from benchmarks.problems import curves, everyday, measured, recorded, tables, trained, yahpo
-from benchmarks.problems.folders import MEASURED, RECORDED, YAHPO, Folder
+from benchmarks.problems import (
+    curves,
+    everyday,
+    matrices,
+    measured,
+    recorded,
+    tables,
+    trained,
+    yahpo,
+)
+from benchmarks.problems.folders import MATRICES, MEASURED, RECORDED, YAHPO, Folder
 from benchmarks.problems.task import Task
 
 
@@ -138,6 +147,37 @@ FAMILIES = {
             "patch32_VRNN64_relu_avg_bs128",
         ],
         RECORDED,
+    ),
+    "optimizer-curves": Family(
+        "curves",
+        matrices.curves,
+        ["algoperf/criteo1tb", "algoperf/librispeech_conformer"],
+        ["algoperf/imagenet_resnet", "algoperf/ogbg", "resnet/imagenet32"],
+        MATRICES,
+    ),
+    "fine-tuning-curves": Family(
+        "curves",
+        matrices.curves,
+        [
+            f"quicktune/{n}"
+            for n in ("ACT_40", "BCT", "DOG", "MED_LF", "PLT_VIL", "RSD", "TEX_ALOT")
+        ],
+        [f"quicktune/{n}" for n in ("APL", "BTS", "FNG", "PLT_DOC", "PRT", "SPT")],
+        MATRICES,
+    ),
+    "pipelines": Family(
+        "examples",
+        matrices.examples,
+        ["agents/hotpotqa", "retrieval/T07"],
+        ["prompts/all_models", "retrieval/T09"],
+        MATRICES,
+    ),
+    "one-choice": Family(
+        "examples",
+        matrices.examples,
+        ["prompts/mc046", "prompts/mc054", "aslib/ASP-POTASSCO", "aslib/QBF-2016"],
+        ["prompts/mc049", "prompts/mc060", "aslib/MAXSAT-WPMS-2016", "aslib/SAT18-EXP"],
+        MATRICES,
     ),
     "boosting-leaves": Family("costed", everyday.sized_boosting, *EVERYDAY_DATA),
     "lcbench-time": Family(

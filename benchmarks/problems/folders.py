@@ -61,4 +61,9 @@ MEASURED = Folder(
     "Este1le/hpo_nmt at 7bd0a402; in kernels/, gzipped cache files of "
     "AutoTuningAssociation/benchmark_hub at 8eeb99e7, as docs/benchmark.md lists them.",
 )
-FOLDERS = (YAHPO, RECORDED, MEASURED)
+MATRICES = Folder(
+    "matrices",
+    "agents/hotpotqa.npz",
+    "The folder holds tables made from seven GitHub repositories, as docs/benchmark.md describes.",
+)
+FOLDERS = (YAHPO, RECORDED, MEASURED, MATRICES)

@@ -38,6 +38,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "pruner-tpe": pruner_tables.against_tpe(regrets),
         "pruner": pruner_tables.against_no_pruner(regrets),
         "pruner-trials": pruner_tables.with_fixed_trials(regrets),
+        "pruner-examples": pruner_tables.on_examples(regrets),
         "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
         "picks": advice_tables.picks(afresh),

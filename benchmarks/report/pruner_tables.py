@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
 from benchmarks.experiments import (
+    EXAMPLE_BUDGET,
+    EXAMPLE_FAMILIES,
+    EXAMPLE_PRUNERS,
     LONG_PRUNED_BUDGET,
     PRUNED_BUDGET,
     PRUNED_GROUPS,
@@ -43,11 +47,12 @@ def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | 
     return whole_duel(regrets, group, side(group, pruner, *study), side(group, "none", *study))
 
 
-def over_tpe(regrets: Regrets, group: str) -> tuple[str, Duel] | None:
-    """TPE gets whichever stock pruner, or none, turned out best on these very runs."""
-    ours, pruners = side(group, OUR_PRUNER), ("none", *STOCK_PRUNERS[group])
-    peers = {pruner: Side("tpe", PRUNED_BUDGET, 1, pruner) for pruner in pruners}
-    duels = {p: whole_duel(regrets, group, ours, peer) for p, peer in peers.items()}
+def over_best(
+    regrets: Regrets, group: str, sampler: str, pruners: Sequence[str], budget: int = PRUNED_BUDGET
+) -> tuple[str, Duel] | None:
+    """`sampler` gets whichever of the `pruners` turned out best on these very runs."""
+    ours = side(group, OUR_PRUNER, budget)
+    duels = {p: whole_duel(regrets, group, ours, Side(sampler, budget, 1, p)) for p in pruners}
     if not all(duels.values()):
         return None
     best = max(duels, key=lambda pruner: regret_ratio(*duels[pruner].means()))
@@ -60,6 +65,21 @@ def against_tpe(regrets: Regrets) -> Table:
         if found := over_tpe(regrets, group):
             name, duel = found
             rows.append([NAMES[group], name, *mean_and_last(duel), figure(duel, speed_up, 1)])
+    return rows
+
+
+def over_tpe(regrets: Regrets, group: str) -> tuple[str, Duel] | None:
+    return over_best(regrets, group, "tpe", ("none", *STOCK_PRUNERS[group]))
+
+
+def on_examples(regrets: Regrets) -> Table:
+    rows = [["Tasks", "Over no pruner", "Over the best stock pruner", "Over TPE with its best"]]
+    for family in EXAMPLE_FAMILIES:
+        cells = [figure(over_none(regrets, family, OUR_PRUNER, EXAMPLE_BUDGET))]
+        for sampler in ("miso", "tpe"):
+            found = over_best(regrets, family, sampler, EXAMPLE_PRUNERS, EXAMPLE_BUDGET)
+            cells.append(f"{found[0]}, {figure(found[1])}" if found else NOT_RUN)
+        rows.append([NAMES[family], *cells])
     return rows
 
 

@@ -38,6 +38,10 @@ NAMES = {
     "agents-curves": "Recorded RL rewards",
     "deberta-curves": "Recorded DeBERTa curves",
     "imagenet-curves": "Recorded ImageNet curves",
+    "optimizer-curves": "Recorded curves of many optimizers",
+    "fine-tuning-curves": "Recorded fine-tuning curves",
+    "pipelines": "Prompt and retrieval pipelines",
+    "one-choice": "One prompt or solver among many",
 }
 
 

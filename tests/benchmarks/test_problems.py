@@ -9,9 +9,9 @@ from optuna.distributions import FloatDistribution
 
 from benchmarks import options
 from benchmarks.experiments import EXPERIMENTS
-from benchmarks.problems import dome, everyday, families, measured, recorded
+from benchmarks.problems import dome, everyday, families, matrices, measured, recorded
 from benchmarks.problems.emulator import Emulator
-from benchmarks.problems.folders import RECORDED
+from benchmarks.problems.folders import MATRICES, RECORDED
 from benchmarks.problems.paper import PROBLEMS
 from benchmarks.runs.costs import loss_and_cost
 from benchmarks.runs.run import Run
@@ -143,3 +143,17 @@ def test_a_table_is_looked_up_by_its_levels(as_choices, sizes):
 def test_the_settings_of_an_index_are_read_from_its_name():
     name = "Index2(n_leaves=1024, threshold=nan, 0.30, 7.5e-07)|128_100"
     assert measured.SETTING.findall(name) == ["1024", "nan", "0.30", "7.5e-07", "128", "100"]
+
+
+def test_the_trials_of_a_study_meet_the_same_batches_of_examples(tmp_path, monkeypatch):
+    monkeypatch.setenv(MATRICES._variable, str(tmp_path))
+    difficulty = np.random.default_rng(0).random(123)
+    scores = np.array([[0.3], [0.1], [0.2]]) + difficulty
+    np.savez(tmp_path / "toy.npz", score=scores, direction="max", **{"p.prompt": list("abc")})
+    task = matrices.examples("toy")
+    one, other = np.random.default_rng(0), np.random.default_rng(1)
+    a, b, c = (np.array(list(task.train({"prompt": prompt}, one))) for prompt in "abc")
+    assert len(a) == task.epochs == matrices.BATCHES
+    assert [task.result(losses) for losses in (a, b, c)] == pytest.approx([0, 2, 1], abs=1e-9)
+    assert a + b == pytest.approx(2 * c)
+    assert list(task.train({"prompt": "a"}, other)) != pytest.approx(a)
