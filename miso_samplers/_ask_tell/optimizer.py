@@ -279,6 +279,7 @@ class Optimizer:
             records,
             (1.0,) * width,
             is_allowed=lambda row: self._is_allowed(records[row]),
+            allows_point=lambda raws: self._is_allowed(Record(0, dict(raws))),
         )
 
     def _to_raw(
@@ -306,7 +307,7 @@ class Optimizer:
         if isinstance(point, Mapping) and not isinstance(point, Suggestion):
             params = self._to_raw(point)
             asked = (record for record in running.values() if record.params == params)
-            return next(asked, Record(len(self._records), params))
+            return next(asked, Record(len(self._records), params, is_given=True))
         number = point.number if isinstance(point, Suggestion) else point
         if not isinstance(number, numbers.Integral) or int(number) not in running:
             raise ValueError(

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,6 +40,7 @@ class Record:
         outdated: The objective has most likely gained a parameter since. This is never stored.
         has_final_constraints: Had it not been stopped, they would be the same. Nor is this stored.
         choices: Its settings that are no numbers, for the pruner. Nor are these.
+        is_given: The user has chosen its point, or a part of that.
     """
 
     number: int
@@ -52,6 +54,7 @@ class Record:
     outdated: bool = False
     has_final_constraints: bool = False
     choices: frozenset[str] = frozenset()
+    is_given: bool = False
 
     @property
     def feasible(self) -> bool:
@@ -98,6 +101,16 @@ class Record:
     def has_valid_curve(self) -> bool:
         """Whether it has reported a finite value, and has not diverged since."""
         return bool(self.curve.size) and self.gaps.ends_as_usual
+
+
+def starting_points(records: Iterable[Record]) -> Iterator[Record]:
+    """The trials that the user gave before any other, of `records` in order."""
+    return takewhile(lambda record: record.is_given, records)
+
+
+def default_baseline(records: Iterable[Record]) -> int | None:
+    """The number of the first starting point that has not failed."""
+    return next((r.number for r in starting_points(records) if r.state != "failed"), None)
 
 
 def objective_values(records: Sequence[Record]) -> Floats:

@@ -84,9 +84,11 @@ class Snapshot:
         trial_ids: Tune's ids, by number.
         config_of: Gives the config that a trial of Tune ran with, by number.
         is_allowed: Whether a trial meets the user's rule, by row.
+        allows_point: Whether a new point is known to meet it, by its raw values.
         may_be_complete: The numbers of the trials that can be shipped though they count as pruned.
         waiting: The numbers of the unfinished trials that have not begun.
         unchecked: Those of the trials that ran without the rule, which is no longer at hand.
+        seconds: How long the trials took, by number, if the host has timed them.
     """
 
     space: Space
@@ -103,6 +105,8 @@ class Snapshot:
     is_allowed: Callable[[int], bool] = field(default=lambda row: True)
     waiting: Container[int | None] = ()
     unchecked: Container[int] = ()
+    allows_point: Callable[[Mapping[str, float]], bool] = field(default=lambda raws: True)
+    seconds: Mapping[int, float] = field(default_factory=dict)
 
     def with_pruned_winners(self) -> Snapshot:
         """In which those that `may_be_complete` are, if they beat all that can be shipped."""

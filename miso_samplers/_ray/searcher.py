@@ -17,7 +17,7 @@ from ray.tune.utils import flatten_dict
 
 from miso_samplers._any_search import WarmStart, sources_of
 from miso_samplers._formats import files
-from miso_samplers._formats.records import Note, Record
+from miso_samplers._formats.records import Note, Record, default_baseline
 from miso_samplers._history.history import History
 from miso_samplers._history.snapshot import Snapshot
 from miso_samplers._history.values import as_floats
@@ -242,7 +242,7 @@ class MisoSearch(Searcher):
             )
             if can_end:
                 return Searcher.FINISHED
-        log.add(Record(0, params, note=note), trial_id)
+        log.add(Record(0, params, note=note, is_given=bool(fixed)), trial_id)
         live.add(trial_id)
         return template.config(params)
 
@@ -389,7 +389,11 @@ class MisoSearch(Searcher):
         run = self._events.run
         snapshot = self._state.snapshot(run.trials if run else ())
         allows = self._rule_on_points()
-        return replace(snapshot, is_allowed=lambda row: allows(snapshot.records[row].params))
+        return replace(
+            snapshot,
+            is_allowed=lambda row: allows(snapshot.records[row].params),
+            allows_point=allows,
+        )
 
     def _is_rerun(self, trial_id: str) -> bool:
         """Whether its point is that of another trial too. We propose such a one only on purpose."""
@@ -403,6 +407,10 @@ class MisoSearch(Searcher):
             r.params for r in state.log.records() if r.state != "failed" and r.number != own.number
         ]
         return own.params in (*others, *state.queue)
+
+    def _is_baseline(self, trial_id: str) -> bool:
+        log = self._state.log
+        return trial_id in log.numbers and log.numbers[trial_id] == default_baseline(log.records())
 
     def _rule_on_points(self) -> Callable[[Mapping[str, float]], bool]:
         """Whether a trial is known to meet the rule, by its raw values."""

@@ -16,10 +16,13 @@ from miso_samplers._history.snapshot import Snapshot
 from miso_samplers._optuna.reader import private
 from miso_samplers._optuna.reader.discovery import discover
 from miso_samplers._optuna.reader.distributions import to_axis, to_raw
-from miso_samplers._optuna.reader.notes import read_forecast, read_note, stopped_after
+from miso_samplers._optuna.reader.notes import read_forecast, read_note, read_step, stopped_after
 from miso_samplers._optuna.reader.observation import Observation
+from miso_samplers._optuna.reader.rule import ParameterRule
 from miso_samplers._optuna.reader.verdicts import Verdicts, rule_at_hand, rule_of
+from miso_samplers._space.absent import is_known_to_hold
 from miso_samplers._space.axes import Axis, ChoiceAxis
+from miso_samplers._space.box import Space
 
 STATES: dict[TrialState, State] = {
     TrialState.COMPLETE: "complete",
@@ -55,6 +58,14 @@ def state_of(trial: FrozenTrial) -> State:
     return STATES.get(trial.state, "running")
 
 
+def is_given(trial: FrozenTrial) -> bool:
+    """Whether it was enqueued, or made by `create_trial`, which ends a trial as it begins."""
+    if private.enqueued_params(trial):
+        return True
+    took_no_time = trial.state.is_finished() and trial.datetime_start == trial.datetime_complete
+    return took_no_time and read_step(trial) is None  # a coarse clock may show no time either
+
+
 def record_of(
     trial: FrozenTrial, signs: tuple[float, ...], params: dict[str, float], note: Note
 ) -> Record:
@@ -73,6 +84,7 @@ def record_of(
         note,
         # `set_constraint` cannot overwrite a value, but `constraints_func` sees how a trial ended.
         has_final_constraints=private.CONSTRAINTS_ATTR not in trial.system_attrs,
+        is_given=is_given(trial),
     )
 
 
@@ -149,7 +161,20 @@ def study_snapshot(study: Study) -> Snapshot:
         waiting={trial.number for trial in trials if trial.state == TrialState.WAITING},
         is_allowed=lambda row: is_allowed(row) and not (row in unchecked and row < last_ruled),
         unchecked=unchecked,
+        allows_point=lambda raws: allows_point(study, trials, found.space, raws, bool(ruled)),
+        seconds={t.number: t.duration.total_seconds() for t in trials if t.duration},
     )
+
+
+def allows_point(
+    study: Study, trials: list[FrozenTrial], space: Space, raws: Mapping[str, float], had_rule: bool
+) -> bool:
+    """A rule that is no longer at hand may forbid any new point."""
+    if (allowed := rule_at_hand(study)) is None:
+        return not had_rule and Verdicts.stored_in(study) is None
+    rule = ParameterRule(allowed)
+    rule.learn(trials, {})
+    return is_known_to_hold(rule.within(space, {}, is_whole=True).accepts, raws)
 
 
 def unchecked_trials(study: Study, ruled: set[int], count: int) -> set[int]:

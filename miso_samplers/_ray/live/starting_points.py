@@ -71,7 +71,7 @@ def add_result(
         steps = steps or dict(zip([0.0], values, strict=False))
         values = ()
     outcome: State = "pruned" if pruned else "complete" if values else "failed"
-    state.log.add(Record(0, params, outcome, values, goal.excesses(metrics), steps))
+    state.log.add(Record(0, params, outcome, values, goal.excesses(metrics), steps, is_given=True))
 
 
 def keep_points_of(state: SearchState, other: SearchState) -> None:

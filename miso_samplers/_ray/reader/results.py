@@ -24,7 +24,7 @@ from miso_samplers._ray.reader.goal import Goal, lookup
 from miso_samplers._ray.reader.metrics import LatestMetrics
 from miso_samplers._ray.reader.private import config_run_by
 from miso_samplers._ray.reader.run_setup import RunSetup, goals_in
-from miso_samplers._ray.reader.state import SearchState
+from miso_samplers._ray.reader.state import SearchState, seconds_of
 from miso_samplers._ray.reader.trial_log import TrialLog
 from miso_samplers._space.axes import Axis, ChoiceAxis, axis_of
 from miso_samplers._space.box import Space
@@ -179,6 +179,7 @@ def foreign_snapshot(trials: Sequence[Any], goal: Goal) -> Snapshot:
         trial_ids={number: trial.trial_id for number, trial in enumerate(trials)},
         config_of=lambda number: config_run_by(trials[number]),
         may_be_complete=log.numbers_with("unknown"),
+        seconds=seconds_of(trials, log.numbers),
     )
 
 

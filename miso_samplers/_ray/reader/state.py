@@ -115,6 +115,11 @@ class SearchState:
                 return number not in (self.forbidden or ())
             return is_known_to_hold(found.accepts, without_unknowns(config_of(number)))
 
+        def allows_point(raws: Mapping[str, float]) -> bool:
+            if (found := rule()) is None:
+                return self.allowed is None
+            return is_known_to_hold(found.accepts, without_unknowns(template.described(raws)))
+
         return Snapshot(
             template.space,
             records,
@@ -132,6 +137,8 @@ class SearchState:
             else self.log.numbers_with("unknown"),
             is_allowed=is_allowed,
             waiting={self.log.numbers.get(t.trial_id) for t in trials if t.status == "PENDING"},
+            allows_point=allows_point,
+            seconds=seconds_of(trials, self.log.numbers),
         )
 
     def set_goal(self, metric: str | None, mode: str | None, spec: Mapping[str, Any]) -> None:
@@ -194,3 +201,9 @@ def loaded_former(stored: Any, version: int) -> dict[int, tuple[Any, dict[str, A
     if version < 6:
         return {int(number): unpack(was) for number, was in stored}
     return dict(unpack(stored))
+
+
+def seconds_of(trials: Sequence[Any], numbers: Mapping[str, int]) -> dict[int, float]:
+    """How long Tune's trials took, by the `numbers` of their ids."""
+    times = {t.trial_id: getattr(t, "last_result", {}).get("time_total_s") for t in trials}
+    return {numbers[key]: time for key, time in times.items() if time and key in numbers}

@@ -160,7 +160,9 @@ class TrialLog:
     def dump(self) -> dict[str, Any]:
         facts = ("status", "run", *STORED_TIMES)
         records = [
-            dump_record(record) | {name: getattr(trial, name) for name in facts}
+            dump_record(record)
+            | {name: getattr(trial, name) for name in facts}
+            | {"given": record.is_given}
             for record, trial in zip(self.records(), self.trials, strict=True)
         ]
         return {"records": records, "numbers": self.numbers, "recoveries": self.recoveries}
