@@ -6,7 +6,6 @@ import copy
 import math
 import operator
 import threading
-from collections.abc import Mapping
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,7 +16,7 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from miso_samplers._formats import files
-from miso_samplers._formats.records import Record
+from miso_samplers._formats.records import Record, default_baseline
 from miso_samplers._history.feasibility import incumbent
 from miso_samplers._history.moved_limits import moved_limits, under_todays_limits
 from miso_samplers._optuna.reader import private
@@ -29,7 +28,7 @@ from miso_samplers._pruning.first_trials import LATEST_TRIALS, Rivals
 from miso_samplers._pruning.settings import with_settings
 from miso_samplers._pruning.stopping import StoppingRule, checked_caution
 from miso_samplers._search.settings import whole_number
-from miso_samplers._space.choices import choice_key
+from miso_samplers._space.choices import same_params
 from miso_samplers._warn_once import WarnOnce
 
 FINISHED = tuple(STATES)
@@ -89,6 +88,8 @@ class MisoPruner(BasePruner):
             return False
         storage, study_id = private.identity(study)
         trials = private.all_trials(study)
+        if is_baseline(trial, study, trials):
+            return False
         with self._lock:
             caches = self._caches.setdefault(storage, {})
             if study_id not in caches:
@@ -181,6 +182,12 @@ def rivals_of(trial: FrozenTrial, study: Study, trials: list[FrozenTrial]) -> Ri
     return Rivals(records, may_lead)
 
 
+def is_baseline(trial: FrozenTrial, study: Study, trials: list[FrozenTrial]) -> bool:
+    """Every gain is measured from that trial, so its result must be a fact."""
+    records = (record_of(other, signs(study), {}, {}) for other in trials)
+    return bool(private.enqueued_params(trial)) and default_baseline(records) == trial.number
+
+
 def is_rerun(trial: FrozenTrial, trials: list[FrozenTrial]) -> bool:
     """Whether the user or our sampler has asked for a point that another trial has too."""
     if not (enqueued := private.enqueued_params(trial)):
@@ -188,11 +195,6 @@ def is_rerun(trial: FrozenTrial, trials: list[FrozenTrial]) -> bool:
     point = {**enqueued, **trial.params}
     others = (t for t in trials if t.number != trial.number and t.state != TrialState.FAIL)
     return any(same_params(point, {**private.enqueued_params(t), **t.params}) for t in others)
-
-
-def same_params(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
-    """A storage may turn a tuple into a list."""
-    return a.keys() == b.keys() and all(choice_key(a[n]) == choice_key(b[n]) for n in a)
 
 
 def as_record(trial: FrozenTrial, signs: tuple[float, ...]) -> Record:

@@ -154,3 +154,8 @@ def literal(text: str) -> Any:
         return ast.literal_eval(text)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         return Name(text)
+
+
+def same_params(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+    """A storage may turn a tuple into a list."""
+    return a.keys() == b.keys() and all(choice_key(a[n]) == choice_key(b[n]) for n in a)

@@ -333,3 +333,11 @@ class TestInTune:
         results = fit(function, searcher, tmp_path, 1, LINE, **options)
         assert [trial.values for trial in explain(results)] == [(0.2 + 1 / 2,)]
         assert scheduler._resources_allocation_function.mode == "min"
+
+
+def test_the_baseline_is_never_stopped():
+    run = Run(in_order(0.9, 0.8, *np.linspace(0.1, 0.2, 4)))
+    baseline, other, *rest = (run.add(0) for _ in range(6))
+    for trial in (*rest, baseline, other):
+        list(run.steps(trial, plain(trial.config["x"])))
+    assert (baseline.stopped, other.stopped) == (False, True)

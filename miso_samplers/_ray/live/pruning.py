@@ -44,6 +44,7 @@ class RunPruner:
         self._next_decisions: dict[str, float] = {}  # in reports
         self._joined_midway: set[int] = set()  # trials whose first reports are lost
         self._reruns: set[int] = set()
+        self._baselines: set[int] = set()
         self._stopping_rule: StoppingRule | None = None
         self._warn_once = WarnOnce()
         self._searcher = searcher
@@ -120,6 +121,8 @@ class RunPruner:
         number = self._log.numbers[trial_id]
         if not own.report_count and self._searcher and self._searcher._is_rerun(trial_id):
             self._reruns.add(number)
+        if not own.report_count and self._searcher and self._searcher._is_baseline(trial_id):
+            self._baselines.add(number)
         if not own.report_count and own.time is None:
             earlier = getattr(trial, "last_result", {})
             has_reported = TRAINING_ITERATION in earlier and not earlier.get("done")
@@ -129,7 +132,7 @@ class RunPruner:
 
     def _should_stop(self, trial: TuneTrial, time: float) -> StopDecision | None:
         record = trial.record
-        if record.number in self._joined_midway:
+        if record.number in self._joined_midway or record.number in self._baselines:
             return None
         # A curve holds the last report of each time, and more may come before the clock moves on.
         counts_reports = self._setup.time_attr == TRAINING_ITERATION
