@@ -5,7 +5,9 @@ from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from miso_samplers._analysis.explain import explain
-from miso_samplers._analysis.recommend import Recommendation, recommend
+from miso_samplers._analysis.importances import importances
+from miso_samplers._analysis.recommend import recommend
+from miso_samplers._analysis.recommendation import Recommendation
 from miso_samplers._ask_tell.minimize import minimize
 from miso_samplers._ask_tell.optimizer import Optimizer, Suggestion
 from miso_samplers._history.snapshot import TrialInfo
@@ -14,6 +16,7 @@ from miso_samplers._space.variables import Categorical, Integer, Real
 from miso_samplers._warm_start.table import from_table
 
 if _TYPE_CHECKING:
+    from miso_samplers._optuna.importance import MisoImportanceEvaluator
     from miso_samplers._optuna.pruner import MisoPruner
     from miso_samplers._optuna.sampler import MisoSampler
     from miso_samplers._ray.scheduler import MisoScheduler as MisoScheduler
@@ -24,6 +27,7 @@ __version__ = "0.5.0"
 __all__ = [
     "Categorical",
     "Integer",
+    "MisoImportanceEvaluator",
     "MisoPruner",
     "MisoSampler",
     "Optimizer",
@@ -33,6 +37,7 @@ __all__ = [
     "TrialInfo",
     "explain",
     "from_table",
+    "importances",
     "minimize",
     "recommend",
 ]
@@ -40,6 +45,7 @@ __all__ = [
 _register_moved_modules()
 
 _ADAPTERS = {
+    "MisoImportanceEvaluator": "_optuna.importance",
     "MisoPruner": "_optuna.pruner",
     "MisoSampler": "_optuna.sampler",
     "MisoScheduler": "_ray.scheduler",

@@ -10,7 +10,7 @@ MOVED_MODULES = {
     "_inspect": "_history",
     "_inspect.snapshot": "_history.snapshot",
     "_optimizer": "_ask_tell.optimizer",
-    "_recommend": "_analysis.recommend",
+    "_recommend": "_analysis.recommendation",
     "_scipy_arguments": "_ask_tell.scipy_arguments",
     "_trials": "_warm_start",
     "_trials.sources": "_warm_start.sources",

@@ -38,8 +38,13 @@ class Points:
     scaled: Scaled
 
     @classmethod
-    def of(cls, results: Results, values: Floats, eligible: Mask) -> Points:
-        """From one value for each trial, NaN if it has none. Some trial must be `eligible`."""
+    def of(
+        cls, results: Results, values: Floats, eligible: Mask, needed: int | None = None
+    ) -> Points:
+        """From one value for each trial, NaN if it has none. Some trial must be `eligible`.
+
+        A long search is thinned, but never by the point of the row `needed`.
+        """
         complete = results.complete
         known = ~np.isnan(values)
         scaled = Scaled.of(values[known])
@@ -59,7 +64,11 @@ class Points:
             ):
                 trials[:] = [min(trials, key=lambda row: (not eligible[row], row))]
         pooled = sorted(groups.values(), key=lambda trials: shares[trials].mean())
-        pooled = [pooled[i] for i in kept(eligible[[trials[0] for trials in pooled]])]
+        leading = np.array([trials[0] for trials in pooled])
+        is_needed = np.isin(
+            results.groups[leading], [] if needed is None else results.groups[needed]
+        )
+        pooled = [pooled[i] for i in np.union1d(kept(eligible[leading]), np.flatnonzero(is_needed))]
         rows = np.array([trials[0] for trials in pooled])
         return cls(
             rows,

@@ -29,6 +29,7 @@ EVIDENCE_OF_VALUES = 2.5
 TOLERANCE = 2.0
 EVIDENCE_OF_A_RISE = 1.5
 LEAST_GAIN = 0.5  # in normal scores
+LEAST_LAST_SHARE = 0.2  # of the gain over the inside, that is made after leaving it
 LEAST_RISE = 0.02  # of an excess towards the end, in standard deviations of its values
 
 
@@ -90,6 +91,7 @@ def improves(space: Space, shrinkage: Shrinkage, leaders: Floats, j: int, levels
 
     The leaders must lie near that end, and both models must find it clearly better than the
     inside. The model of values, which sees an optimum just inside, must find no better place.
+    Nor may it have levelled off, as it does for a penalty that is already too small to matter.
     """
     last = len(levels) - 1
     if np.median(np.abs(leaders[:, [j]] - levels).argmin(axis=1)) > NEAR * last:
@@ -99,12 +101,14 @@ def improves(space: Space, shrinkage: Shrinkage, leaders: Floats, j: int, levels
         return False
     places = places_along(space, leaders, j, levels)
     inside = np.vstack(list(places[round(INSIDE * last) : -1]))
-    gain, standard_error = gain_over(shrinkage.by_rank.posterior, places[0], inside)
+    gain, standard_error = gain_over(shrinkage.model.by_rank.posterior, places[0], inside)
     if gain <= max(EVIDENCE_OF_RANKS * standard_error, LEAST_GAIN):
         return False
-    model = shrinkage.by_value.posterior
+    model = shrinkage.model.by_value.posterior
     gain, standard_error = gain_over(model, places[0], inside)
     if gain <= EVIDENCE_OF_VALUES * standard_error:
+        return False
+    if gain_over(model, places[0], places[round(INSIDE * last)])[0] < LEAST_LAST_SHARE * gain:
         return False
     gain, standard_error = gain_over(
         model, places[0], min(places, key=lambda x: model.mean(x).mean())

@@ -1,131 +1,46 @@
-"""What to ship from a search, what it will score, and which ranges to widen."""
+"""What to ship from a search, what it gains and by which changes, and which ranges to widen."""
 
 from __future__ import annotations
 
-import logging
 import math
-import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from miso_samplers._analysis import sentences
+from miso_samplers._analysis import account, sentences, verdict
+from miso_samplers._analysis.changes import Changes
+from miso_samplers._analysis.model import modelled
+from miso_samplers._analysis.pick import Pick, baseline_row, best_measured, best_of
 from miso_samplers._analysis.points import Points
 from miso_samplers._analysis.range_ends import improving_ends
+from miso_samplers._analysis.recommendation import Recommendation
 from miso_samplers._analysis.requirements import Requirement, requirements_of
 from miso_samplers._analysis.results import Results
-from miso_samplers._analysis.shortlist import Front, as_measured, sure_enough
-from miso_samplers._analysis.shrinkage import Estimate, Shrinkage
+from miso_samplers._analysis.shortlist import Front, as_measured, broke_nothing, sure_enough
+from miso_samplers._analysis.shrinkage import Shrinkage
+from miso_samplers._analysis.wording import rounded
 from miso_samplers._any_search import AnySearch, snapshot_of
 from miso_samplers._space.arrays import Mask
 from miso_samplers._surrogates.threads import one_thread
-
-PICKLE_VERSION = 2
-FEWEST_TRIALS = 10
-FEWEST_POINTS = 3
-NOTABLE_LUCK = 0.005  # as a share of the way from the best value to a poor one
-
-logger = logging.getLogger("miso_samplers")
-
-
-@dataclass(frozen=True)
-class Recommendation:
-    """The advice of `recommend`. Print it for a summary.
-
-    Attributes:
-        number: The complete, feasible, allowed trial that is most likely best when it is run again.
-        params: Its parameter values by name.
-        expected: Its mean score over new runs, in your own units and direction. For a
-            balanced pick, that of the first objective.
-        deviation: The uncertainty of `expected`. The mean is within twice this about nine times
-            in ten.
-        at_bounds: By name, "low" or "high" where results still improve towards that end of a range,
-            unless it is a natural end, such as a count of 1 or a share of 0 or 1.
-        remarks: The summary's sentences on the best trial and on the ranges.
-        values: What the trial measured, one for each objective.
-        trial_id: The id of Tune's trial; None elsewhere.
-        config: The nested config that Tune's trial ran with; elsewhere the same as `params`.
-        details: The summary's sentences on the trial's other objectives and its limits.
-
-    Example:
-        >>> from miso_samplers import minimize, recommend
-        >>> result = minimize(lambda x: -x[0], [(0, 5)], max_evals=15, seed=0)
-        >>> advice = recommend(result)
-        >>> advice.params, advice.at_bounds
-        ({'x0': 5.0}, {'x0': 'high'})
-    """
-
-    number: int
-    params: dict[str, Any]
-    expected: float
-    deviation: float
-    at_bounds: dict[str, str]
-    remarks: tuple[str, ...] = field(default=(), repr=False)
-    values: tuple[float, ...] = field(default=(), compare=False)
-    trial_id: str | None = field(default=None, compare=False)
-    config: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
-    details: tuple[str, ...] = field(default=(), repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "config", self.config or dict(self.params))
-
-    def __str__(self) -> str:
-        trial = sentences.numbered(self.number, self.trial_id)
-        lines = [
-            f"Recommended: trial {trial}",
-            *(f"  {name} = {shown(value)}" for name, value in self.params.items()),
-            f"Expected score in new runs: {self.expected:.5g} ± {self.deviation:.2g}.",
-        ]
-        return "\n".join([*lines, *self.details, *self.remarks])
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "version": PICKLE_VERSION}
-        if self.trial_id is not None:  # Tune's configs may hold lambdas, which `pickle` refuses
-            from ray import cloudpickle
-
-            objects = {name: state.pop(name) for name in ("params", "config")}
-            state["objects"] = cloudpickle.dumps(objects)  # type: ignore[no-untyped-call]
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 1 had no key `version`, and ended with `remarks`."""
-        if state.pop("version", 1) > PICKLE_VERSION:
-            raise ValueError("this Recommendation is from a later release; upgrade miso-samplers")
-        if "objects" in state:
-            state.update(pickle.loads(state.pop("objects")))
-        vars(self).update({"config": dict(state["params"]), **state})
-
-
-class Pick(NamedTuple):
-    """A trial and its score in new runs, which is signed so that lower is better.
-
-    Attributes:
-        shrinkage: The model behind the estimate; None if there were too few results for one.
-        is_lucky: The trial's own score is notably better than `expected`.
-    """
-
-    row: int
-    expected: float
-    deviation: float
-    shrinkage: Shrinkage | None = None
-    is_lucky: bool = False
 
 
 def recommend(
     source: AnySearch,
     *,
+    baseline: int | None = None,
     objective: int | str | None = None,
     limits: Mapping[Any, float] | None = None,
 ) -> Recommendation:
-    """The trial to ship. Where results are noisy, the best trial is often just the luckiest.
+    """The trial to ship, and its gain over what you run today.
 
-    The pick is likely to meet all constraints and `limits` again, and of the trials that are, none
-    dominates it.
+    Where results are noisy, the best trial is often just the luckiest. The pick is likely to meet
+    all constraints and `limits` again, and of the trials that are, none dominates it.
 
     Args:
         source: Anything that `explain` takes, from any sampler. It is not changed.
+        baseline: The number of the trial to compare with. By default, the first starting point
+            that you gave, if any.
         objective: Which of several objectives is to be best, by position or by its metric's name.
             By default, the pick is a balanced point of their front.
         limits: By position or name, the worst value accepted for an objective, as in `{1: 50}`.
@@ -136,7 +51,8 @@ def recommend(
         A `Recommendation`. Print it for a summary.
 
     Raises:
-        ValueError: If no trial qualifies. The message says how near the nearest came.
+        ValueError: If `baseline` has no score, or no trial qualifies. The message then says how
+            near the nearest came.
 
     Example:
         >>> from miso_samplers import minimize, recommend
@@ -153,69 +69,78 @@ def recommend(
     if not qualified.any():
         raise ValueError(sentences.why_none(results, constraints, list(ceilings.values())))
 
+    base = baseline_row(results, position, baseline)
+    within_limits = broke_nothing(results, requirements)
+
     with one_thread():
         eligible = sure_enough(qualified, requirements)
         front = Front(results, eligible) if len(snapshot.signs) > 1 else None
-        if front is not None and objective is None:
-            pick = best_of(results, position, np.arange(len(eligible)) == front.balanced())
-            guide = modelled(results, Points.of(results, front.imbalance, eligible))
-            verdict = sentences.BALANCE_RULE
+        is_balanced = front is not None and objective is None
+        if front is not None and is_balanced:
+            balanced = np.arange(len(eligible)) == front.balanced()
+            pick = best_of(results, position, balanced, np.zeros_like(balanced), base)
+            model = modelled(snapshot.space, Points.of(results, front.imbalance, eligible))
+            guide = Shrinkage(model) if model else None
             best = Front(results, qualified).balanced()
+            on_luck = [sentences.BALANCE_RULE]
+            on_later_trials = []
         else:
-            pick = best_of(results, position, eligible if front is None else front.members)
+            among = eligible if front is None else front.members
+            pick = best_of(results, position, among, results.pruned & within_limits, base)
             guide = pick.shrinkage
             best = best_measured(results, position, qualified)
-            verdict = on_best_trial(results, position, pick, best, eligible, requirements)
+            on_luck = [on_best_trial(results, position, pick, best, eligible, requirements)]
+            on_later_trials = account.on_later_trials(results, position, qualified, pick)
         ends = improving_ends(snapshot.space, guide, requirements) if guide else {}
-        details = sentences.outlooks(results, requirements, pick.row)
+        on_limits = sentences.outlooks(results, requirements, pick.row)
 
-    remarks = [verdict, *sentences.on_the_pick(snapshot, pick.row)]
-    has_repeats = len(set(results.groups[results.complete])) < results.complete.sum()
-    if not has_repeats and (pick.row != best or pick.is_lucky):
-        remarks += sentences.if_exact(results, pick.row, best)
-    remarks += sentences.on_moved_limits(results)
-    remarks += [sentences.range_advice(ends)] if guide else []
-    remarks += sentences.on_pruned(results, position, pick.row, requirements)
+        trial = snapshot.describe(pick.row)
+        parts, simpler, on_changes = {}, None, []
+        if base is not None and pick.gain is not None:
+            model = pick.shrinkage.model if pick.shrinkage else None
+            changes = Changes(results, model, base, pick.row)
+            parts = changes.parts(pick.gain.mean)
+            # In a balanced pick, a change may serve any of the objectives.
+            simpler = dict(trial.params) if is_balanced else changes.simpler(requirements)
+            on_changes = verdict.on_changes(snapshot, pick, base, parts, simpler)
+
+    on_luck += how_to_settle(results, pick, best)
+    outlook = [verdict.outlook(snapshot, position, pick)]
+    on_front = []
     if front is not None:
-        details.insert(0, sentences.measured(snapshot, pick.row, position))
-        remarks += sentences.alternatives(snapshot, front.alternatives(pick.row).tolist())
-    trial = snapshot.describe(pick.row)
+        outlook = [sentences.measured(snapshot, pick.row, position), *outlook]
+        on_front = sentences.alternatives(snapshot, front.alternatives(pick.row).tolist())
+    cautions = [
+        *sentences.on_the_pick(snapshot, pick.row),
+        *sentences.on_moved_limits(results),
+        *sentences.on_pruned(results, position, pick.row, requirements),
+    ]
+    on_ranges = [sentences.range_advice(ends)] if guide else []
+    on_compute = [*account.on_stops(results), *on_later_trials]
     return Recommendation(
         trial.number,
         trial.params,
-        snapshot.signs[position] * pick.expected,
-        pick.deviation,
+        snapshot.signs[position] * pick.score.mean,
+        pick.score.deviation,
         ends,
-        tuple(remarks),
+        lines(on_luck, cautions, on_ranges, on_compute, on_front),
         trial.values or (),
         trial.trial_id,
         snapshot.config_of(trial.number) if snapshot.config_of else {},
-        tuple(details),
+        (*on_changes, *lines(on_limits)),
+        base,
+        None if pick.gain is None else pick.gain.mean,
+        pick.gain_range,
+        parts,
+        simpler,
+        verdict.verdict(results, pick, base, base is not None and not within_limits[base]),
+        " ".join(outlook),
     )
 
 
-def best_of(results: Results, objective: int, eligible: Mask) -> Pick:
-    """The eligible trial that is most likely best in one objective when it is run again."""
-    best = best_measured(results, objective, eligible)
-    if math.isinf(results.values[best, objective]):
-        return Pick(best, -math.inf, math.inf)
-    points = Points.of(results, results.scores(objective), eligible)
-    shrinkage = modelled(results, points)
-    point = int(shrinkage.ranking[0] if shrinkage else points.eligible.argmax())
-    estimate = shrinkage.estimate(point) if shrinkage else plain_estimate(points, point)
-    row = int(points.rows[point])
-    half_range = points.scaled.half_range
-    expected = points.scaled.restore(estimate.mean)
-    half_gap = expected / 2 - float(results.values[row, objective]) / 2
-    is_lucky = shrinkage is not None and half_gap > NOTABLE_LUCK * shrinkage.span * half_range
-    return Pick(row, expected, 2 * estimate.deviation * half_range, shrinkage, is_lucky)
-
-
-def best_measured(results: Results, objective: int, among: Mask) -> int:
-    """The row with the best value of one objective. The other objectives break ties."""
-    rows = np.flatnonzero(among)
-    values = results.values[rows]
-    return int(rows[np.lexsort((*values.T[::-1], values[:, objective]))[0]])
+def lines(*subjects: Sequence[str]) -> tuple[str, ...]:
+    """One for the sentences on each subject."""
+    return tuple(" ".join(subject) for subject in subjects if subject)
 
 
 def on_best_trial(
@@ -229,36 +154,22 @@ def on_best_trial(
     """What the best trial scored, and whether that would come again."""
     snapshot = results.snapshot
     score = snapshot.signs[objective] * results.values[best, objective]
-    scored = f"The best trial, {sentences.trial_name(snapshot, best)}, scored {score:.5g}."
+    name = sentences.trial_name(snapshot, best)
+    scored = f"The best trial, {name}, scored {rounded(score, pick.score.deviation)}."
     if not eligible[best]:
         return f"{scored} {sentences.passed_over(results, requirements, best)}"
     if math.isinf(score):
         return scored
-    if pick.shrinkage is None:
+    if pick.shrinkage is None and not pick.is_lucky:
         return f"{scored} {sentences.TOO_FEW}"
     return f"{scored} {sentences.luck_verdict(pick.row == best, pick.is_lucky)}"
 
 
-def modelled(results: Results, points: Points) -> Shrinkage | None:
-    space = results.snapshot.space
-    enough = points.counts.sum() >= FEWEST_TRIALS and points.is_result.sum() >= FEWEST_POINTS
-    if not enough or not np.ptp(points.means) or not space.dimension:
-        return None
-    try:
-        return Shrinkage(space, points)
-    except np.linalg.LinAlgError as error:
-        logger.warning("The recommendation is made without a model: %s.", error)
-        return None
-
-
-def plain_estimate(points: Points, point: int) -> Estimate:
-    """Without repeats, all differences between the trials might be noise."""
-    variance, freedom = points.repeat_variance()
-    if not freedom:
-        means = points.means[points.is_result]
-        variance = float(means.var(ddof=1)) if len(means) > 1 else math.inf
-    return Estimate(float(points.means[point]), math.sqrt(variance / points.counts[point]))
-
-
-def shown(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else repr(value)
+def how_to_settle(results: Results, pick: Pick, best: int) -> list[str]:
+    """Where luck is in doubt. `best` is the pick as measured."""
+    if pick.row == best and not pick.is_lucky:
+        return []
+    if pick.is_by_example:
+        return ["Only new examples can settle that."]
+    has_repeats = len(set(results.groups[results.complete])) < results.complete.sum()
+    return [] if has_repeats else sentences.if_exact(results, pick.row, best)

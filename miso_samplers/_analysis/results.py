@@ -59,12 +59,18 @@ class Results:
         return np.asarray(self.complete & self.allowed & feasible)
 
     @cached_property
+    def reported_metric(self) -> ReportedMetric | None:
+        """None unless a complete trial has reported."""
+        records = self.snapshot.records
+        peers = peer_rows(records, self.values[:, 0])
+        return ReportedMetric.of_study(records, self.values[:, 0], peers) if peers else None
+
+    @cached_property
     def last_values(self) -> Floats:
         """Like `values`, with where each pruned trial stood, unless reports are another metric."""
         records = self.snapshot.records
         values = self.values.copy()
-        peers = peer_rows(records, values[:, 0])
-        metric = ReportedMetric.of_study(records, values[:, 0], peers) if peers else None
+        metric = self.reported_metric
         is_comparable = metric is None or (metric.is_result and metric.summary != "mean")
         for row in np.flatnonzero(self.pruned).tolist():
             if records[row].values:

@@ -9,6 +9,7 @@ import numpy as np
 from miso_samplers._analysis.requirements import Requirement
 from miso_samplers._analysis.results import Results
 from miso_samplers._analysis.shortlist import SURE_ENOUGH, as_measured, broke_nothing
+from miso_samplers._analysis.wording import numbered, rounded
 from miso_samplers._history.snapshot import Snapshot
 from miso_samplers._space.arrays import Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
@@ -25,22 +26,23 @@ def trial_name(snapshot: Snapshot, row: int) -> str:
     return numbered(number, snapshot.trial_ids.get(number))
 
 
-def numbered(number: int, trial_id: str | None) -> str:
-    return str(number) if trial_id is None else f"{number} ({trial_id})"
-
-
 def all_values(snapshot: Snapshot, row: int) -> str:
     values = snapshot.describe(row).values or ()
     return ", ".join(f"{snapshot.label(k)} = {value:.5g}" for k, value in enumerate(values))
 
 
 def measured(snapshot: Snapshot, row: int, objective: int) -> str:
-    return f"That is {snapshot.label(objective)}. The trial measured {all_values(snapshot, row)}."
+    return (
+        f"The trial measured {all_values(snapshot, row)}; its score is {snapshot.label(objective)}."
+    )
 
 
 def alternatives(snapshot: Snapshot, rows: Sequence[int]) -> list[str]:
-    lines = [f"  trial {trial_name(snapshot, row)}: {all_values(snapshot, row)}" for row in rows]
-    return ["Alternatives along the front:", *lines] if lines else []
+    def described(row: int) -> str:
+        values = ", ".join(f"{value:.3g}" for value in snapshot.describe(row).values or ())
+        return f"trial {trial_name(snapshot, row)} at ({values})"
+
+    return [f"Also on the front: {'; '.join(map(described, rows))}."] if rows else []
 
 
 def forecast(results: Results, requirement: Requirement, row: int) -> str:
@@ -52,11 +54,11 @@ def forecast(results: Results, requirement: Requirement, row: int) -> str:
     if model is None:
         return f"measured {bound.value_at(requirement.pooled[row]):.5g}"
     excess, error = model.expected(results.points[row])
-    return f"expected {bound.value_at(excess):.4g} ± {error:.2g} in new runs"
+    return f"expected {rounded(bound.value_at(excess), error)} ± {error:.2g} in new runs"
 
 
 def outlooks(results: Results, requirements: Sequence[Requirement], row: int) -> list[str]:
-    """A line for each requirement: its bound, the expected value, and how sure that is."""
+    """A sentence for each requirement: its bound, the expected value, and how sure that is."""
     lines = []
     for requirement in requirements:
         bound = requirement.bound
@@ -92,7 +94,7 @@ def if_exact(results: Results, pick: int, best: int) -> list[str]:
     """`best` is the pick as measured. One run of each point cannot tell noise from detail."""
     name = trial_name(results.snapshot, best)
     advice = "that score stands" if pick == best else f"take trial {name}"
-    return [f"If your runs repeat exactly, {advice}. To settle it, run trial {name} again."]
+    return [f"If your runs repeat exactly, {advice}. Run it again to see."]
 
 
 def on_the_pick(snapshot: Snapshot, row: int) -> list[str]:

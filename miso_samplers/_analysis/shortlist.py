@@ -14,7 +14,7 @@ from miso_samplers._space.arrays import Floats, Ints, Mask
 
 # Tuned.
 SURE_ENOUGH = 0.8  # so that more than four picks in five meet a noisy limit
-MOST_ALTERNATIVES = 5
+MOST_ALTERNATIVES = 4
 
 
 def as_measured(results: Results, requirements: Sequence[Requirement]) -> Mask:

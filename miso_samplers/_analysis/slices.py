@@ -1,4 +1,4 @@
-"""A model of the trials so far, evaluated along one or two variables."""
+"""The model of the study, evaluated along one or two variables."""
 
 from __future__ import annotations
 
@@ -6,20 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from miso_samplers._analysis.model import StudyModel
+from miso_samplers._analysis.points import Points
 from miso_samplers._analysis.requirements import requirements_of
 from miso_samplers._analysis.results import Results
 from miso_samplers._history.snapshot import Snapshot
-from miso_samplers._history.subsets import thinned_for_objective
-from miso_samplers._history.thinning import INSPECTED_ROWS
-from miso_samplers._history.values import Scaled
 from miso_samplers._space.arrays import Floats, Mask
 from miso_samplers._space.axes import Axis, ChoiceAxis
-from miso_samplers._surrogates import kriging
-from miso_samplers._surrogates.warps import fit_warped, mild_warps_for, span_of
 
 # Bounds on time.
 MAX_LEVELS = 60
-FIT_EVALUATIONS = 15
 
 
 @dataclass(frozen=True)
@@ -29,6 +25,8 @@ class Slice:
     Attributes:
         forbidden: Where on the grid some constraint is predicted to be broken.
         feasible: Which of `trials` broke no constraint.
+        stopped: Which of them were pruned. What was `observed` of those is their forecast.
+        doubt: On the grid, from 0 to 1 where the model knows no more than the scores' spread.
     """
 
     axes: list[Floats]
@@ -40,6 +38,8 @@ class Slice:
     best: Floats
     forbidden: Mask
     feasible: Mask
+    stopped: Mask
+    doubt: Floats
 
 
 def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
@@ -53,24 +53,14 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     results = Results(snapshot)
     history = results.history
     columns = [space.column[name] for name in names]
-    using = np.flatnonzero(history.complete & ~np.isnan(history.points[:, columns]).any(axis=1))
-    if len(using) < 2:
-        raise ValueError(f"the plot needs two complete trials that use {names}, got {len(using)}")
-    values = history.values[:, objective]
-    demerits = np.array([values, history.violations, history.undecided, ~results.allowed])
-    best = int(using[np.lexsort(demerits[:, using])[0]])
-
-    rows = thinned_for_objective(history, history.ranking, best, INSPECTED_ROWS)
-    x = history.features(rows)
-    scaled = Scaled.of(values[rows])
-    kernel = kriging.Kriging(x, space.embedding.scales, own_noise=history.forecast_noise[rows])
-    # One fit for each warp. That discounts no outlier: beside trials piled up at an optimum, all
-    # others would look like one.
-    y = scaled.values
-    fits = [
-        fit_warped(kernel, y, [w], FIT_EVALUATIONS, rounds=2) for w in mild_warps_for(y, span_of(y))
-    ]
-    kernel, warp = min(fits, key=lambda fit: fit[1].negative_log_likelihood(fit[0], y))
+    scores = results.scores(objective)
+    uses_them = ~np.isnan(history.points[:, columns]).any(axis=1)
+    using = np.flatnonzero((history.complete | history.pruned) & ~np.isnan(scores) & uses_them)
+    if (count := results.complete[using].sum()) < 2:
+        raise ValueError(f"the plot needs two complete trials that use {names}, got {count}")
+    demerits = [scores, history.violations, history.undecided, ~results.allowed, ~results.complete]
+    best = int(using[np.lexsort(np.array(demerits)[:, using])[0]])
+    model = StudyModel(space, Points.of(results, scores, results.complete, best))
 
     axes = [levels(space.axes[name]) for name in names]
     grids = np.meshgrid(*axes, indexing="ij")
@@ -78,10 +68,9 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
     for name, grid in zip(names, grids, strict=True):
         points[:, space.column[name]] = space.axes[name].to_unit(grid.ravel())
     points = space.snap(points)
-    model = kriging.Posterior(kernel, warp.apply(scaled.values))
-    mean, deviation = model.predict(space.embed(points))
+    mean, deviation = model.by_value.posterior.predict(space.embed(points))
     sign = snapshot.signs[objective]
-    restore = np.vectorize(lambda y: sign * scaled.restore(warp.undo(y)))
+    restore = np.vectorize(lambda y: sign * model.points.scaled.restore(model.warp.undo(y)))
     low, middle, high = (
         restore(mean + k * sign * deviation).reshape(grids[0].shape) for k in (-2, 0, 2)
     )
@@ -94,10 +83,12 @@ def model_slice(snapshot: Snapshot, names: list[str], objective: int) -> Slice:
         low,
         high,
         trials,
-        sign * values[using],
+        sign * scores[using],
         trials[using == best][0],
         predicted_infeasible(results, points).reshape(grids[0].shape),
         history.violations[using] == 0,
+        ~results.complete[using],
+        np.minimum(deviation / (model.by_value.y.std() or 1), 1).reshape(grids[0].shape),
     )
 
 

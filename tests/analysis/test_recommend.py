@@ -201,9 +201,10 @@ def test_with_no_feasible_result_the_error_says_why():
 
 def test_with_few_trials_it_gives_the_best_and_says_so():
     assert str(recommend(told({"a": [3.0], "b": [1.0], "c": [2.0]}))).splitlines() == [
-        "Recommended: trial 1",
+        "No clear gain: the baseline, trial 0, may be as good as any. "
+        "Trial 1 gains 2 (90% range: -0.3 to 4.3).",
         "  c = 'b'",
-        "Expected score in new runs: 1 ± 1.",
+        "Expected score in new runs: 1 ± 1. One score a trial cannot show an overfitted split.",
         "The best trial, 1, scored 1. There are too few different results to tell more.",
     ]
 
@@ -328,10 +329,27 @@ def test_any_results_give_a_feasible_trial_and_numbers(results):
     assert (trial.state, trial.constraints, trial.params) == ("complete", {"0": 0}, advice.params)
     assert advice.expected < math.inf
     assert advice.deviation >= 0
-    assert str(advice).startswith("Recommended")
+    assert advice.gain_range[0] <= advice.gain <= advice.gain_range[1]
+    assert "nan" not in str(advice)
+    assert len(str(advice).splitlines()) <= 12
 
 
 def test_a_study_with_no_parameters_still_has_a_best_trial():
     study = optuna.create_study()
     study.optimize(lambda trial: abs(trial.number - 4), n_trials=12)
     assert (recommend(study).number, recommend(study).params) == (4, {})
+
+
+@pytest.mark.many_trials
+def test_a_penalty_that_is_too_small_to_matter_is_not_to_be_lowered():
+    def objective(trial):
+        l2 = trial.suggest_float("l2", 1e-8, 10, log=True)
+        return l2 / (l2 + 0.03) + 2 * (trial.suggest_float("x", 0, 1) - 0.4) ** 2
+
+    named = 0
+    for seed in range(6):
+        study = optuna.create_study(sampler=MisoSampler(seed=seed))
+        study.enqueue_trial({"l2": 1e-8, "x": 0.4})
+        study.optimize(objective, 25)
+        named += bool(recommend(study).at_bounds)
+    assert named <= 1

@@ -156,10 +156,9 @@ def test_with_no_objective_the_pick_is_balanced_and_has_alternatives():
     advice = recommend(front_of(*values, names=["accuracy", "size"]))
     lines = str(advice).splitlines()
     assert advice.values == (0.88, 40)
-    assert "That is accuracy. The trial measured accuracy = 0.88, size = 40." in lines
-    assert lines[-6] == "Alternatives along the front:"
-    assert lines[-5] == "  trial 5: accuracy = 0.9, size = 500"
-    assert lines[-1] == "  trial 0: accuracy = 0.5, size = 1"
+    assert lines[2].startswith("The trial measured accuracy = 0.88, size = 40; its score is accur")
+    assert lines[-1].startswith("Also on the front: trial 5 at (0.9, 500); ")
+    assert lines[-1].endswith("; trial 0 at (0.5, 1).")
     assert "trial 7" not in str(advice)
 
 

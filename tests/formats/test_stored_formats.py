@@ -245,6 +245,15 @@ def test_recommendation_version_2_keeps_tunes_config():
     assert (advice.trial_id, advice.values) == ("abc", (0.5, 3.0))
     assert advice.config == {"model": {"activation": abs}}
     assert "measured loss = 0.5, size = 3." in str(advice)
+    assert (advice.baseline, advice.gain, advice.changes, advice.simpler) == (None, None, {}, None)
+
+
+def test_recommendation_version_3_keeps_the_gain():
+    advice = unpickled("recommendation-v3.pickle")
+    assert (advice.baseline, advice.gain, advice.changes) == (0, 2.0, {"n": 2.0})
+    assert advice.gain_range == pytest.approx((-0.33, 4.33), abs=0.01)
+    assert advice.simpler == {"n": 2}
+    assert str(advice).startswith("No clear gain")
 
 
 def test_searcher_version_6_keeps_restarts_and_an_edit():
