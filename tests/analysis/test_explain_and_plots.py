@@ -6,7 +6,14 @@ import pytest
 from matplotlib import pyplot as plt
 
 from miso_samplers import MisoSampler, Optimizer, Real, explain, minimize
-from miso_samplers.plots import plot_predictions, plot_progress, plot_surrogate
+from miso_samplers.plots import (
+    plot_curves,
+    plot_importances,
+    plot_predictions,
+    plot_progress,
+    plot_surrogate,
+)
+from tests.analysis.support import by_epoch, by_example, floats, from_start
 from tests.support import MIXED, drive, mixed_loss
 
 
@@ -189,7 +196,8 @@ def test_users_text_is_drawn_as_it_is():
 
     study = optuna.create_study(sampler=MisoSampler(seed=0))
     study.set_metric_names([text])
-    study.optimize(objective, 9)
+    study.optimize(objective, 10)
+    plot_importances(study).figure.canvas.draw()
     for ax, label in [
         (plot_progress(study), "y"),
         (plot_surrogate(study, text), "x"),
@@ -205,3 +213,77 @@ def test_the_best_so_far_is_allowed():
     for x in (0.9, 0.1, 0.6):
         optimizer.tell({"x": x}, x)
     assert plot_progress(optimizer).get_title() == "Best: 0.6, in trial 2"
+
+
+def labelled(ax):
+    return {artist.get_label(): artist for artist in (*ax.lines, *ax.collections)}
+
+
+@pytest.fixture(scope="module")
+def pruned():
+    return by_epoch(lambda p: 2 * p["a"] + p["b"], {"a": 0.5, "b": 0.5})
+
+
+def test_one_outlier_does_not_flatten_the_progress():
+    study = optuna.create_study()
+    for value in [0.3, 0.25, 0.28, 2.0, 0.22, 0.24, 0.21, 0.2]:
+        study.add_trial(optuna.create_trial(value=value))
+    assert 0.3 < plot_progress(study).get_ylim()[1] < 0.35
+
+
+def test_progress_shows_the_baseline_over_steps_or_time(pruned):
+    ax = plot_progress(pruned, x="steps")
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert legend[:4] == ["complete", "best so far", "baseline, 1.625", "stopped"]
+    steps = sum(len(trial.intermediate_values) for trial in pruned.trials)
+    assert labelled(ax)["best so far"].get_xdata()[-1] == steps
+    seconds = sum(trial.duration.total_seconds() for trial in pruned.trials)
+    ax = plot_progress(pruned, x="time")
+    assert labelled(ax)["best so far"].get_xdata()[-1] == pytest.approx(seconds)
+
+
+def test_curves_show_where_trials_were_stopped_and_were_heading(pruned):
+    drawn = labelled(plot_curves(pruned))
+    stopped = [trial for trial in pruned.trials if trial.state.name == "PRUNED"]
+    assert list(drawn["stopped"].get_xdata()) == [trial.last_step for trial in stopped]
+    ends = np.array([path[-1] for path in drawn["was heading to"].get_segments()])
+    truths = [2 * trial.params["a"] + trial.params["b"] + 1 / 8 for trial in stopped]
+    assert set(ends[:, 0].round()) == {8}
+    assert np.median(np.abs(ends[:, 1] - truths)) < 0.1
+    assert {"baseline, trial 0", f"best, trial {pruned.best_trial.number}"} <= drawn.keys()
+
+
+def test_scores_by_example_are_drawn_as_means_so_far():
+    study = by_example(lambda x: x, 0, count=8)
+    curve = labelled(plot_curves(study))["baseline, trial 0"].get_ydata()
+    assert curve[-1] == pytest.approx(study.trials[0].value)
+    assert np.ptp(curve[5:]) < 0.5
+
+
+def test_importances_are_bars_from_the_top_down(pruned):
+    ax = plot_importances(pruned)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
+    assert ax.yaxis_inverted()
+    assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
+
+
+def test_the_surrogate_shows_stopped_trials_and_fades_unexplored_ground(pruned):
+    stopped = sum(trial.state.name == "PRUNED" for trial in pruned.trials)
+    assert len(labelled(plot_surrogate(pruned, ["a", "b"]))["stopped"].get_xdata()) == stopped
+    optimizer = Optimizer({"x": Real(0, 1), "y": Real(0, 1)})
+    for x, y in np.random.default_rng(0).random((20, 2)) * 0.3:
+        optimizer.tell({"x": x, "y": y}, math.sin(15 * x) + y)
+    veil = plot_surrogate(optimizer, ["x", "y"]).collections[1].get_array()[..., 3]
+    assert veil[5, 5] < 0.2 < 0.6 < veil[-1, -1]
+
+
+def test_an_axis_or_curves_that_the_search_lacks_are_refused():
+    study = from_start(lambda t: floats(t, "a")["a"], {}, 2)
+    for draw, words in [
+        (lambda: plot_curves(study), "trials that have reported"),
+        (lambda: plot_progress(study, x="steps"), "trials that have reported"),
+        (lambda: plot_progress(study, x="epochs"), "x must be"),
+        (lambda: plot_progress(Optimizer(MIXED), x="time"), "timed trials"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            draw()
