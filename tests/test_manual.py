@@ -38,6 +38,7 @@ def run(tmp_path, monkeypatch, capsys):
         ("examples/quickstart.py", 4, "cross-validated R2"),
         ("examples/conditional_pipeline.py", 14, "Best accuracy 0.9"),
         ("examples/folds.py", 8, "of 40 folds"),
+        ("examples/retrieval.py", 6, "On 100 held-out queries"),
         ("examples/search_cv.py", 14, "Best accuracy 0.9"),
         ("examples/warm_start.py", 8, "0 warm-start  0.8"),
         ("examples/ship_a_model.py", 14, "The limit on nodes is at most 2000"),
