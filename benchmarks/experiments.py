@@ -49,6 +49,25 @@ CURVE_FAMILIES = members("curves")
 STOCK_PRUNERS = PRUNED_GROUPS | dict.fromkeys(CURVE_FAMILIES, BY_RANK)
 EXAMPLE_FAMILIES, EXAMPLE_BUDGET = members("examples"), 20  # in full evaluations
 EXAMPLE_PRUNERS = ("none", "halving", "wilcoxon")
+START_BUDGET = 30
+WITH_DEFAULTS = ("trained", "boosting", "svm")
+# Groups and families that are pooled, each with a kind of starting point.
+START_STUDIES = (
+    (WITH_DEFAULTS, "defaults"),
+    *(((group,), kind) for group in ("yahpo", "recorded") for kind in ("good-start", "bad-start")),
+)
+GAIN_BUDGET = 40
+# Each group or family with a kind of study whose true gain is known.
+GAIN_STUDIES = (
+    ("examples", "gain-examples"),
+    ("examples", "gain-folds"),
+    ("recorded", "gain"),
+    ("tables", "gain"),
+    ("lcbench", "gain-curves"),
+    ("examples", "no-gain-examples"),
+    ("examples", "no-gain-folds"),
+    ("lcbench", "no-gain-curves"),
+)
 COST_BUDGET = 60
 NOISY_LIMIT_BUDGET = 40
 LOST_BUDGET, LOST_SEEDS = 60, 30
@@ -130,6 +149,17 @@ def with_costs(group: str) -> list[Run]:
     runs += enough(["tpe"], tasks, COST_BUDGET, variants=[rules.peers_way(kind) for kind in kinds])
     for_gp = [kind for kind in kinds if kind not in rules.WAYS and group != "choices"]
     return runs + grid(["gp"], tasks, GP_SEEDS, COST_BUDGET, variants=for_gp)
+
+
+def pooled(groups: Iterable[str]) -> list[str]:
+    return [task for group in groups for task in published(group)]
+
+
+def from_start(groups: Sequence[str], kind: str) -> list[Run]:
+    tasks = pooled(groups)
+    runs = medians(tasks) + enough(BOTH, tasks, START_BUDGET, variants=[kind])
+    for_gp = [] if kind == "bad-start" else [kind]
+    return runs + grid(["gp"], tasks, GP_SEEDS, START_BUDGET, variants=for_gp)
 
 
 def sampler_for(group: str) -> str:
@@ -233,6 +263,12 @@ OURS = [f"minimize-{strategy}" for strategy in ("auto", *PAPER_STRATEGIES)]
 EXPERIMENTS = {
     **{group: against_peers(group) for group in BUDGETS},
     **{group: with_costs(group) for group in PUBLISHED_COSTS},
+    "starts": [run for study in START_STUDIES for run in from_start(*study)],
+    "gains": [
+        run
+        for group, kind in GAIN_STUDIES
+        for run in enough(["recommend"], published(group), GAIN_BUDGET, variants=[kind])
+    ],
     "lost": enough(BOTH, WITH_MISHAPS, LOST_BUDGET, variants=mishaps.PERCENTS),
     "workers": [
         run

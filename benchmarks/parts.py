@@ -14,6 +14,7 @@ from benchmarks.experiments import (
     LOST_BUDGET,
     LOST_STUDIES,
     PRUNED_BUDGET,
+    START_BUDGET,
     WARM_BUDGETS,
     WORKERS,
 )
@@ -61,6 +62,11 @@ PARTS = {
     "yahpo": whole("yahpo", 1),
     "tables": whole("tables", 6),
     "trained": whole("trained", 1),
+    "defaults": Part(tuning("trained") + tuning("svm"), START_BUDGET, 1, "defaults"),
+    **{
+        kind: Part(tuning("yahpo"), START_BUDGET, 1, kind)
+        for kind in ("good-start", "random-start", "bad-start")
+    },
     "workers": whole("recorded", 3, WORKERS),
     "median": Part(tuning("lcbench"), PRUNED_BUDGET, 4, "median"),
     "hyperband": Part(tuning("lcbench"), PRUNED_BUDGET, 4, "hyperband"),

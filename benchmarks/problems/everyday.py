@@ -41,6 +41,7 @@ BOOSTING = {
     "alpha": Float(1e-6, 100, log=True),
     "gamma": Float(1e-8, 10, log=True),
 }
+BOOSTING_DEFAULTS = dict(zip(BOOSTING, (100, 0.3, 6, 1, 1, 1, 1, 1e-6, 1e-8), strict=True))
 SUPPORT_VECTORS = {
     "kernel": Choice(["rbf", "poly", "sigmoid"]),
     "C": Float(1e-3, 1e3, log=True),
@@ -189,7 +190,7 @@ def cross_validated(make: Callable[[Data], Task], name: str) -> Task:
 
 
 def boosting(data: Data) -> Task:
-    return task(data, fit_boosting, BOOSTING)
+    return replace(task(data, fit_boosting, BOOSTING), defaults=BOOSTING_DEFAULTS)
 
 
 def sized_boosting(name: str) -> Task:
@@ -211,7 +212,9 @@ def sized_boosting(name: str) -> Task:
 
 def support_vectors(data: Data) -> Task:
     tube = {} if data.classification else {"epsilon": Float(1e-3, 1, log=True)}
-    return task(data, fit_support_vectors, SUPPORT_VECTORS | tube, KERNEL_CONDITIONS)
+    defaults = {"kernel": "rbf", "C": 1, "gamma": 1 / data.training.x.shape[1]}
+    plain = task(data, fit_support_vectors, SUPPORT_VECTORS | tube, KERNEL_CONDITIONS)
+    return replace(plain, defaults=defaults | dict.fromkeys(tube, 0.1))
 
 
 def model_choice(data: Data) -> Task:

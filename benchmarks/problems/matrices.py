@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ def losses_of(data: dict[str, Any]) -> Vector:
     return losses
 
 
+@cache
 def by_example(key: str) -> tuple[pd.DataFrame, Vector]:
     """A full grid of configurations, and their losses, shape (configurations, examples).
 
@@ -53,11 +55,11 @@ def by_example(key: str) -> tuple[pd.DataFrame, Vector]:
     return configs, (losses - means.min()) / (np.median(means) - means.min())
 
 
-def scored_on(configs: pd.DataFrame, losses: Vector) -> Task:
+def scored_on(configs: pd.DataFrame, losses: Vector, batches: int = BATCHES) -> Task:
     """Its epochs are batches of the examples, whose order is drawn once for a study."""
     rows = dict(zip(configs.itertuples(index=False, name=None), losses, strict=True))
     count = losses.shape[1]
-    batches = min(BATCHES, count)
+    batches = min(batches, count)
     starts = np.arange(batches) * count // batches
 
     def train(config: Config, rng: np.random.Generator) -> Iterator[float]:

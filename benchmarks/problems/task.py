@@ -29,6 +29,7 @@ class Task:
         table: If the task is a look-up, every point that has a row.
         length: A training's own number of epochs, if that varies. `epochs` is then their mean.
         has_folds: The epochs are folds, and the result is the mean of their losses.
+        defaults: Those of the library that trains it, or the nearest values in the space.
     """
 
     space: Mapping[str, BaseDistribution]
@@ -40,6 +41,7 @@ class Task:
     table: Sequence[Config] = ()
     length: Callable[[Config], int] | None = None
     has_folds: bool = False
+    defaults: Config = field(default_factory=dict)
 
     def problem(self) -> Problem:
         return Problem(lambda seed: partial(self.objective, noise(seed)), afresh=self.afresh)

@@ -35,6 +35,7 @@ BOOSTING = {
     "max_bin": Choice([15, 31, 63, 127]),
     "extra_trees": Choice([False, True]),
 }
+BOOSTING_DEFAULTS = dict(zip(BOOSTING, (0.1, 31, 20, 1, 1, 1e-8, 1e-8, 127, False), strict=True))
 NETWORK = {
     "layers": Int(1, 3),
     **{f"width_{i}": Int(4, 128, log=True) for i in range(3)},
@@ -44,6 +45,15 @@ NETWORK = {
     "learning_rate": Float(1e-5, 1, log=True),
     "alpha": Float(1e-8, 10, log=True),
     "batch_size": Choice([32, 64, 128, 256]),
+}
+NETWORK_DEFAULTS = {
+    "layers": 1,
+    "width_0": 100,
+    "activation": "relu",
+    "solver": "adam",
+    "learning_rate": 1e-3,
+    "alpha": 1e-4,
+    "batch_size": 256,
 }
 NETWORK_CONDITIONS = {
     "width_1": lambda config: config["layers"] > 1,
@@ -123,8 +133,10 @@ def descend(name: str, config: Config, rng: np.random.Generator) -> Iterator[flo
 
 
 def boosting(name: str) -> Task:
-    return Task(BOOSTING, partial(boost, name), EPOCHS)
+    return Task(BOOSTING, partial(boost, name), EPOCHS, defaults=BOOSTING_DEFAULTS)
 
 
 def network(name: str) -> Task:
-    return Task(NETWORK, partial(descend, name), EPOCHS, NETWORK_CONDITIONS)
+    return Task(
+        NETWORK, partial(descend, name), EPOCHS, NETWORK_CONDITIONS, defaults=NETWORK_DEFAULTS
+    )

@@ -33,6 +33,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
     content = {
         "headline": headline.table(regrets, with_cost),
         "one-score": real_tables.with_one_score(regrets, afresh),
+        "starts": real_tables.from_starts(regrets, afresh),
         "costs": cost_tables.against_peers(with_cost),
         "lost": cost_tables.with_lost_trials(with_cost),
         "pruner-tpe": pruner_tables.against_tpe(regrets),
@@ -42,6 +43,7 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
         "picks": advice_tables.picks(afresh),
+        "gains": advice_tables.gains(cache),
         "ranges": advice_tables.ranges(cache),
         "noisy-limits": advice_tables.limits(cache),
         "coverage": real_tables.coverage(cache),

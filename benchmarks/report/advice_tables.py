@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.cache import Cache
-from benchmarks.experiments import NOISY_LIMIT_BUDGET, WITH_RANGES
+from benchmarks.experiments import GAIN_BUDGET, GAIN_STUDIES, NOISY_LIMIT_BUDGET, WITH_RANGES
 from benchmarks.problems.base import Vector
 from benchmarks.problems.families import published
 from benchmarks.regret import Duel, Match, Regrets, final_ratio
@@ -22,6 +22,12 @@ STUDIES = {
     NAMES["everyday"]: ("everyday", ""),
 }
 MEASURES = ("pick_afresh", "best_afresh", "expected", "best_seen", "deviation")
+GAIN_MEASURES = ("gain", "low", "high", "measured_gain", "true_gain", "simpler_gain")
+GAIN_KINDS = {
+    "examples": "Pipelines and solvers, on 50 examples",
+    "folds": "The same, on five folds",
+    "curves": "Emulated networks, with noise",
+}
 
 
 def in_regret(afresh: Regrets, task: str, variant: str) -> dict[str, Vector]:
@@ -59,6 +65,45 @@ def picks(afresh: Regrets) -> Table:
         if group == "everyday":  # the test split has a level of its own
             scores = ["", ""]
         rows.append([label, str(len(covered)), Duel(regrets).summary(final_ratio), *scores])
+    return rows
+
+
+def gains_on(cache: Cache, task: str, kind: str) -> Vector:
+    """Shape (runs, GAIN_MEASURES + 1), in the task's mean measured gain, so that tasks weigh alike.
+
+    The last column is the share of the pick's changes that `simpler` makes. Studies whose starting
+    point failed, in the search or afresh, are left out.
+    """
+    records = cache.select("recommend", task, GAIN_BUDGET, 1, kind).values()
+    records = [record for record in records if np.isfinite(record.get("true_gain", np.nan))]
+    if not records:
+        return np.empty((0, len(GAIN_MEASURES) + 1))
+    values = np.array([[record[key] for key in GAIN_MEASURES] for record in records])
+    unit = np.abs(values[:, GAIN_MEASURES.index("measured_gain")]).mean() or 1
+    shares = [r["simpler_changes"] / r["changes"] if r["changes"] else np.nan for r in records]
+    return np.column_stack([values / unit, shares])
+
+
+def gains(cache: Cache) -> Table:
+    heads = ["`gain_range` holds", "Error over the measured gain's", "Claims a gain"]
+    rows = [["Studies", *heads, "`simpler` keeps", "Of the changes"]]
+    for group, kind in GAIN_STUDIES:
+        runs = np.vstack([gains_on(cache, task, kind) for task in published(group)])
+        if not len(runs):
+            continue
+        gain, low, high, measured, true, simpler, changes = runs.T
+        slack = 1e-9  # a true gain of 0 is a sum of rounded terms
+        cells = [
+            f"{np.mean((low - slack <= true) & (true <= high + slack)):.0%}",
+            f"{np.abs(gain - true).mean() / np.abs(measured - true).mean():.2f}",
+            f"{np.mean(low > 0):.0%}",
+        ]
+        label = GAIN_KINDS.get(kind.rpartition("-")[2]) or NAMES[group]
+        if kind.startswith("no-"):
+            rows.append([f"No true gain: {kind.rpartition('-')[2]}", *cells, "", ""])
+        else:
+            kept = np.nan_to_num(simpler)[low > 0].sum() / true[low > 0].sum()
+            rows.append([label, *cells, f"{kept:.0%}", f"{changes[low > 0].mean():.0%}"])
     return rows
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import BUDGETS, LONG_BUDGETS, WARM_BUDGETS
@@ -17,7 +19,7 @@ from benchmarks.regret import (
     regret_ratio,
 )
 from benchmarks.report.tables import NOT_RUN, Table, measure
-from benchmarks.runs import costs
+from benchmarks.runs import costs, starts
 from benchmarks.runs.ablations import PARTS
 from benchmarks.runs.warm_starts import KINDS
 
@@ -25,6 +27,7 @@ from benchmarks.runs.warm_starts import KINDS
 NAMES = {
     "everyday": "XGBoost, SVMs, a choice of models",
     "trained": "LightGBM, small networks",
+    experiments.WITH_DEFAULTS: "LightGBM, XGBoost, small networks, SVMs",
     "recorded": "Noisy runs of large models",
     "yahpo": "Smooth emulators of training",
     "tables": "Tables of network runs",
@@ -74,6 +77,25 @@ def with_one_score(seen: Regrets, afresh: Regrets) -> Table:
         ):
             cells.append(figure(duel, statistic) if duel else "")
         rows.append([NAMES[group], str(budget), *cells])
+    return rows
+
+
+def start_duel(regrets: Regrets, groups: Sequence[str], kind: str, peer: str) -> Duel | None:
+    sides = (Side(method, experiments.START_BUDGET, 1, kind) for method in ("miso", peer))
+    return regrets.duel(experiments.pooled(groups), *sides)
+
+
+def name_of(groups: Sequence[str]) -> str:
+    return NAMES[groups[0] if len(groups) == 1 else groups]
+
+
+def from_starts(seen: Regrets, afresh: Regrets) -> Table:
+    """The recorded runs are judged without their luck."""
+    rows = [["Tasks", "The start", "Over TPE", "At the last trial", "Over GPSampler"]]
+    for groups, kind in experiments.START_STUDIES:
+        regrets = afresh if groups == ("recorded",) else seen
+        tpe, gp = (start_duel(regrets, groups, kind, peer) for peer in ("tpe", "gp"))
+        rows.append([name_of(groups), starts.KINDS[kind], *mean_and_last(tpe), figure(gp)])
     return rows
 
 

@@ -25,6 +25,7 @@ from benchmarks.runs import (
     references,
     rules,
     solvers,
+    starts,
     studies,
     timing,
     warm_starts,
@@ -54,6 +55,8 @@ def in_optuna(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
         return mishaps.outcome(run, make_sampler())
     if run.variant in rules.WAYS:
         return rules.outcome(run, make_sampler)
+    if run.variant in starts.KINDS:
+        return starts.outcome(run, make_sampler())
     if run.variant:
         return warm_starts.outcome(run, make_sampler)
     return studies.outcome(run, make_sampler())

@@ -17,7 +17,7 @@ import miso_samplers
 from benchmarks.problems import recorded, task_named
 from benchmarks.problems.base import Vector
 from benchmarks.problems.task import Task
-from benchmarks.runs import noisy_limits
+from benchmarks.runs import gains, noisy_limits
 from benchmarks.runs.run import Outcome, Run
 
 IDLE = "idle"  # a parameter with no effect, added to the space
@@ -177,4 +177,6 @@ def outcome(kind: Callable[..., BaseSampler], run: Run) -> Outcome:
     sampler = kind(seed=run.own_seed)
     if run.variant in noisy_limits.NOISE:
         return noisy_limits.outcome(run, sampler)
+    if run.variant in gains.KINDS:
+        return gains.outcome(run, sampler)
     return on_ranges(run, sampler) if run.variant else after_search(run, sampler)

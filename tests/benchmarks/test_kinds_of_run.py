@@ -8,7 +8,7 @@ from optuna.distributions import FloatDistribution
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.problems import families, is_task
 from benchmarks.problems.task import Task
-from benchmarks.runs import rules, warm_starts
+from benchmarks.runs import gains, rules, warm_starts
 from benchmarks.runs.ablations import ABLATIONS
 from benchmarks.runs.methods import METHODS
 from benchmarks.runs.run import Run
@@ -16,6 +16,7 @@ from tests.support import needs_optuna_5
 
 EPOCHS = 4
 NEED_OTHER_DATA = (*warm_starts.KINDS, *rules.WAYS, "seeds", "cut", "whole")
+NEED_OTHER_DATA += tuple(kind for kind in gains.KINDS if kind.endswith(("examples", "folds")))
 KINDS = {
     (run.method, run.variant)
     for runs in EXPERIMENTS.values()
@@ -36,6 +37,7 @@ TOY = Task(
     EPOCHS,
     afresh=lambda config: config["x"] ** 2,
     cost=lambda config: 2 + config["x"],
+    defaults={"x": 0.5},
 )
 
 
