@@ -69,6 +69,7 @@ class Acquisition:
 
     Attributes:
         objectives: The model of each.
+        models: Those, and the constraints' models.
         incumbents: The rows with the best posterior means: in order, or those on the front.
     """
 
@@ -101,6 +102,7 @@ class Acquisition:
         self.objectives = [
             self._fit_objective(k, rows, warps, fantasies) for k in range(history.n_objectives)
         ]
+        self.models = [*self.objectives, *self._feasibility.models]
         # The uncertainties of several columns add up to enough exploration.
         self._exploration = min(exploration, 1.0) if is_trade_off else exploration
 

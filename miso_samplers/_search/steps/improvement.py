@@ -7,6 +7,7 @@ import numpy as np
 from miso_samplers._acquisition.acqf import Acquisition, TrustRegion
 from miso_samplers._acquisition.candidates import coordinate_moves, local_search, uniform_points
 from miso_samplers._acquisition.context import Context, Proposal
+from miso_samplers._acquisition.idle import with_idle_redrawn
 from miso_samplers._history.subsets import nearest, thinned_for_objective
 from miso_samplers._history.thinning import GLOBAL_MODEL_ROWS
 from miso_samplers._space.arrays import Ints
@@ -59,7 +60,9 @@ def global_step(context: Context) -> Proposal | None:
         scores = acqf.score(again)
         if point is None or scores.max() > acqf.score(point[None])[0]:
             return acqf.proposal(again[np.argmax(scores)], "retry")
-    return None if point is None else acqf.proposal(point, "global")
+    if point is None:
+        return None
+    return acqf.proposal(with_idle_redrawn(context, acqf.models, point), "global")
 
 
 def zoom_step(context: Context) -> Proposal | None:
