@@ -210,6 +210,11 @@ class Study(NamedTuple):
 
 ABLATION_STUDIES = {
     "design": [Study("recorded", 20, 40)],
+    "start": [
+        Study("trained", START_BUDGET, variant="defaults"),
+        *(Study("yahpo", START_BUDGET, variant=kind) for kind in ("good-start", "bad-start")),
+    ],
+    "idle": [Study("recorded", 60), Study("yahpo", SHORT)],
     "branches": [Study(("many-models",), 40, 40)],
     "zoom": [Study(("p5-moved",), 100, 20), Study("recorded", 60)],
     "roughness": [Study("recorded", 60, 40), Study("yahpo", SHORT, 20)],

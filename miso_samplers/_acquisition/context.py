@@ -29,6 +29,7 @@ class Context:
     max_evals: int | None
     rng: np.random.Generator
     sources: tuple[Source, ...] = ()
+    has_good_start: bool = False  # the user's starting point has cut the design short
     # Hyperparameters fitted during this proposal, by model; they go into its note.
     fitted: dict[str, list[float]] = field(default_factory=dict)
 

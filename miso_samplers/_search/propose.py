@@ -20,6 +20,7 @@ from miso_samplers._search.steps.spread import (
     safe_spread_step,
     spread_step,
 )
+from miso_samplers._search.steps.start import near_start_step, trials_that_prove_start
 from miso_samplers._search.steps.warm_start import design_is_short, warm_start_step
 from miso_samplers._search.strategies import STRATEGIES
 from miso_samplers._surrogates.threads import one_thread
@@ -44,6 +45,8 @@ def propose(
         NothingAllowedError: If `history.allowed` seems to hold no point.
     """
     space = history.space
+    design_size = settings.design_size(space.dimension)
+    shortened = shortened_design(settings, history, design_size)
     with one_thread():
         context = Context(
             space,
@@ -51,11 +54,12 @@ def propose(
             settings.strategy,
             settings.seed,
             number,
-            settings.design_size(space.dimension),
+            shortened or design_size,
             settings.inset_design,
             settings.max_evals,
             np.random.default_rng([settings.seed, number, len(history)]),
             settings.warm_start or (),
+            has_good_start=shortened is not None,
         )
         found = None if used_up else choose_allowed(context)
         proposal = found or repeat_step(context)
@@ -66,6 +70,14 @@ def propose(
     if context.fitted:
         note["fitted"] = context.fitted
     return space.decode(proposal.point), note
+
+
+def shortened_design(settings: Settings, history: History, size: int) -> int | None:
+    """The size of the default design, if a good starting point has brought it below `size`."""
+    if not settings.inset_design or settings.n_startup_trials is not None:
+        return None
+    needed = trials_that_prove_start(history)
+    return needed if needed and needed < size and can_be_modelled(history) else None
 
 
 def choose_allowed(context: Context) -> Proposal | None:
@@ -102,7 +114,8 @@ def choose(context: Context) -> Proposal | None:
     if context.sources and (old := warm_start_step(context)):
         return old
     if design_is_short(context):
-        return design_step(context, context.number)
+        near = near_start_step(context) if context.inset_design else None
+        return near or design_step(context, context.number)
     if branch := branch_step(context):
         return branch
     if context.number % SPREAD_EVERY == 0 and nothing_finishes(context):

@@ -27,6 +27,7 @@ DESIGN_CANDIDATES = 64
 SAFE_CANDIDATES = 200
 MAX_PLAIN_CHOICES = 16
 ATTEMPTS_PER_CHOICE = 2
+BRANCH_EVERY = 4  # trials, after a good start
 
 # Bounds on time.
 MAX_NEIGHBOURS = 1000
@@ -55,12 +56,14 @@ def branch_step(context: Context) -> Proposal | None:
     """A choice that has had no fair trial, with the best values so far for the other variables.
 
     After twice the design's size, it gets only every second trial, so that a short study with very
-    many branches still has some left for the model.
+    many branches still has some left for the model. It gets still fewer after a good start.
     """
     space = context.space
     history = context.history
     rng = context.rng
     if len(history) >= 2 * context.n_startup_trials and context.number % 2:
+        return None
+    if context.has_good_start and context.number % BRANCH_EVERY:
         return None
     parents = {column for own in space.dependencies.values() for column in own.parents}
     for j in np.flatnonzero(space.categorical & space.movable & (space.sizes > 2)):
