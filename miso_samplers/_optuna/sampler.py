@@ -31,7 +31,8 @@ class MisoSampler(BaseSampler):
     trial so far. When that stalls, other kinds of step take turns. It needs no PyTorch.
 
     It supports conditional spaces and edited objectives, constraints, several objectives, pruned
-    and failed trials, parallel workers and any storage. It repeats no trial while others are left.
+    and failed trials, parallel workers and any storage. It repeats a point only if that may have
+    failed by bad luck, just after the objective has gained a parameter, or when no other is left.
 
     Args:
         seed: Repeats a sequential study exactly. Parallel workers may share one seed. Without

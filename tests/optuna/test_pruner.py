@@ -380,6 +380,8 @@ def test_inside_a_patient_pruner_a_verdict_between_rungs_stands():
     study = study_of(parallel(8))
     study.pruner = optuna.pruners.PatientPruner(study.pruner, patience=2)
     assert verdicts(study, [30, 29, 28, 27, 27.1, 27.2, 27.3, 27.4]).index(True) == 6
+    with pytest.warns(RuntimeWarning, match="All-NaN"):  # it then never asks ours
+        assert not any(verdicts(study, [math.nan] * 8))
 
 
 def test_only_a_finished_trial_costs_a_fit(monkeypatch):
