@@ -15,7 +15,7 @@ from typing import Any
 # Every earlier version is read too. Later ones only add keys, or are converted where they are read.
 VERSIONS = {
     "optimizer": 4,
-    "searcher": 8,
+    "searcher": 9,
     "sampler": 4,
     "pruner": 1,
     "scheduler": 1,

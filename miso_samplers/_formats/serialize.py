@@ -69,7 +69,7 @@ def load_records(stored: list[dict[str, Any]]) -> list[Record]:
             as_numbers(data["constraints"]),
             {float(step): float(value) for step, value in data["reports"]},
             {**data["note"]},
-            is_given=bool(data.get("given", "step" not in data["note"])),
+            is_given="step" not in data["note"],
         )
         records.append(record)
     return records

@@ -331,3 +331,8 @@ def test_searcher_version_8_keeps_each_ending_and_the_verdicts():
     assert states == ["complete", "pruned", "failed", "complete"]
     assert miso_samplers.recommend(searcher).trial_id == "unknown"
     assert searcher.get_state()["forbidden"] == [0]
+
+
+def test_searcher_version_9_keeps_a_partial_starting_point_as_the_baseline():
+    advice = miso_samplers.recommend(restored("searcher-v9.json"))
+    assert (advice.baseline, advice.number, advice.gain) == (0, 2, 2.0)

@@ -19,6 +19,8 @@ def up_to_date(data: dict[str, Any], version: int) -> dict[str, Any]:
             record["status"] = ending(record, data["continued"], has_state=version >= 4)
     for record in data["records"] if version < 8 else ():
         add_times(record, data["continued"])
+    for record in data["records"] if version < 9 else ():  # a partial point left no trace
+        record["given"] = "step" not in record["note"]
     return data if version >= 7 else {**data, "recoveries": {}}
 
 

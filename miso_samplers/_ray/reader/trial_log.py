@@ -174,6 +174,7 @@ class TrialLog:
         for record, facts in zip(load_records(data["records"]), data["records"], strict=True):
             if facts["status"] not in get_args(Status):
                 raise ValueError(f"trial {record.number} has the status {facts['status']!r}")
+            record = replace(record, is_given=bool(facts["given"]))
             trials.append(trial := TuneTrial(record, facts["status"], int(facts["run"])))
             for name in STORED_TIMES:
                 setattr(trial, name, None if facts[name] is None else float(facts[name]))
