@@ -76,7 +76,7 @@ def plain_only(y: Any) -> Any:
 STALL_STEPS = "single_coordinate_step", "density_step", "rival_step", "safe_spread_step"
 PARTS = {
     "design": Ablation("The design (for the paper's)", "_search.propose", symmetric_design),
-    "start": setting("The design near a start", "_search.steps.start", best_start=lambda _: None),
+    "start": setting("The design near a start", "_search.steps.start", good_start=lambda _: None),
     "idle": setting("New values for idle variables", "_acquisition.idle", IDLE_LENGTH=math.inf),
     "branches": setting("A trial for each choice", "_search.propose", branch_step=lambda _: None),
     "zoom": without_steps("`zoom`", "zoom_step"),

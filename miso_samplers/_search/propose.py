@@ -20,7 +20,7 @@ from miso_samplers._search.steps.spread import (
     safe_spread_step,
     spread_step,
 )
-from miso_samplers._search.steps.start import near_start_step, trials_that_prove_start
+from miso_samplers._search.steps.start import near_start_step, size_after_good_start
 from miso_samplers._search.steps.warm_start import design_is_short, warm_start_step
 from miso_samplers._search.strategies import STRATEGIES
 from miso_samplers._surrogates.threads import one_thread
@@ -76,7 +76,7 @@ def shortened_design(settings: Settings, history: History, size: int) -> int | N
     """The size of the default design, if a good starting point has brought it below `size`."""
     if not settings.inset_design or settings.n_startup_trials is not None:
         return None
-    needed = trials_that_prove_start(history)
+    needed = size_after_good_start(history)
     return needed if needed and needed < size and can_be_modelled(history) else None
 
 
@@ -114,8 +114,7 @@ def choose(context: Context) -> Proposal | None:
     if context.sources and (old := warm_start_step(context)):
         return old
     if design_is_short(context):
-        near = near_start_step(context) if context.inset_design else None
-        return near or design_step(context, context.number)
+        return near_start_step(context) or design_step(context, context.number)
     if branch := branch_step(context):
         return branch
     if context.number % SPREAD_EVERY == 0 and nothing_finishes(context):

@@ -73,16 +73,16 @@ WAYS = {
 
 
 @pytest.mark.parametrize("search", WAYS.values(), ids=WAYS)
-def test_after_a_good_start_the_design_is_two_trials_near_it(search):
+def test_after_a_good_start_the_design_is_one_usual_trial_and_two_near_it(search):
     source = search()
-    assert design_size(source) == 3
-    assert all(0.05 < distance(trial, 0.15) < 0.3 for trial in explain(source)[1:3])
+    usual, *near = (distance(trial, 0.15) for trial in explain(source)[1:4])
+    assert design_size(source) == 4
+    assert 0.05 < min(near) <= max(near) < 0.3 < usual
 
 
-def test_a_poor_start_gets_the_whole_design_and_is_left_at_once():
-    optimizer = told(WORST)
-    assert design_size(optimizer) == 8
-    assert distance(explain(optimizer)[2], 1) > 0.5
+def test_a_poor_start_gets_the_usual_design():
+    default, usual = (explain(told(WORST, n_startup_trials=size)) for size in (None, 8))
+    assert [trial.params for trial in default] == [trial.params for trial in usual]
 
 
 def test_a_start_that_fails_or_a_flat_score_gets_the_whole_design():
@@ -101,17 +101,20 @@ def test_an_infeasible_start_is_beaten_by_any_trial_that_is_less_so():
 
 def test_of_several_starts_the_best_one_counts():
     optimizer = told(WORST, BEST, {**WORST, "a": 0.5})
-    assert design_size(optimizer) == 5
-    assert distance(explain(optimizer)[3], 0.15) < 0.3
+    assert design_size(optimizer) == 6
+    assert distance(explain(optimizer)[4], 0.15) < 0.3
 
 
-def test_workers_that_begin_together_spread_out_after_the_near_trials():
+def test_workers_go_on_with_the_usual_design_until_the_start_has_proved_good():
     study = optuna.create_study(sampler=MisoSampler(seed=0))
     study.enqueue_trial(BEST)
-    for _ in range(8):
-        objective(study.ask())
-    distances = [distance(trial, 0.15) for trial in study.trials]
-    assert max(distances[:3]) < 0.3 < min(distances[3:])
+    values = [objective(study.ask()) for _ in range(5)]
+    study.tell(0, values[0])
+    objective(study.ask())
+    study.tell(1, values[1])
+    objective(study.ask())
+    assert min(distance(trial, 0.15) for trial in study.trials[1:6]) > 0.3
+    assert design_size(study) == 6
 
 
 def test_a_size_that_the_user_gives_and_the_papers_design_stand():
