@@ -40,8 +40,10 @@ def idle_variables(space: Space, models: Sequence[ColumnModel], point: Floats) -
 def with_idle_redrawn(context: Context, models: Sequence[ColumnModel], point: Floats) -> Floats:
     """`point` as it is, if new values would change other variables too, or seem to do harm."""
     space, history = context.space, context.history
+    if history.has_value.sum() < FEWEST_VALUES:
+        return point
     idle = idle_variables(space, models, point)
-    if history.has_value.sum() < FEWEST_VALUES or not idle.any():
+    if not idle.any():
         return point
     drawn = np.where(idle, Space(space.axes).sample(DRAWS, context.rng), point)
     points = open_points(history, space.snap(np.nan_to_num(drawn, nan=0.5)))
