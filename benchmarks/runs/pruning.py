@@ -20,6 +20,7 @@ from benchmarks.problems import task_named
 from benchmarks.problems.task import Config, Task, noise
 from benchmarks.runs import studies
 from benchmarks.runs.run import Outcome, Run
+from benchmarks.runs.wilcoxon import WilcoxonPruner
 
 OUR_PRUNER = "miso"
 PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {
@@ -27,7 +28,7 @@ PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {
     "median": lambda epochs: pruners.MedianPruner(),
     "hyperband": lambda epochs: pruners.HyperbandPruner(1, epochs),
     "halving": lambda epochs: pruners.SuccessiveHalvingPruner(),
-    "wilcoxon": lambda epochs: pruners.WilcoxonPruner(p_threshold=0.3),
+    "wilcoxon": lambda epochs: WilcoxonPruner(p_threshold=0.3),
     OUR_PRUNER: lambda epochs: miso_samplers.MisoPruner(),
 }
 TAKE_EACH_FOLD = ("wilcoxon", OUR_PRUNER)  # the others are given the running mean

@@ -1,6 +1,7 @@
 import numpy as np
 import optuna
 import pytest
+from scipy import stats
 
 from benchmarks.cache import Cache
 from benchmarks.problems.task import Task
@@ -18,6 +19,7 @@ from benchmarks.regret import (
 from benchmarks.report import measures
 from benchmarks.runs import costs, pruning
 from benchmarks.runs.run import Outcome, Run
+from benchmarks.runs.wilcoxon import signed_rank_test
 
 
 def test_speed_up_and_win_rate():
@@ -112,3 +114,14 @@ def test_the_lost_trials_of_a_longer_run_do_not_count_for_a_shorter_one(tmp_path
         cache.add(Run("miso", "task", seed, budget), {"steps": [[0, 1.0]], "lost": lost})
     assert LostTrials(cache).curves("task", Side("miso", 60)) == {0: [4]}
     assert LostTrials(cache).curves("task", Side("miso", 20)) == {}
+
+
+@pytest.mark.parametrize("alternative", ["less", "greater"])
+def test_the_quick_signed_rank_test_is_that_of_scipy(alternative):
+    pytest.importorskip("scipy", minversion="1.15", reason="it does not yet permute ties")
+    rng = np.random.default_rng(0)
+    for count in (2, 3, 4, 5, 6, 14):
+        for differences in (rng.normal(size=count), rng.integers(-2, 3, count).astype(float)):
+            usual = stats.wilcoxon(differences, alternative=alternative, zero_method="zsplit")
+            quick = signed_rank_test(differences, alternative, "zsplit")
+            assert quick.pvalue == pytest.approx(usual.pvalue)
