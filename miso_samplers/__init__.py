@@ -22,7 +22,7 @@ if _TYPE_CHECKING:
     from miso_samplers._ray.scheduler import MisoScheduler as MisoScheduler
     from miso_samplers._ray.searcher import MisoSearch as MisoSearch
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 # Tune's classes are left out so that `import *` works without Ray.
 __all__ = [
     "Categorical",
