@@ -1,4 +1,4 @@
-"""Tune gradient boosting on the diabetes data, and ask which settings to use."""
+"""Tune gradient boosting on the diabetes data, from its defaults, and ask what that gained."""
 
 import argparse
 
@@ -10,22 +10,27 @@ from sklearn.model_selection import cross_val_score
 from miso_samplers import MisoSampler, recommend
 
 X, y = load_diabetes(return_X_y=True)
-
-
-def score(**params) -> float:
-    model = GradientBoostingRegressor(random_state=0, **params)
-    return cross_val_score(model, X, y, cv=5, scoring="r2").mean()
+TODAYS_SETTINGS = {
+    "n_estimators": 100,
+    "max_depth": 3,
+    "min_samples_leaf": 1,
+    "learning_rate": 0.1,
+    "subsample": 1.0,
+    "max_features": None,
+}
 
 
 def objective(trial: optuna.Trial) -> float:
-    return score(
+    model = GradientBoostingRegressor(
         n_estimators=trial.suggest_int("n_estimators", 20, 300),
         max_depth=trial.suggest_int("max_depth", 1, 6),
         min_samples_leaf=trial.suggest_int("min_samples_leaf", 1, 50, log=True),
         learning_rate=trial.suggest_float("learning_rate", 1e-3, 1, log=True),
         subsample=trial.suggest_float("subsample", 0.3, 1),
         max_features=trial.suggest_categorical("max_features", ["sqrt", None]),
+        random_state=0,
     )
+    return cross_val_score(model, X, y, cv=5, scoring="r2").mean()
 
 
 if __name__ == "__main__":
@@ -35,7 +40,6 @@ if __name__ == "__main__":
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(sampler=MisoSampler(seed=0), direction="maximize")
+    study.enqueue_trial(TODAYS_SETTINGS)
     study.optimize(objective, n_trials=trials, show_progress_bar=True)
-
-    print(f"The defaults have a cross-validated R2 of {score():.4f}.")
     print(recommend(study))
