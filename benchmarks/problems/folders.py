@@ -58,12 +58,22 @@ MEASURED = Folder(
     "nmt/so-en.evals",
     "The folder holds files of three GitHub repositories: in vibe/, results/summary.parquet of "
     "vector-index-bench/vector-index-bench.github.io at 5934e461; in nmt/, those of datasets/ in "
-    "Este1le/hpo_nmt at 7bd0a402; in kernels/, gzipped cache files of "
-    "AutoTuningAssociation/benchmark_hub at 8eeb99e7, as docs/benchmark.md lists them.",
+    "Este1le/hpo_nmt at 7bd0a402; as kernels/<kernel>/<GPU>.json.gz, cache files of "
+    "AutoTuningAssociation/benchmark_hub at 8eeb99e7. The kernels convolution and dedispersion "
+    "are its cachefiles/{convolution,dedispersion}_milo/, and gemm and convolution_older are gemm/ "
+    "and convolution/ in 'currently_unused/cachefiles/KernelTuner data/'.",
 )
 MATRICES = Folder(
     "matrices",
     "agents/hotpotqa.npz",
-    "The folder holds tables made from seven GitHub repositories, as docs/benchmark.md describes.",
+    "The folder holds files <kind>/<task>.npz that you make from seven GitHub repositories: "
+    "agents/ from AgentOptimizer/agentopt at 46592655, prompts/ from "
+    "open-numbers/ddf--gapminder--ai_worldview_benchmark at 3420550b, retrieval/ from "
+    "gridofpoints/trec-jasist2017 at 69605be4, aslib/ from coseal/aslib_data at 551b22be, "
+    "algoperf/ from mlcommons/submissions_algorithms at 12c8e4ea, quicktune/ from "
+    "rapanti/quicktune at 41e6a217, and resnet/ from fabian-sp/step-back at 6d033ec9. Each holds "
+    "`score`, with a row for each configuration and a column for each example or step; "
+    "`direction`, as 'min' or 'max'; and `p.<name>` for each parameter. Curves may have a "
+    "`length`, and solvers have `solved` and `cutoff`.",
 )
 FOLDERS = (YAHPO, RECORDED, MEASURED, MATRICES)

@@ -1,6 +1,6 @@
 """Tables with a score for each configuration and example, or for each configuration and step.
 
-docs/benchmark.md gives their format, their sources and their authors.
+folders.py gives their format and their sources, and docs/benchmark.md their authors.
 """
 
 from __future__ import annotations
