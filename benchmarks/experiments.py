@@ -46,9 +46,12 @@ SCHEDULED = (
 BY_RANK = ("median", "hyperband", "halving")
 PRUNED_GROUPS = {"lcbench": BY_RANK, "trained": BY_RANK, "folds": ("median", "wilcoxon")}
 CURVE_FAMILIES = members("curves")
-STOCK_PRUNERS = PRUNED_GROUPS | dict.fromkeys(CURVE_FAMILIES, BY_RANK)
 EXAMPLE_FAMILIES, EXAMPLE_BUDGET = members("examples"), 20  # in full evaluations
-EXAMPLE_PRUNERS = ("none", "halving", "wilcoxon")
+STOCK_PRUNERS = {
+    **PRUNED_GROUPS,
+    **dict.fromkeys(EXAMPLE_FAMILIES, ("halving", "wilcoxon")),
+    **dict.fromkeys(CURVE_FAMILIES, BY_RANK),
+}
 START_BUDGET = 30
 WITH_DEFAULTS = ("trained", "boosting", "svm")
 # Groups and families that are pooled, each with a kind of starting point.
@@ -181,6 +184,12 @@ def with_pruners(group: str) -> list[Run]:
     return medians(tasks) + runs
 
 
+def by_example(family: str) -> list[Run]:
+    tasks, others = published(family), ("none", *STOCK_PRUNERS[family])
+    runs = enough(["miso"], tasks, EXAMPLE_BUDGET, variants=[pruning.OUR_PRUNER])
+    return medians(tasks) + runs + enough(BOTH, tasks, EXAMPLE_BUDGET, variants=others)
+
+
 class Study(NamedTuple):
     """Where a part of the default is meant to help: a group, family or suite, or test problems."""
 
@@ -282,13 +291,7 @@ EXPERIMENTS = {
     ],
     **{f"pruning-{group}": with_pruners(group) for group in PRUNED_GROUPS},
     "pruning-curves": [run for family in CURVE_FAMILIES for run in with_pruners(family)],
-    "pruning-examples": medians(published("examples"))
-    + [
-        run
-        for tasks in map(published, EXAMPLE_FAMILIES)
-        for run in enough(BOTH, tasks, EXAMPLE_BUDGET, variants=EXAMPLE_PRUNERS)
-        + enough(["miso"], tasks, EXAMPLE_BUDGET, variants=[pruning.OUR_PRUNER])
-    ],
+    "pruning-examples": [run for family in EXAMPLE_FAMILIES for run in by_example(family)],
     "scheduling": [
         run
         for tasks in map(published, SCHEDULED_GROUPS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.cache import Cache
@@ -24,7 +25,9 @@ HUB_PAGE = "integrations/optunahub/package/samplers/miso/README.md"
 
 
 def markdown(rows: tables.Table) -> str:
-    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    """A row's first cell is left empty if it repeats the one above."""
+    body = [["" if row[0] == above[0] else row[0], *row[1:]] for above, row in pairwise(rows)]
+    lines = [rows[0], ["---"] * len(rows[0]), *body]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
@@ -39,7 +42,6 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         "pruner-tpe": pruner_tables.against_tpe(regrets),
         "pruner": pruner_tables.against_no_pruner(regrets),
         "pruner-trials": pruner_tables.with_fixed_trials(regrets),
-        "pruner-examples": pruner_tables.on_examples(regrets),
         "scheduler": pruner_tables.in_tune(regrets),
         "warm": real_tables.warm_starts(regrets),
         "picks": advice_tables.picks(afresh),
@@ -60,7 +62,10 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         text = marked.sub(lambda m: m[1] + markdown(content[m[2]]) + m[3], page.read_text("utf-8"))
         page.write_text(text, "utf-8")
     # The registry allows no HTML, so this page has no markers.
-    hub, table = root / HUB_PAGE, re.compile(r"^\| Tasks \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE)
+    hub, table = (
+        root / HUB_PAGE,
+        re.compile(r"^\| You tune \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE),
+    )
     hub.write_text(table.sub(markdown(content["headline"]), hub.read_text("utf-8")), "utf-8")
     figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
     figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)

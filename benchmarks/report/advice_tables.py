@@ -50,7 +50,7 @@ def in_regret(afresh: Regrets, task: str, variant: str) -> dict[str, Vector]:
 
 
 def picks(afresh: Regrets) -> Table:
-    rows = [["Studies", "Runs", "Regret of the pick", "Error of `expected`", "Within 2 deviations"]]
+    rows = [["Studies", "Regret of the pick", "Error of `expected`", "Within 2 deviations"]]
     for label, (group, variant) in STUDIES.items():
         tasks = [m for t in published(group) if (m := in_regret(afresh, t, variant))]
         if not tasks:
@@ -64,7 +64,7 @@ def picks(afresh: Regrets) -> Table:
         scores = [Duel(errors).summary(final_ratio), f"{np.mean(covered):.0%}"]
         if group == "everyday":  # the test split has a level of its own
             scores = ["", ""]
-        rows.append([label, str(len(covered)), Duel(regrets).summary(final_ratio), *scores])
+        rows.append([label, Duel(regrets).summary(final_ratio), *scores])
     return rows
 
 
@@ -145,7 +145,7 @@ def limits(cache: Cache) -> Table:
             ]
         )
 
-    rows = [["Noise of the cost", "Runs", "Trial", "Truly within the limit", "Given up"]]
+    rows = [["Noise of the cost", "Trial", "Truly within the limit", "Given up"]]
     for variant, noise in NOISE.items():
         ideal = column("ideal_regret", variant)
         for name, label in (
@@ -154,5 +154,5 @@ def limits(cache: Cache) -> Table:
             meets = column(f"{name}_meets", variant) == 1
             given_up = (column(f"{name}_regret", variant) - ideal)[meets].mean()
             cells = [f"{meets.mean():.0%}", f"{given_up:.3f}"]
-            rows.append([f"{noise:.0%}", str(len(ideal)), label, *cells])
+            rows.append([f"{noise:.0%}", label, *cells])
     return rows

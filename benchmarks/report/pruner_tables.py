@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from benchmarks.experiments import (
     EXAMPLE_BUDGET,
     EXAMPLE_FAMILIES,
-    EXAMPLE_PRUNERS,
     LONG_PRUNED_BUDGET,
     PRUNED_BUDGET,
     PRUNED_GROUPS,
@@ -29,11 +27,12 @@ from benchmarks.report.tables import NOT_RUN, Table
 from benchmarks.runs.pruning import FIXED_TRIALS, OUR_PRUNER
 
 STOCK = {"median": "Median", "hyperband": "Hyperband", "halving": "Halving", "wilcoxon": "Wilcoxon"}
-BUDGETS = (10, PRUNED_BUDGET, LONG_PRUNED_BUDGET)
 
 
-def side(group: str, pruner: str, budget: int = PRUNED_BUDGET, workers: int = 1) -> Side:
-    return Side(sampler_for(group), budget, workers, pruner)
+def side(group: str, pruner: str, budget: int = 0, workers: int = 1) -> Side:
+    """By default, with the group's usual budget."""
+    usual = EXAMPLE_BUDGET if group in EXAMPLE_FAMILIES else PRUNED_BUDGET
+    return Side(sampler_for(group), budget or usual, workers, pruner)
 
 
 def whole_duel(regrets: Regrets, group: str, ours: Side, other: Side) -> Duel | None:
@@ -47,12 +46,13 @@ def over_none(regrets: Regrets, group: str, pruner: str, *study: int) -> Duel | 
     return whole_duel(regrets, group, side(group, pruner, *study), side(group, "none", *study))
 
 
-def over_best(
-    regrets: Regrets, group: str, sampler: str, pruners: Sequence[str], budget: int = PRUNED_BUDGET
-) -> tuple[str, Duel] | None:
-    """`sampler` gets whichever of the `pruners` turned out best on these very runs."""
-    ours = side(group, OUR_PRUNER, budget)
-    duels = {p: whole_duel(regrets, group, ours, Side(sampler, budget, 1, p)) for p in pruners}
+def over_tpe(regrets: Regrets, group: str) -> tuple[str, Duel] | None:
+    """TPE gets whichever pruner turned out best on these very runs."""
+    ours = side(group, OUR_PRUNER)
+    duels = {
+        pruner: whole_duel(regrets, group, ours, ours._replace(method="tpe", variant=pruner))
+        for pruner in ("none", *STOCK_PRUNERS[group])
+    }
     if not all(duels.values()):
         return None
     best = max(duels, key=lambda pruner: regret_ratio(*duels[pruner].means()))
@@ -61,35 +61,23 @@ def over_best(
 
 def against_tpe(regrets: Regrets) -> Table:
     rows = [["Tasks", "TPE's best pruner", "Over that", "At the end", "Speed-up"]]
-    for group in PRUNED_GROUPS:
+    for group in (*PRUNED_GROUPS, *EXAMPLE_FAMILIES):
         if found := over_tpe(regrets, group):
             name, duel = found
             rows.append([NAMES[group], name, *mean_and_last(duel), figure(duel, speed_up, 1)])
     return rows
 
 
-def over_tpe(regrets: Regrets, group: str) -> tuple[str, Duel] | None:
-    return over_best(regrets, group, "tpe", ("none", *STOCK_PRUNERS[group]))
-
-
-def on_examples(regrets: Regrets) -> Table:
-    rows = [["Tasks", "Over no pruner", "Over the best stock pruner", "Over TPE with its best"]]
-    for family in EXAMPLE_FAMILIES:
-        cells = [figure(over_none(regrets, family, OUR_PRUNER, EXAMPLE_BUDGET))]
-        for sampler in ("miso", "tpe"):
-            found = over_best(regrets, family, sampler, EXAMPLE_PRUNERS, EXAMPLE_BUDGET)
-            cells.append(f"{found[0]}, {figure(found[1])}" if found else NOT_RUN)
-        rows.append([NAMES[family], *cells])
-    return rows
-
-
 def against_no_pruner(regrets: Regrets) -> Table:
-    ends = [*((budget, 1) for budget in BUDGETS), (PRUNED_BUDGET, WORKERS)]
-    heads = [f"After {budget}" + f", {count} workers" * (count > 1) for budget, count in ends]
-    rows = [["Tasks", "Mean", *heads, "Best stock pruner's mean"]]
+    other_studies = {
+        f"With {WORKERS} workers": (PRUNED_BUDGET, WORKERS),
+        f"After {LONG_PRUNED_BUDGET}": (LONG_PRUNED_BUDGET, 1),
+    }
+    rows = [["Tasks", "Mean", "At the end", *other_studies, "Best stock pruner's mean"]]
     for group in STOCK_PRUNERS:
         if ours := over_none(regrets, group, OUR_PRUNER):
-            lasts = (figure(over_none(regrets, group, OUR_PRUNER, *e), final_ratio) for e in ends)
+            others = (over_none(regrets, group, OUR_PRUNER, *s) for s in other_studies.values())
+            lasts = (figure(duel, final_ratio) if duel else "" for duel in (ours, *others))
             stock = {p: duel for p in STOCK if (duel := over_none(regrets, group, p))}
             best = min(stock, key=lambda name: regret_ratio(*stock[name].means()), default=None)
             other = f"{STOCK[best]}, {figure(stock[best])}" if best else NOT_RUN
@@ -112,7 +100,7 @@ def in_tune(regrets: Regrets) -> Table:
 def with_fixed_trials(regrets: Regrets) -> Table:
     heads = [f"{count} trials: {what}" for count in FIXED_TRIALS for what in ("steps", "regret")]
     rows = [["Tasks", *heads]]
-    for group in STOCK_PRUNERS:
+    for group in PRUNED_GROUPS:
         cells = []
         for count in FIXED_TRIALS:
             ours, plain = (after_trials(regrets, group, p, count) for p in (OUR_PRUNER, "none"))

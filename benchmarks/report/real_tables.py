@@ -95,7 +95,8 @@ def from_starts(seen: Regrets, afresh: Regrets) -> Table:
     for groups, kind in experiments.START_STUDIES:
         regrets = afresh if groups == ("recorded",) else seen
         tpe, gp = (start_duel(regrets, groups, kind, peer) for peer in ("tpe", "gp"))
-        rows.append([name_of(groups), starts.KINDS[kind], *mean_and_last(tpe), figure(gp)])
+        cells = [*mean_and_last(tpe), figure(gp) if gp else ""]
+        rows.append([name_of(groups), starts.KINDS[kind], *cells])
     return rows
 
 
@@ -110,7 +111,7 @@ def warm_starts(regrets: Regrets) -> Table:
 
 
 def ablations(regrets: Regrets, with_cost: CostRegrets) -> Table:
-    rows = [["Without", "On", "Runs", "Regret ratio", "At the last trial", "Lost trials"]]
+    rows = [["Without", "On", "Regret ratio", "At the last trial", "Lost trials"]]
     lost_trials = LostTrials(regrets.cache)
     for part, studies in experiments.ABLATION_STUDIES.items():
         for study in studies:
@@ -122,9 +123,8 @@ def ablations(regrets: Regrets, with_cost: CostRegrets) -> Table:
                 name = where if isinstance(where, str) else ", ".join(f"`{p}`" for p in where)
                 name += f", {workers} workers" * (workers > 1) + f", {variant}" * bool(variant)
                 last = figure(duel, final_ratio) if final_ratio(*duel.means()) < 99 else "over 99"
-                runs = str(duel.run_counts()[0])
                 lost = differing_counts(lost_trials.duel(study.problems, *sides))
-                rows.append([PARTS[part].label, name, runs, figure(duel), last, lost])
+                rows.append([PARTS[part].label, name, figure(duel), last, lost])
     return rows
 
 

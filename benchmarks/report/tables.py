@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import SHORT
 from benchmarks.problems import SUITES
@@ -15,7 +14,6 @@ from benchmarks.runs.methods import METHODS
 Table = list[list[str]]
 NOT_RUN = "not run"
 PEERS = {peer: METHODS[peer].label for peer in ("tpe", "gp")}
-GROUPS = {**SUITES, "all": list(experiments.SUITE_PROBLEMS)}
 
 
 def label(method: str) -> str:
@@ -35,18 +33,17 @@ def paired(cache: Cache, problems: list[str], peer: str) -> Pairs:
 
 def with_interval(pairs: Pairs, statistic: Callable[[Pairs], float], style: str) -> str:
     low, high = measures.bootstrap_interval(pairs, statistic)
-    return f"**{statistic(pairs):{style}}** ({low:{style}}–{high:{style}})"
+    return f"{statistic(pairs):{style}} ({low:{style}}–{high:{style}})"
 
 
 def speed_ups(cache: Cache) -> Table:
-    rows = [["Peer", "Suite", "Problems", "Seeds (ours, peer)", "Speed-up", "Ours ends better"]]
+    rows = [["Peer", "Suite", "Speed-up", "Ours ends better"]]
     for peer, name in PEERS.items():
-        for suite, problems in GROUPS.items():
-            if pairs := paired(cache, problems, peer):
-                seeds = ", ".join(span([len(pair[i]) for pair in pairs]) for i in (0, 1))
-                row = [name, suite, f"{len(pairs)} of {len(problems)}", seeds]
-                row.append(with_interval(pairs, measures.mean_speed_up, ".2f"))
-                rows.append([*row, with_interval(pairs, measures.mean_win_rate, ".0%")])
+        for suite, problems in SUITES.items():
+            if len(pairs := paired(cache, problems, peer)) == len(problems):
+                speed_up = with_interval(pairs, measures.mean_speed_up, ".2f")
+                win_rate = with_interval(pairs, measures.mean_win_rate, ".0%")
+                rows.append([name, suite, speed_up, win_rate])
     return rows
 
 
