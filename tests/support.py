@@ -1,3 +1,11 @@
+"""What the tests share.
+
+A test that judges a search must not rest on one lucky run, since another processor rounds otherwise
+and so runs other trials. Give it a mark far from both its noise and the fault that it guards
+against, or spare seeds through `holds_for`. Then try it with several values of `--reseed`, and with
+another BLAS kernel, as in `OPENBLAS_CORETYPE=Sandybridge`.
+"""
+
 from pathlib import Path
 
 import numpy as np
