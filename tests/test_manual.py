@@ -1,4 +1,4 @@
-"""Runs the examples, the integrations, and the Python blocks of the README and the docs."""
+"""Runs the examples, the integrations, and the Python blocks of the docs."""
 
 import re
 import runpy
@@ -35,7 +35,7 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("script", "trials", "expected"),
     [
-        ("examples/quickstart.py", 4, "cross-validated R2"),
+        ("examples/quickstart.py", 4, "baseline"),
         ("examples/conditional_pipeline.py", 14, "Best accuracy 0.9"),
         ("examples/folds.py", 8, "of 40 folds"),
         ("examples/retrieval.py", 6, "On 100 held-out queries"),
@@ -85,7 +85,8 @@ def check_blocks(page, run):
 
 
 WITH_RAY = [page for page in PAGES if "Tuner(" in code_of(page)]
-WITHOUT_RAY = [page for page in PAGES if code_of(page) and page not in WITH_RAY]
+# .ci/run tries the README's example on a built wheel.
+WITHOUT_RAY = [page for page in PAGES[1:] if code_of(page) and page not in WITH_RAY]
 
 
 @pytest.mark.parametrize("page", WITHOUT_RAY, ids=name_of)

@@ -12,8 +12,8 @@ from benchmarks.experiments import LONG
 from benchmarks.problems import BOX_PROBLEMS
 from benchmarks.regret import Regrets
 from benchmarks.report import measures
+from benchmarks.report.headline import PRUNED_JOBS
 from benchmarks.report.pruner_tables import over_tpe
-from benchmarks.report.real_tables import NAMES
 from benchmarks.report.tables import label
 
 FIRST_TRAINING = 3
@@ -22,7 +22,7 @@ PROFILED = [*experiments.OURS, "nomad", "ga", "tpe", "cmaes", "random"]
 
 def convergence(regrets: Regrets) -> Figure:
     """Mean regret against compute, beside that of TPE with its best pruner."""
-    found = {g: best for g in experiments.PRUNED_GROUPS if (best := over_tpe(regrets, g))}
+    found = {g: best for g in PRUNED_JOBS if (best := over_tpe(regrets, g))}
     figure = Figure(figsize=(max(3.7 * len(found), 5), 3.4), layout="constrained")
     for place, (group, (pruner, duel)) in enumerate(found.items(), start=1):
         ax = figure.add_subplot(1, len(found), place)
@@ -30,7 +30,8 @@ def convergence(regrets: Regrets) -> Figure:
         for name, curve in zip(names, duel.means(), strict=True):
             trainings = np.arange(1, len(curve) + 1)
             ax.plot(trainings[FIRST_TRAINING - 1 :], curve[FIRST_TRAINING - 1 :], label=name)
-        ax.set(title=NAMES[group], xlabel="compute, in full trainings", ylim=(0, None))
+        ax.set_title(PRUNED_JOBS[group], fontsize="medium")
+        ax.set(xlabel="compute, in full trials", ylim=(0, None))
         ax.set_ylabel("mean regret (lower is better)" if place == 1 else "")
         ax.grid(alpha=0.3)
         ax.legend(loc="upper right", fontsize="small")

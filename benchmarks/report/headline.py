@@ -1,32 +1,35 @@
-"""The studies of the README's table. They cover the small leads and the large ones."""
+"""The studies of the README's table: common jobs, whether our lead on them is small or large."""
 
 from __future__ import annotations
 
-from benchmarks.experiments import BUDGETS, PRUNED_GROUPS
+from benchmarks.experiments import BUDGETS, WITH_DEFAULTS
 from benchmarks.regret import CostRegrets, Regrets
-from benchmarks.report.cost_tables import STUDIES, cost_duel
+from benchmarks.report.cost_tables import cost_duel
 from benchmarks.report.pruner_tables import over_tpe
-from benchmarks.report.real_tables import NAMES, mean_and_last, plain_duel
+from benchmarks.report.real_tables import figure, plain_duel, start_duel
 from benchmarks.report.tables import Table
 
-WITH_ONE_SCORE = ("trained", "recorded")
-WITH_A_COST = (
-    ("measured", "alone"),
-    ("measured", "limit"),
-    ("measured", "front"),
-    ("costed", "front"),
-)
+PRUNED_JOBS = {
+    "trained": "LightGBM or a small network, by epochs",
+    "folds": "XGBoost or an SVM, by five folds",
+    "pipelines": "Prompts or retrieval, by examples",
+}
 
 
 def table(regrets: Regrets, with_cost: CostRegrets) -> Table:
-    rows = [["Tasks", "Study", "Our regret over TPE's", "At the end"]]
-    for group in PRUNED_GROUPS:
-        if found := over_tpe(regrets, group):
-            rows.append([NAMES[group], "With pruning", *mean_and_last(found[1])])
-    for group in WITH_ONE_SCORE:
-        duel = plain_duel(regrets, group, "tpe", BUDGETS[group])
-        rows.append([NAMES[group], STUDIES["alone"], *mean_and_last(duel)])
-    for group, kind in WITH_A_COST:
-        duel = cost_duel(with_cost, group, kind, "tpe")
-        rows.append([NAMES[group], STUDIES[kind], *mean_and_last(duel)])
-    return rows
+    duels = {
+        "A small model, from its library's defaults": start_duel(
+            regrets, WITH_DEFAULTS, "defaults", "tpe"
+        )
+    }
+    for group, job in PRUNED_JOBS.items():
+        found = over_tpe(regrets, group)
+        duels[f"{job}, with pruning"] = found[1] if found else None
+    duels["A large model with noisy scores"] = plain_duel(
+        regrets, "recorded", "tpe", BUDGETS["recorded"]
+    )
+    duels["A vector index or a translation model, under a limit"] = cost_duel(
+        with_cost, "measured", "limit", "tpe"
+    )
+    rows = ([job, figure(duel)] for job, duel in duels.items() if duel)
+    return [["You tune", "Our regret over TPE's"], *rows]
