@@ -62,10 +62,8 @@ def write_report(cache: Cache, root: Path = ROOT) -> None:
         text = marked.sub(lambda m: m[1] + markdown(content[m[2]]) + m[3], page.read_text("utf-8"))
         page.write_text(text, "utf-8")
     # The registry allows no HTML, so this page has no markers.
-    hub, table = (
-        root / HUB_PAGE,
-        re.compile(r"^\| You tune \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE),
-    )
+    hub = root / HUB_PAGE
+    table = re.compile(r"^\| You tune \|.*?\n(?=\n)", re.DOTALL | re.MULTILINE)
     hub.write_text(table.sub(markdown(content["headline"]), hub.read_text("utf-8")), "utf-8")
     figures.convergence(regrets).savefig(root / "docs/images/convergence.png", dpi=100)
     figures.profiles(cache).savefig(root / "docs/images/profiles.png", dpi=100)
