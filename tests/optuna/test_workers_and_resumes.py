@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from miso_samplers import MisoSampler, explain
 from tests.optuna.conftest import open_storage
-from tests.support import distinct, mixed_objective, study_reaches
+from tests.support import distinct, mixed_objective
 
 
 def branching(trial):
@@ -127,8 +127,8 @@ def test_a_killed_workers_trial_blocks_nothing(storage):
     study.optimize(mixed_objective, n_trials=14)
     study.ask().suggest_int("n", 0, 10)
     study.sampler = MisoSampler(seed=0)
-    study.optimize(mixed_objective, n_trials=1)
-    assert study_reaches(lambda _: study.best_value < 1e-3, study, mixed_objective, 24)
+    study.optimize(mixed_objective, n_trials=25)
+    assert study.best_value < 1e-3
 
 
 @pytest.mark.many_trials
