@@ -1,4 +1,4 @@
-"""Optuna's `WilcoxonPruner`, with the same decisions in a hundredth of the time.
+"""Optuna's `WilcoxonPruner`, with the same decisions, and fast on scores that tie.
 
 With ties among few differences, SciPy tries each pattern of signs in a Python loop. Scores of
 right or wrong always tie, and a run would take minutes.
