@@ -169,25 +169,29 @@ def sampler_for(group: str) -> str:
     return "random" if group in CURVE_FAMILIES else "miso"
 
 
+def budget_for(group: str) -> int:
+    """The usual compute of a pruned study, in full trials."""
+    return EXAMPLE_BUDGET if group in EXAMPLE_FAMILIES else PRUNED_BUDGET
+
+
 def with_pruners(group: str) -> list[Run]:
     """Ours, no pruner and the stock ones; and on the groups that are searched, TPE with each."""
     tasks, ours_and_none = published(group), (pruning.OUR_PRUNER, "none")
-    stock = STOCK_PRUNERS[group]
-    sampler = [sampler_for(group)]
+    sampler, budget, stock = [sampler_for(group)], budget_for(group), STOCK_PRUNERS[group]
     runs = enough(sampler, tasks, LONG_PRUNED_BUDGET, variants=ours_and_none)
-    runs += enough(sampler, tasks, PRUNED_BUDGET, workers=WORKERS, variants=ours_and_none)
+    runs += enough(sampler, tasks, budget, workers=WORKERS, variants=ours_and_none)
     # Halving starts thousands of trials, which takes our sampler long.
     ours_too = [name for name in stock if name != "halving" or group in CURVE_FAMILIES]
-    runs += enough(sampler, tasks, PRUNED_BUDGET, variants=ours_too)
+    runs += enough(sampler, tasks, budget, variants=ours_too)
     if group in PRUNED_GROUPS:
-        runs += enough(["tpe"], tasks, PRUNED_BUDGET, variants=(*stock, "none"))
+        runs += enough(["tpe"], tasks, budget, variants=(*stock, "none"))
     return medians(tasks) + runs
 
 
 def by_example(family: str) -> list[Run]:
-    tasks, others = published(family), ("none", *STOCK_PRUNERS[family])
-    runs = enough(["miso"], tasks, EXAMPLE_BUDGET, variants=[pruning.OUR_PRUNER])
-    return medians(tasks) + runs + enough(BOTH, tasks, EXAMPLE_BUDGET, variants=others)
+    tasks, budget, others = published(family), budget_for(family), ("none", *STOCK_PRUNERS[family])
+    runs = enough(["miso"], tasks, budget, variants=[pruning.OUR_PRUNER])
+    return medians(tasks) + runs + enough(BOTH, tasks, budget, variants=others)
 
 
 class Study(NamedTuple):

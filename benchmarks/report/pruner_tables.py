@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from benchmarks.experiments import (
-    EXAMPLE_BUDGET,
     EXAMPLE_FAMILIES,
     LONG_PRUNED_BUDGET,
     PRUNED_BUDGET,
@@ -17,6 +16,7 @@ from benchmarks.experiments import (
     SCHEDULED_WORKERS,
     STOCK_PRUNERS,
     WORKERS,
+    budget_for,
     sampler_for,
     seeds_for,
 )
@@ -31,8 +31,7 @@ STOCK = {"median": "Median", "hyperband": "Hyperband", "halving": "Halving", "wi
 
 def side(group: str, pruner: str, budget: int = 0, workers: int = 1) -> Side:
     """By default, with the group's usual budget."""
-    usual = EXAMPLE_BUDGET if group in EXAMPLE_FAMILIES else PRUNED_BUDGET
-    return Side(sampler_for(group), budget or usual, workers, pruner)
+    return Side(sampler_for(group), budget or budget_for(group), workers, pruner)
 
 
 def whole_duel(regrets: Regrets, group: str, ours: Side, other: Side) -> Duel | None:
