@@ -1,6 +1,7 @@
 import math
 import pickle
 import warnings
+from statistics import median
 
 import optuna
 import pytest
@@ -62,12 +63,16 @@ def test_optuna_discards_no_value(space, direction):
 @pytest.mark.many_trials
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_every_strategy_maximizes_in_threads(strategy):
-    study = optuna.create_study(
-        sampler=MisoSampler(seed=0, strategy=strategy), direction="maximize"
-    )
-    study.optimize(lambda trial: -mixed_objective(trial), n_trials=45, n_jobs=3)
-    assert study.best_value > -0.5
-    assert distinct(trial.params for trial in study.trials) == 45
+    def finds_the_maximum(seed):
+        sampler = MisoSampler(seed=seed, strategy=strategy)
+        study = optuna.create_study(sampler=sampler, direction="maximize")
+        study.optimize(lambda trial: -mixed_objective(trial), n_trials=45, n_jobs=3)
+        assert distinct(trial.params for trial in study.trials) == 45
+        # A search in the wrong direction often passes the maximum too, but its values fall.
+        values = [trial.value for trial in study.trials]
+        return study.best_value > -0.5 and median(values[8:]) > median(values[:8])
+
+    assert holds_for(1, 8, finds_the_maximum)  # rs misses it in a fifth of its runs
 
 
 @pytest.mark.many_trials
