@@ -68,15 +68,13 @@ def against_tpe(regrets: Regrets) -> Table:
 
 
 def against_no_pruner(regrets: Regrets) -> Table:
-    other_studies = {
-        f"With {WORKERS} workers": (PRUNED_BUDGET, WORKERS),
-        f"After {LONG_PRUNED_BUDGET}": (LONG_PRUNED_BUDGET, 1),
-    }
+    other_studies = f"With {WORKERS} workers", f"After {LONG_PRUNED_BUDGET}"
     rows = [["Tasks", "Mean", "At the end", *other_studies, "Best stock pruner's mean"]]
     for group in STOCK_PRUNERS:
         if ours := over_none(regrets, group, OUR_PRUNER):
-            others = (over_none(regrets, group, OUR_PRUNER, *s) for s in other_studies.values())
-            lasts = (figure(duel, final_ratio) if duel else "" for duel in (ours, *others))
+            parallel = over_none(regrets, group, OUR_PRUNER, budget_for(group), WORKERS)
+            long = over_none(regrets, group, OUR_PRUNER, LONG_PRUNED_BUDGET)
+            lasts = (figure(duel, final_ratio) if duel else "" for duel in (ours, parallel, long))
             stock = {p: duel for p in STOCK if (duel := over_none(regrets, group, p))}
             best = min(stock, key=lambda name: regret_ratio(*stock[name].means()), default=None)
             other = f"{STOCK[best]}, {figure(stock[best])}" if best else NOT_RUN
