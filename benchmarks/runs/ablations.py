@@ -51,8 +51,10 @@ def symmetric_design(propose: ModuleType) -> dict[str, Any]:
     return {"design_step": step}
 
 
-def no_forecasts(history: ModuleType) -> dict[str, Any]:
-    return {"forecast": lambda _, finals: history.Forecasts(*np.full((4, len(finals)), np.nan))}
+def no_forecasts(_: Any, results: Any) -> Any:
+    from miso_samplers._history.forecasts import Forecasts
+
+    return Forecasts(*np.full((4, len(results)), np.nan))
 
 
 def no_discrete_terms(failures: ModuleType) -> dict[str, Any]:
@@ -109,7 +111,7 @@ PARTS = {
     "doubt": setting(
         "Leaving out a contradicted best", "_search.default", contradicted=lambda _: []
     ),
-    "forecasts": Ablation("Forecasts of stopped trials", "_history.history", no_forecasts),
+    "forecasts": setting("Forecasts of stopped trials", "_history.history", forecast=no_forecasts),
     "running": Ablation("Running points", "_search.steps.improvement", blind_to_running),
     "risk": setting("The failure classifier", "_acquisition.failures", REGIONS=()),
     "rules": Ablation("Its terms for discrete values", "_acquisition.failures", no_discrete_terms),

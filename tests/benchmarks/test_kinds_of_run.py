@@ -41,13 +41,27 @@ TOY = Task(
 )
 
 
+@pytest.fixture
+def toy(monkeypatch):
+    monkeypatch.setitem(families.FAMILIES, "toy", families.Family("toy", lambda key: TOY, [], []))
+    return "toy/bowl"
+
+
 @needs_optuna_5
 @pytest.mark.parametrize(("method", "variant"), sorted(KINDS))
-def test_a_run_depends_on_its_seed_alone(method, variant, monkeypatch):
-    monkeypatch.setitem(families.FAMILIES, "toy", families.Family("toy", lambda key: TOY, [], []))
-    runs = [Run(method, "toy/bowl", seed, 10, 2, variant) for seed in (0, 1, 0)]
+def test_a_run_depends_on_its_seed_alone(method, variant, toy):
+    runs = [Run(method, toy, seed, 10, 2, variant) for seed in (0, 1, 0)]
     first, other, again = (METHODS[method].outcome(run).record() for run in runs)
     assert first == again != other
+
+
+@needs_optuna_5
+@pytest.mark.parametrize("method", ABLATIONS)
+@pytest.mark.parametrize("variant", ["median", "limit"])
+def test_a_study_runs_under_an_ablation_and_leaves_the_default_as_it_was(method, variant, toy):
+    runs = [Run(name, toy, 0, 12, 2, variant) for name in ("miso", method, "miso")]
+    before, _, after = (METHODS[run.method].outcome(run).record() for run in runs)
+    assert before == after
 
 
 @pytest.mark.parametrize("ablation", ABLATIONS.values(), ids=ABLATIONS)
