@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from miso_samplers._formats.records import Record
 from miso_samplers._history.values import Scaled, cap_constraint
@@ -26,6 +27,7 @@ FEWEST_BEFORE = 5
 FEWEST_AFTER = 3
 EVIDENCE_FOR_A_LOOK = 3.0
 EVIDENCE_FOR_A_MOVE = 10.0
+EARLIER_NEIGHBOURS = 30
 
 # Bounds on time. Trials are looked at in windows that overlap by half.
 WINDOW = 60
@@ -72,12 +74,30 @@ def inputs_of(space: Space, records: Sequence[Record]) -> tuple[Floats, Ints]:
 
 def latest_jump(x: Floats, scales: Ints, excesses: Floats) -> int:
     """The first row after it; 0 if there is none."""
-    for start in reversed(range(0, max(len(x) - WINDOW // 2, 1), WINDOW // 2)):
-        rows = slice(start, start + WINDOW)
-        if place := jump_in(x[rows].tobytes(), tuple(scales.tolist()), excesses[rows].tobytes()):
-            first = start + place
+    for start in range(0, max(len(x) - WINDOW // 2, 1), WINDOW // 2):
+        if first := jump_in_window(x, scales, excesses, start):
             return first + latest_jump(x[first:], scales, excesses[first:])
     return 0
+
+
+def jump_in_window(x: Floats, scales: Ints, excesses: Floats, start: int) -> int:
+    """The first row after it; 0 if there is none.
+
+    A late window is often one tight cluster, and a turn to another place then looks like a jump.
+    So a jump must also show beside the earlier trials that lie nearest to those after it.
+    """
+
+    def jump_among(rows: Ints) -> int:
+        place = jump_in(x[rows].tobytes(), tuple(scales.tolist()), excesses[rows].tobytes())
+        return int(rows[place]) if place and rows[place] > start else 0
+
+    window = np.arange(start, min(start + WINDOW, len(x)))
+    first = jump_among(window)
+    if not first or not start:
+        return first
+    distances = cdist(x[:start], x[first : start + WINDOW]).min(axis=1)
+    nearest = np.sort(np.argsort(distances, kind="stable")[:EARLIER_NEIGHBOURS])
+    return jump_among(np.concatenate([nearest, window]))
 
 
 @lru_cache(maxsize=256)  # a window stays as it is once it is full

@@ -87,6 +87,7 @@ def records_of(limits, noise=0.0, stopped=lambda number: False):
         ([90] * 20 + [60] * 150, 20),
         ([90] * 100 + [60] * 10, 100),
         ([90] * 20 + [40] * 15 + [60] * 15, 35),
+        ([90] * 20 + [40] * 100 + [60] * 15, 120),
     ],
 )
 def test_the_latest_move_is_found_however_long_ago_it_was(limits, first):
@@ -96,6 +97,22 @@ def test_the_latest_move_is_found_however_long_ago_it_was(limits, first):
 def test_noise_and_the_costs_of_stopped_trials_are_no_move():
     assert not moved_limits(Space.of(SPACE), records_of([90] * 90, noise=0.2))
     assert not moved_limits(Space.of(SPACE), records_of([90] * 40, stopped=lambda n: n >= 15))
+
+
+def test_a_turn_from_one_tight_cluster_to_another_is_no_move():
+    space = Space.of({"a": Real(0, 1), "b": Real(0, 1)})
+
+    def seems_moved(seed):
+        rng = np.random.default_rng(seed)
+        spread = rng.random((30, 2))
+        clusters = [np.clip(centre + rng.normal(0, 1e-4, (30, 2)), 0, 1) for centre in spread[:2]]
+        records = [
+            Record(number, {"a": a, "b": b}, "complete", (), {"cost": math.floor(8 * a) + b - 5})
+            for number, (a, b) in enumerate(np.vstack([spread, *clusters]))
+        ]
+        return bool(moved_limits(space, records))
+
+    assert sum(map(seems_moved, range(20))) <= 3  # the window alone is misled in most
 
 
 def test_no_old_trial_is_picked_that_the_new_ones_show_to_break_the_limit():
