@@ -179,7 +179,7 @@ class Optimizer:
 
         def rank(row: int) -> tuple[float, ...]:
             violation = sum(excess for excess in constraints[row].values() if excess > 0)
-            return violation, undecided[row], *records[row].values
+            return undecided[row], violation, *records[row].values
 
         ranked = [records[row] for row in sorted(np.flatnonzero(complete).tolist(), key=rank)]
         if not ranked:

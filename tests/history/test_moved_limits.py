@@ -122,6 +122,7 @@ def test_no_old_trial_is_picked_that_the_new_ones_show_to_break_the_limit():
         optimizer.tell(point, loss(point), constraints=[width - (50 if number < 15 else 30)])
     with pytest.raises(ValueError, match="The nearest is trial 19"):
         recommend(optimizer)
+    assert optimizer.best.constraints == {"0": 35 - 30}
 
 
 def test_the_best_of_an_optimizer_is_not_one_from_before_its_constraint():
