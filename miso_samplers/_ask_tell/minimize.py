@@ -116,6 +116,7 @@ def minimize(
         data = {"args": args, "constraints": constraint_data(constraints)}
         store = Checkpoint(checkpoint, starts, data)
         optimizer._continue(store.resume(optimizer._search(), seed), rule)
+    optimizer._limits_can_move = False  # the constraints are the same functions throughout
     message = "The budget of evaluations is spent."
     nfev = len(optimizer._records)
     if (
@@ -163,6 +164,7 @@ def minimize(
         history=[trial_result(trial) for trial in explain(optimizer)],
         optimizer=optimizer,
     )
+    optimizer._limits_can_move = True  # the user may go on with it
     return result
 
 

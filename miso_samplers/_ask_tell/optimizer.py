@@ -111,7 +111,9 @@ class Optimizer:
         """
         with self._lock:
             number = len(self._records)
-            history = History(self._space, self._records, self._allowed_set())
+            history = History(
+                self._space, self._records, self._allowed_set(), self._limits_can_move
+            )
             self._warn_of_dead(history.overdue_trials.seem_dead)
             params, note = propose(self._settings, history, number)
             values = self._space.to_user(params)
@@ -173,8 +175,8 @@ class Optimizer:
         """
         records = [record for record in self._records if record.state != "running"]
         complete = np.array([record.state == "complete" for record in records], dtype=bool)
-        today = under_todays_limits(records, moved_limits(self._space, records))
-        constraints = [record.constraints for record in today]
+        moves = moved_limits(self._space, records) if self._limits_can_move else {}
+        constraints = [record.constraints for record in under_todays_limits(records, moves)]
         undecided = Excesses.of(constraints, complete).undecided
 
         def rank(row: int) -> tuple[float, ...]:
@@ -255,6 +257,7 @@ class Optimizer:
             )
         self._space, self._settings, self._records, _ = search
         self._allowed = allowed
+        self._limits_can_move = True
         self._warn_once = WarnOnce()
         self._lock = threading.Lock()
 

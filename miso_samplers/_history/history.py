@@ -73,11 +73,15 @@ class History:
     """
 
     def __init__(
-        self, space: Space, records: Sequence[Record], allowed: AllowedSet | None = None
+        self,
+        space: Space,
+        records: Sequence[Record],
+        allowed: AllowedSet | None = None,
+        limits_can_move: bool = True,
     ) -> None:
         self.space = space
         self.allowed = allowed
-        self.moved_limits = moved_limits(space, records)
+        self.moved_limits = moved_limits(space, records) if limits_can_move else {}
         self.records = records = under_todays_limits(records, self.moved_limits)
         self.numbers = np.array([record.number for record in records], dtype=int)
         self.points = space.encode([record.params for record in records])

@@ -8,7 +8,16 @@ import optuna
 import pytest
 from ray import tune
 
-from miso_samplers import Integer, MisoPruner, MisoSampler, Optimizer, Real, explain, recommend
+from miso_samplers import (
+    Integer,
+    MisoPruner,
+    MisoSampler,
+    Optimizer,
+    Real,
+    explain,
+    minimize,
+    recommend,
+)
 from miso_samplers._formats.records import Record
 from miso_samplers._history.moved_limits import moved_limits
 from miso_samplers._space.box import Space
@@ -130,3 +139,12 @@ def test_the_best_of_an_optimizer_is_not_one_from_before_its_constraint():
     optimizer.tell({"width": 90, "x": 0.0}, 0.0)
     optimizer.tell({"width": 20, "x": 0.0}, 1.0, constraints=[-math.pi])
     assert optimizer.best.number == 1
+
+
+def test_minimize_takes_every_value_of_a_constraint_as_it_is():
+    """Its functions stay the same, so what looks like a move is none."""
+    limits = iter([50] * 20 + [30] * 20)
+    result = minimize(
+        lambda x: -x[0], [(0, 100)], constraints=lambda x: x[0] - next(limits), max_evals=40, seed=0
+    )
+    assert result.fun == min(trial.fun for trial in result.history if trial.maxcv == 0) < -30
