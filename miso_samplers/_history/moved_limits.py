@@ -27,7 +27,7 @@ FEWEST_BEFORE = 5
 FEWEST_AFTER = 3
 EVIDENCE_FOR_A_LOOK = 3.0
 EVIDENCE_FOR_A_MOVE = 10.0
-EARLIER_NEIGHBOURS = 30
+NEIGHBOURS = 30
 
 # Bounds on time. Trials are looked at in windows that overlap by half.
 WINDOW = 60
@@ -83,21 +83,26 @@ def latest_jump(x: Floats, scales: Ints, excesses: Floats) -> int:
 def jump_in_window(x: Floats, scales: Ints, excesses: Floats, start: int) -> int:
     """The first row after it; 0 if there is none.
 
-    A late window is often one tight cluster, and a turn to another place then looks like a jump.
-    So a jump must also show beside the earlier trials that lie nearest to those after it.
+    A window often holds only a few tight clusters, and a turn to another place then looks like a
+    jump. So the jump must also show once each side of it meets its neighbours from the other side.
     """
+    end = min(start + WINDOW, len(x))
 
     def jump_among(rows: Ints) -> int:
         place = jump_in(x[rows].tobytes(), tuple(scales.tolist()), excesses[rows].tobytes())
-        return int(rows[place]) if place and rows[place] > start else 0
+        return int(rows[place]) if place and start < rows[place] < end else 0
 
-    window = np.arange(start, min(start + WINDOW, len(x)))
-    first = jump_among(window)
-    if not first or not start:
-        return first
-    distances = cdist(x[:start], x[first : start + WINDOW]).min(axis=1)
-    nearest = np.sort(np.argsort(distances, kind="stable")[:EARLIER_NEIGHBOURS])
-    return jump_among(np.concatenate([nearest, window]))
+    window = np.arange(start, end)
+    if not (first := jump_among(window)):
+        return 0
+    earlier = nearest_rows(x[:start], to=x[first:end])
+    later = end + nearest_rows(x[end:], to=x[start:first])
+    return jump_among(np.concatenate([earlier, window, later]))
+
+
+def nearest_rows(x: Floats, to: Floats) -> Ints:
+    """In their own order."""
+    return np.sort(np.argsort(cdist(x, to).min(axis=1), kind="stable")[:NEIGHBOURS])
 
 
 @lru_cache(maxsize=256)  # a window stays as it is once it is full
