@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import experiments
 from benchmarks.cache import Cache
 from benchmarks.experiments import LONG
-from benchmarks.report.tables import Table, label, span
+from benchmarks.report.tables import Table, label
 from benchmarks.runs.solvers import SOLVED
 
 # Table 2 of the paper, problems 1 to 5.
@@ -28,10 +28,10 @@ COLUMN_BEST = tuple(np.min(list(PUBLISHED.values()), axis=0))
 
 
 def table_2(cache: Cache) -> Table:
-    rows = [["Method", "Seeds", *experiments.TABLE_2_PROBLEMS]]
+    rows = [["Method", *experiments.TABLE_2_PROBLEMS]]
     for method, published in {"minimize-auto": COLUMN_BEST, **PUBLISHED}.items():
         results = [cache.curves(method, p, LONG)[:, -1] for p in experiments.TABLE_2_PROBLEMS]
-        row = [label(method), span([len(finals) for finals in results])]
+        row = [label(method)]
         for finals, theirs in zip(results, published, strict=True):
             if len(finals) < 2:
                 row.append(f"not run<br>*{theirs:.4f}*")

@@ -20,11 +20,6 @@ def label(method: str) -> str:
     return METHODS[method].label
 
 
-def span(counts: list[int]) -> str:
-    low, high = min(counts, default=0), max(counts, default=0)
-    return str(low) if low == high else f"{low}–{high}"
-
-
 def paired(cache: Cache, problems: list[str], peer: str) -> Pairs:
     """The curves of ours and the peer's, for the problems on which both have run."""
     pairs = [[cache.curves(m, p, SHORT) for m in ("miso", peer)] for p in problems]
